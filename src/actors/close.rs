@@ -1,0 +1,43 @@
+//! Why we close a socket. Below 4500, reconnect; from 4500 on, the credential is no longer good.
+
+use axum::extract::ws::CloseFrame;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Close {
+    BadFrame,
+    NotUtf8,
+    FrameTooLarge,
+    Restarting,
+    TooManySockets,
+    Silent,
+    NotReading,
+    KeyRevoked,
+    TokenExpired,
+}
+
+impl Close {
+    pub fn frame(self) -> CloseFrame {
+        let (code, reason) = match self {
+            Self::BadFrame => (1002, "not a valid WebSocket frame"),
+            Self::NotUtf8 => (1007, "a text frame was not UTF-8"),
+            Self::FrameTooLarge => (1009, "frame too large"),
+            Self::Restarting => (1012, "the relay is stopping; reconnect"),
+            Self::TooManySockets => (1013, "the account has too many sockets; try again later"),
+            Self::Silent => (4001, "no answer to pings; reconnect"),
+            Self::NotReading => (4002, "too many unread answers; reconnect"),
+            Self::KeyRevoked => (4501, "key revoked"),
+            Self::TokenExpired => (4502, "token expired; get a new one"),
+        };
+        CloseFrame {
+            code,
+            reason: reason.into(),
+        }
+    }
+
+    pub fn ends_access(self) -> bool {
+        matches!(
+            self,
+            Self::KeyRevoked | Self::TokenExpired | Self::TooManySockets
+        )
+    }
+}

@@ -1,0 +1,202 @@
+//! A conversation's actor: it receives the conversation's events, keeps its window, feeds its
+//! widgets and judges its replies, one at a time.
+
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Waker};
+
+use ractor::{Actor, ActorProcessingErr, ActorRef};
+use tokio::time::{Instant, Sleep};
+
+use super::alarm::{Alarm, Wake};
+use super::conversations::{Conversations, Desk, ReplyRequest};
+use super::faults;
+use crate::bus::Delivery;
+use crate::domain::access::Scope;
+use crate::domain::failure::Failure;
+use crate::domain::identity::alias_of;
+use crate::domain::ids::MessageId;
+use crate::domain::reply::{Conversation, Reply};
+use crate::domain::time::Timestamp;
+use crate::relay::Relay;
+
+pub struct ConversationActor {
+    pub conversations: Arc<Conversations>,
+    pub desk: Arc<Desk>,
+}
+
+pub struct State {
+    alarm: Arc<Alarm>,
+    /// Loaded for the first reply. An actor that only feeds widgets never needs it.
+    conversation: Option<Box<Conversation>>,
+    last_reply: Instant,
+    idle_timer: Option<Pin<Box<Sleep>>>,
+}
+
+enum Verdict {
+    Send(Reply),
+    /// The reply would be refused now, but its idempotency key belongs to this earlier send.
+    Repeat(MessageId),
+}
+
+impl Actor for ConversationActor {
+    type Msg = Wake;
+    type State = State;
+    type Arguments = ();
+
+    async fn pre_start(&self, myself: ActorRef<Wake>, (): ()) -> Result<State, ActorProcessingErr> {
+        tracing::debug!(conversation = %self.desk.id, "a conversation actor started");
+        Ok(State {
+            alarm: Alarm::new(myself),
+            conversation: None,
+            last_reply: Instant::now(),
+            idle_timer: None,
+        })
+    }
+
+    async fn handle(
+        &self,
+        myself: ActorRef<Wake>,
+        Wake: Wake,
+        state: &mut State,
+    ) -> Result<(), ActorProcessingErr> {
+        let waker = state.alarm.rearm();
+        self.desk.inbox.notify(&waker);
+        loop {
+            self.take_events(state);
+            let Some(request) = self.desk.replies.lock().pop_front() else {
+                break;
+            };
+            // Boxed, so that an idle actor does not carry the room for it.
+            Box::pin(self.handle_reply(request, state)).await;
+            state.last_reply = Instant::now();
+        }
+        if self.is_idle(state, &waker) && self.conversations.retire(&self.desk) {
+            tracing::debug!(conversation = %self.desk.id, "an idle conversation actor stopped");
+            myself.stop(None);
+        }
+        Ok(())
+    }
+}
+
+impl ConversationActor {
+    fn relay(&self) -> &Relay {
+        &self.conversations.relay
+    }
+
+    fn take_events(&self, state: &mut State) {
+        let Delivery::Events(events) = self.desk.inbox.take() else {
+            state.conversation = None;
+            return (self.desk.widgets.lock().iter()).for_each(|widget| widget.mark_lagging());
+        };
+        for published in &events {
+            faults::crash_point_at_event("conversation-event", &published.event);
+            if let Some(conversation) = &mut state.conversation {
+                conversation.window = conversation.window.max(published.event.window);
+            }
+        }
+        if !events.is_empty() {
+            (self.desk.widgets.lock().iter()).for_each(|widget| widget.push(&events));
+        }
+    }
+
+    /// An actor with nothing loaded has nothing worth keeping, and does not wait.
+    fn is_idle(&self, state: &mut State, waker: &Waker) -> bool {
+        if state.conversation.is_none() {
+            return true;
+        }
+        let deadline = state.last_reply + self.relay().settings.timeouts.idle_conversation;
+        let timer =
+            (state.idle_timer).get_or_insert_with(|| Box::pin(tokio::time::sleep_until(deadline)));
+        if timer.deadline() != deadline {
+            timer.as_mut().reset(deadline);
+        }
+        timer
+            .as_mut()
+            .poll(&mut Context::from_waker(waker))
+            .is_ready()
+    }
+
+    async fn handle_reply(&self, request: ReplyRequest, state: &mut State) {
+        let ReplyRequest {
+            scope,
+            reply,
+            responder,
+        } = request;
+        let outbox = &self.relay().outbox;
+        match (self.judge(&scope, reply, state).await, &state.conversation) {
+            (Ok(Verdict::Send(reply)), Some(conversation)) => {
+                outbox
+                    .send(&scope.account, conversation, reply, responder)
+                    .await;
+            }
+            (Ok(Verdict::Send(_)), None) => responder.answer(Failure::no_such_conversation()),
+            (Ok(Verdict::Repeat(first)), _) => outbox.follow(self.desk.id, first, responder).await,
+            (Err(failure), _) => responder.answer(failure),
+        }
+    }
+
+    /// Ownership, the rest of the scope, content, then the window.
+    async fn judge(
+        &self,
+        scope: &Scope,
+        reply: Result<Reply, Failure>,
+        state: &mut State,
+    ) -> Result<Verdict, Failure> {
+        let (store, desk) = (&self.relay().store, &self.desk);
+        let is_open = |known: &Conversation| known.window.is_open(Timestamp::now());
+        // Memory is enough to let a reply through; only the store may refuse one.
+        if !state.conversation.as_deref().is_some_and(is_open) {
+            state.conversation = store
+                .conversation(&desk.account, desk.id)
+                .await?
+                .map(Box::new);
+        }
+        let conversation = scope.admit(state.conversation.as_deref())?;
+        let reply = reply?;
+        faults::crash_point("conversation-reply", &reply.content.text);
+        self.check_claims(&reply, conversation).await?;
+
+        let refusal = match is_open(conversation) {
+            true => self.relay().outbox.check_lane(desk.id).err(),
+            false => Some(Failure::window_expired()),
+        };
+        match (refusal, &reply.idempotency_key) {
+            (None, _) => Ok(Verdict::Send(reply)),
+            (Some(refusal), None) => Err(refusal),
+            (Some(refusal), Some(key)) => {
+                let first = store.send_with_key(desk.id, key.clone()).await?;
+                first.map(Verdict::Repeat).ok_or(refusal)
+            }
+        }
+    }
+
+    async fn check_claims(
+        &self,
+        reply: &Reply,
+        conversation: &Conversation,
+    ) -> Result<(), Failure> {
+        let number = &conversation.number;
+        if reply
+            .claimed_number
+            .as_ref()
+            .is_some_and(|claimed| *claimed != **number)
+        {
+            let message = format!("`poolNumberId` is not this conversation's number, `{number}`.");
+            return Err(Failure::invalid(message));
+        }
+        let Some(alias) = reply.claimed_recipient.as_deref().map(alias_of) else {
+            return Ok(());
+        };
+        if conversation.contact.aliases().any(|known| known == alias) {
+            return Ok(());
+        }
+        let named = (self.relay().store).conversation_with(&self.desk.account, number, alias);
+        if named.await? == Some(conversation.id) {
+            return Ok(());
+        }
+        Err(Failure::invalid(
+            "`toNumber` is not this conversation's customer. `conversationId` alone picks the recipient.",
+        ))
+    }
+}

@@ -1,0 +1,39 @@
+//! One supervised actor for each connection and each active conversation.
+//!
+//! Actors are disposable: the store is the truth. ractor's mailboxes have no bound, so work waits
+//! in bounded queues beside each actor, and its mailbox holds at most one wake-up.
+
+mod alarm;
+mod close;
+mod connection;
+mod conversation;
+mod conversations;
+mod dialect;
+mod faults;
+mod feed;
+mod link;
+mod sockets;
+mod supervisor;
+
+use std::sync::Arc;
+
+pub use self::conversations::{Conversations, ReplyRequest};
+pub use self::dialect::{Dialect, Incoming, Notice};
+pub use self::sockets::{Interest, Sockets};
+use crate::relay::Relay;
+
+pub struct Actors {
+    pub conversations: Arc<Conversations>,
+    pub sockets: Arc<Sockets>,
+}
+
+impl Actors {
+    pub async fn start(relay: &Arc<Relay>) -> anyhow::Result<Self> {
+        let conversations = Conversations::start(relay.clone()).await?;
+        let sockets = Sockets::start(relay.clone(), conversations.clone()).await?;
+        Ok(Self {
+            conversations,
+            sockets,
+        })
+    }
+}

@@ -1,0 +1,245 @@
+//! Reading a request's credential, query and body, with errors in our own shape.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+use std::ops::RangeInclusive;
+
+use axum::body::{Body, Bytes, HttpBody};
+use axum::extract::FromRequestParts;
+use axum::http::HeaderMap;
+use axum::http::header::AUTHORIZATION;
+use axum::http::request::Parts;
+use base64::prelude::{BASE64_STANDARD, Engine};
+use futures_util::StreamExt;
+
+use super::App;
+use super::error::ApiResult;
+use crate::domain::access::Caller;
+use crate::domain::credential::Secret;
+use crate::domain::failure::{Code, Failure};
+use crate::domain::json::{self, Object};
+use crate::relay::Traffic;
+use crate::store::PageRequest;
+
+pub const MAX_JSON_BYTES: usize = 1024 * 1024;
+const DEFAULT_PAGE: i64 = 50;
+const MAX_PAGE: i64 = 1000;
+
+/// How many times its limit a refused body is still read, and dropped. A client that is cut off
+/// while writing sees a reset instead of our answer.
+const OVERSIZE_READ: usize = 4;
+
+/// The query string. Names that a route does not know are ignored.
+pub struct Query(HashMap<String, String>);
+
+impl Query {
+    pub fn get(&self, name: &str) -> Option<&str> {
+        self.0.get(name).map(String::as_str)
+    }
+
+    pub fn number(&self, name: &str, range: RangeInclusive<i64>) -> ApiResult<Option<i64>> {
+        (self
+            .get(name)
+            .map(|text| in_range(name, text.parse().ok(), range)))
+        .transpose()
+    }
+
+    pub fn page(&self) -> ApiResult<PageRequest> {
+        let cursor = self.get("cursor").map(|text| {
+            (text.parse()).map_err(|_| Failure::invalid("`cursor` must be a page's `nextCursor`."))
+        });
+        Ok(PageRequest {
+            cursor: cursor.transpose()?,
+            limit: self.number("limit", 1..=MAX_PAGE)?.unwrap_or(DEFAULT_PAGE) as u32,
+        })
+    }
+
+    fn of(parts: &Parts) -> ApiResult<Self> {
+        let parsed = axum::extract::Query::try_from_uri(&parts.uri);
+        (parsed.map(|query| Self(query.0)))
+            .map_err(|_| Failure::invalid("The query cannot be read."))
+    }
+}
+
+impl FromRequestParts<App> for Query {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, _: &App) -> ApiResult<Self> {
+        Self::of(parts)
+    }
+}
+
+/// The one variable part of a route's path.
+pub struct PathPart(pub String);
+
+impl FromRequestParts<App> for PathPart {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> ApiResult<Self> {
+        let path = axum::extract::Path::from_request_parts(parts, app).await;
+        (path.map(|path| Self(path.0))).map_err(|_| Failure::invalid("The path is not UTF-8."))
+    }
+}
+
+fn in_range(name: &str, value: Option<i64>, range: RangeInclusive<i64>) -> ApiResult<i64> {
+    value.filter(|value| range.contains(value)).ok_or_else(|| {
+        let (least, most) = range.into_inner();
+        Failure::invalid(format!(
+            "`{name}` must be a whole number from {least} to {most}."
+        ))
+    })
+}
+
+fn credential_in_headers(headers: &HeaderMap) -> Option<String> {
+    let header = |name| Some(headers.get(name)?.to_str().ok()?.trim());
+    let authorization = || {
+        let (scheme, value) = header(AUTHORIZATION.as_str())?.split_once(' ')?;
+        match scheme.to_ascii_lowercase().as_str() {
+            "bearer" | "token" => Some(value.trim().to_owned()),
+            "basic" => {
+                let pair = String::from_utf8(BASE64_STANDARD.decode(value.trim()).ok()?).ok()?;
+                Some(pair.split_once(':')?.1.to_owned())
+            }
+            _ => None,
+        }
+    };
+    header("x-api-key")
+        .map(str::to_owned)
+        .or_else(authorization)
+}
+
+/// Who is calling. This counts against no rate.
+pub async fn identify(app: &App, query: &Query, headers: &HeaderMap) -> ApiResult<Caller> {
+    let in_query = query
+        .get("token")
+        .or(query.get("apiKey"))
+        .map(str::to_owned);
+    let presented = in_query
+        .or_else(|| credential_in_headers(headers))
+        .ok_or_else(|| {
+            let message =
+                "No key was given. Send `Authorization: Bearer <key>`, or `?apiKey=<key>`.";
+            Failure::new(Code::Unauthorized, message)
+        })?;
+    app.relay.identify(&Secret::from(presented)).await
+}
+
+/// A key or a widget token, within its rate.
+pub struct AnyCaller(pub Caller);
+
+impl FromRequestParts<App> for AnyCaller {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> ApiResult<Self> {
+        let caller = identify(app, &Query::of(parts)?, &parts.headers).await?;
+        app.relay.throttle.admit(&caller, Traffic::Request)?;
+        Ok(Self(caller))
+    }
+}
+
+/// A key, within its rate.
+pub struct KeyCaller(pub Caller);
+
+impl FromRequestParts<App> for KeyCaller {
+    type Rejection = Failure;
+
+    async fn from_request_parts(parts: &mut Parts, app: &App) -> ApiResult<Self> {
+        let AnyCaller(caller) = AnyCaller::from_request_parts(parts, app).await?;
+        caller.require_key().map(|()| Self(caller))
+    }
+}
+
+pub async fn read_body(body: Body, limit: usize) -> ApiResult<Bytes> {
+    let too_large = || {
+        let message = format!("The body is larger than {} MiB.", limit / (1024 * 1024));
+        Failure::new(Code::PayloadTooLarge, message)
+    };
+    if body.size_hint().lower() > (limit * OVERSIZE_READ) as u64 {
+        return Err(too_large());
+    }
+    let (mut stream, mut whole, mut length) = (body.into_data_stream(), Vec::new(), 0);
+    while length <= limit * OVERSIZE_READ
+        && let Some(chunk) = stream.next().await
+    {
+        let chunk = chunk.map_err(|_| Failure::invalid("The body was cut short."))?;
+        length += chunk.len();
+        if length <= limit {
+            whole.extend_from_slice(&chunk);
+        }
+    }
+    (length <= limit)
+        .then(|| whole.into())
+        .ok_or_else(too_large)
+}
+
+/// The members of a JSON object that a client sent. Each error names its member.
+pub struct Fields<'a>(pub Object<'a>);
+
+impl<'a> Fields<'a> {
+    /// An empty body is an object with no members.
+    pub fn of_body(body: &'a [u8]) -> ApiResult<Self> {
+        let text = str::from_utf8(body).map_err(|_| Failure::invalid("The body is not UTF-8."))?;
+        match text.trim_start_matches('\u{feff}').trim() {
+            "" => Ok(Self(Object::default())),
+            text => Self::parse(text, "The body"),
+        }
+    }
+
+    pub fn parse(text: &'a str, what: &str) -> ApiResult<Self> {
+        Object::parse(text).map(Self).map_err(|error| {
+            Failure::invalid(match error.is_data() {
+                true => format!("{what} must be a JSON object."),
+                false => format!("{what} is not valid JSON: {error}."),
+            })
+        })
+    }
+
+    pub fn string(&self, name: &str) -> ApiResult<Option<Cow<'a, str>>> {
+        let Some(raw) = self.0.raw(name) else {
+            return Ok(None);
+        };
+        json::string(raw).map(Some).ok_or_else(|| {
+            Failure::invalid(match raw.get().starts_with('"') {
+                true => format!(
+                    "`{name}` has a lone surrogate escape, which is half of a character. \
+                     Cut text between characters, not between UTF-16 units."
+                ),
+                false => format!("`{name}` must be a string."),
+            })
+        })
+    }
+
+    pub fn required_string(&self, name: &str) -> ApiResult<Cow<'a, str>> {
+        (self.string(name)?).ok_or_else(|| Failure::invalid(format!("`{name}` is missing.")))
+    }
+
+    /// A short string, or a whole number as written. An empty string counts as missing.
+    pub fn label(&self, name: &str) -> ApiResult<Option<String>> {
+        const MAX_CHARS: usize = 255;
+        let label = match self.0.id(name) {
+            Some(label) => Some(label),
+            None => self.string(name)?.filter(|label| !label.is_empty()),
+        };
+        if label
+            .as_ref()
+            .is_some_and(|label| label.chars().count() > MAX_CHARS)
+        {
+            return Err(Failure::invalid(format!(
+                "`{name}` is longer than {MAX_CHARS} characters."
+            )));
+        }
+        Ok(label.map(Cow::into_owned))
+    }
+
+    pub fn required_label(&self, name: &str) -> ApiResult<String> {
+        (self.label(name)?).ok_or_else(|| Failure::invalid(format!("`{name}` is missing.")))
+    }
+
+    pub fn number(&self, name: &str, range: RangeInclusive<i64>) -> ApiResult<Option<i64>> {
+        (self
+            .0
+            .raw(name)
+            .map(|_| in_range(name, self.0.integer(name), range)))
+        .transpose()
+    }
+}

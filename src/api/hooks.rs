@@ -1,0 +1,64 @@
+//! Providers' webhooks. These are never rate limited.
+
+use axum::body::Body;
+use axum::extract::State;
+use axum::http::header::X_CONTENT_TYPE_OPTIONS;
+use axum::http::{HeaderMap, StatusCode};
+use axum::response::IntoResponse;
+
+use super::App;
+use super::error::ApiResult;
+use super::extract::{PathPart, Query, read_body};
+use crate::domain::failure::{Code, Failure};
+use crate::domain::time::Timestamp;
+
+/// Meta sends up to 3 MB.
+const MAX_WEBHOOK_BYTES: usize = 8 * 1024 * 1024;
+
+pub async fn verify_meta(
+    State(app): State<App>,
+    PathPart(account): PathPart,
+    query: Query,
+) -> ApiResult<impl IntoResponse> {
+    let hook = app.relay.numbers.meta_hook(&account);
+    let token = query.get("hub.verify_token").unwrap_or_default();
+    let is_known = hook.is_some_and(|(_, hook)| hook.knows_verify_token(token));
+    if !is_known || query.get("hub.mode") != Some("subscribe") {
+        let message = "Expected `hub.mode=subscribe` and the `verify_token` of a Meta number in \
+                       the account that the path names.";
+        return Err(Failure::new(Code::Forbidden, message));
+    }
+    let challenge = query.get("hub.challenge");
+    let challenge = challenge.ok_or_else(|| Failure::invalid("`hub.challenge` is missing."))?;
+    Ok(([(X_CONTENT_TYPE_OPTIONS, "nosniff")], challenge.to_owned()))
+}
+
+pub async fn receive_meta(
+    State(app): State<App>,
+    PathPart(account): PathPart,
+    headers: HeaderMap,
+    body: Body,
+) -> ApiResult<StatusCode> {
+    let body = read_body(body, MAX_WEBHOOK_BYTES).await?;
+    // An unknown account looks like a wrong signature, so that account names cannot be probed.
+    let (account, hook) = app
+        .relay
+        .numbers
+        .meta_hook(&account)
+        .ok_or_else(badly_signed)?;
+    let signature = headers.get("x-hub-signature-256");
+    let Some(signer) = signature.and_then(|signature| hook.signer(signature.as_bytes(), &body))
+    else {
+        tracing::warn!(%account, "a webhook had a wrong signature; check `app_secret`");
+        return Err(badly_signed());
+    };
+    let updates = signer.read(&body, Timestamp::now());
+    app.relay.ingest(account.clone(), updates).await?;
+    Ok(StatusCode::OK)
+}
+
+fn badly_signed() -> Failure {
+    let message = "`X-Hub-Signature-256` is missing, or was not made with the `app_secret` of a \
+                   Meta number in the account that the path names.";
+    Failure::new(Code::Unauthorized, message)
+}

@@ -1,0 +1,79 @@
+//! HTTP and WebSocket. Handlers translate; the rules are in the layers below.
+
+mod conversations;
+mod error;
+mod extract;
+mod hooks;
+mod kept;
+mod pipes;
+mod sandbox;
+mod views;
+
+use std::sync::Arc;
+
+use axum::extract::State;
+use axum::routing::{get, post};
+use axum::{Json, Router};
+use serde_json::{Value, json};
+
+use self::error::ApiResult;
+use crate::actors::{Actors, Dialect};
+use crate::domain::failure::{Code, Failure};
+use crate::relay::Relay;
+
+struct Services {
+    relay: Arc<Relay>,
+    actors: Arc<Actors>,
+    pipes: Arc<dyn Dialect>,
+}
+
+type App = Arc<Services>;
+
+pub fn router(relay: Arc<Relay>, actors: Arc<Actors>) -> Router {
+    let services = Services {
+        pipes: Arc::new(pipes::Frames::new(relay.numbers.clone())),
+        relay,
+        actors,
+    };
+    Router::new()
+        .route(
+            "/hooks/meta/{account}",
+            get(hooks::verify_meta).post(hooks::receive_meta),
+        )
+        .route("/ws", get(pipes::connect))
+        .route("/v1/messages/send", post(pipes::send))
+        .route("/v1/conversations", get(conversations::list))
+        .route("/v1/conversations/{id}", get(conversations::show))
+        .route(
+            "/v1/conversations/{id}/messages",
+            get(conversations::messages),
+        )
+        .route(
+            "/v1/conversations/{id}/token",
+            post(conversations::create_token),
+        )
+        .route(
+            "/v1/sandbox/messages",
+            get(sandbox::received).post(sandbox::send),
+        )
+        .route("/v1/kept-items", get(kept::list))
+        .route("/healthz", get(alive))
+        .route("/readyz", get(ready))
+        .fallback(async || Failure::new(Code::NotFound, "No such route."))
+        .method_not_allowed_fallback(async || {
+            Failure::new(
+                Code::MethodNotAllowed,
+                "This route does not take that method.",
+            )
+        })
+        .with_state(Arc::new(services))
+}
+
+async fn alive() -> Json<Value> {
+    Json(json!({ "status": "ok" }))
+}
+
+async fn ready(State(app): State<App>) -> ApiResult<Json<Value>> {
+    app.relay.store.check().await?;
+    Ok(alive().await)
+}

@@ -1,0 +1,132 @@
+//! The Pipes.bot dialect: the socket at `/ws`, and `POST /v1/messages/send`.
+
+mod frames;
+mod reply;
+
+use axum::Json;
+use axum::body::Body;
+use axum::extract::State;
+use axum::extract::ws::WebSocketUpgrade;
+use axum::extract::ws::rejection::WebSocketUpgradeRejection;
+use axum::http::HeaderMap;
+use axum::response::{IntoResponse, Response};
+
+pub use self::frames::Frames;
+use self::reply::ReplyStatus;
+use super::App;
+use super::error::{self, ApiResult};
+use super::extract::{Fields, KeyCaller, MAX_JSON_BYTES, Query, identify, read_body};
+use crate::actors::{Interest, ReplyRequest};
+use crate::domain::access::{Caller, Scope};
+use crate::domain::event::Topics;
+use crate::domain::failure::{Code, Failure};
+use crate::relay::Responder;
+
+const MAX_FRAME_BYTES: usize = 1024 * 1024;
+/// Enough for the longest reply, with every character written as two escapes.
+const MAX_WIDGET_FRAME_BYTES: usize = 64 * 1024;
+
+/// Each socket holds its read buffer for life, so it is small; it grows for a larger frame.
+const READ_BUFFER_BYTES: usize = 1024;
+/// Frames are gathered up to this size before a write. It is not allocated in advance.
+const WRITE_BUFFER_BYTES: usize = 32 * 1024;
+
+pub async fn connect(
+    State(app): State<App>,
+    query: Query,
+    headers: HeaderMap,
+    upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
+) -> ApiResult<Response> {
+    let caller = identify(&app, &query, &headers).await?;
+    if query.get("group").is_some() {
+        return Err(Failure::invalid(
+            "`group` is not available in this version.",
+        ));
+    }
+    let interest = Interest {
+        scope: narrowed_scope(&app, &caller, &query).await?,
+        topics: topics(&query)?,
+        after: query.number("after", 0..=i64::MAX)?,
+    };
+    let upgrade = upgrade
+        .map_err(|why| Failure::invalid(format!("This route takes a WebSocket upgrade: {why}.")))?;
+    let max_frame = match caller.is_widget() {
+        true => MAX_WIDGET_FRAME_BYTES,
+        false => MAX_FRAME_BYTES,
+    };
+    let admitted = app
+        .actors
+        .sockets
+        .admit(caller, interest, app.pipes.clone())
+        .await?;
+    Ok(upgrade
+        .read_buffer_size(READ_BUFFER_BYTES)
+        .write_buffer_size(WRITE_BUFFER_BYTES)
+        .max_message_size(max_frame)
+        .max_frame_size(max_frame)
+        .on_upgrade(|socket| admitted.serve(socket)))
+}
+
+fn topics(query: &Query) -> ApiResult<Topics> {
+    let parsed = query
+        .get("events")
+        .map_or(Ok(Topics::DEFAULT), Topics::parse);
+    parsed.map_err(|unknown| {
+        Failure::invalid(format!(
+            "`events` has `{unknown}`; the choices are messages, statuses, outgoing, window and \
+             account."
+        ))
+    })
+}
+
+/// Whatever is unknown, or someone else's, gets 403.
+async fn narrowed_scope(app: &App, caller: &Caller, query: &Query) -> ApiResult<Scope> {
+    let forbidden = |name| {
+        Failure::new(
+            Code::Forbidden,
+            format!("`{name}` is unknown, or not yours."),
+        )
+    };
+    let mut scope = caller.scope.clone();
+    if let Some(id) = query.get("poolNumberId") {
+        let number = app.relay.numbers.get(&scope.account, id);
+        scope.number = Some(number.ok_or_else(|| forbidden("poolNumberId"))?.id.clone());
+    }
+    if let Some(id) = query.get("conversationId") {
+        scope.conversation = match app.relay.conversation(&scope, id).await {
+            Ok(conversation) => Some(conversation.id),
+            Err(failure) if failure.code == Code::Unavailable => return Err(failure),
+            Err(_) => return Err(forbidden("conversationId")),
+        };
+    }
+    Ok(scope)
+}
+
+/// Answers when the send has its outcome. A client that gives up earlier does not cancel it.
+pub async fn send(
+    State(app): State<App>,
+    KeyCaller(caller): KeyCaller,
+    headers: HeaderMap,
+    body: Body,
+) -> ApiResult<Response> {
+    let body = read_body(body, MAX_JSON_BYTES).await?;
+    let fields = Fields::of_body(&body)?;
+    let conversation = fields.required_label("conversationId")?;
+    let key = headers.get("idempotency-key");
+    let key = key.map(|key| String::from_utf8_lossy(key.as_bytes()).into_owned());
+
+    let (caller_end, result) = tokio::sync::oneshot::channel();
+    let request = ReplyRequest {
+        scope: caller.scope,
+        reply: reply::read(&fields, key),
+        responder: Responder::new(|result| drop(caller_end.send(result))),
+    };
+    app.actors.conversations.reply(&conversation, request);
+    let result = (result.await).map_err(|_| Failure::new(Code::InternalError, "No answer."))?;
+
+    let status = ReplyStatus::new(Some(&conversation), None, &result);
+    Ok(match &result.outcome {
+        Ok(_) => Json(status).into_response(),
+        Err(failure) => error::respond(failure.code, status),
+    })
+}

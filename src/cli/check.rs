@@ -1,0 +1,34 @@
+//! `replyline check`: says what valid settings mean.
+
+use crate::config::{Provider, Settings};
+use crate::relay::Numbers;
+
+pub fn run(settings: &Settings) -> anyhow::Result<()> {
+    Numbers::new(settings)?;
+    say!("The settings are valid.");
+    say!("Listen on {}", settings.listen);
+    say!("Keep data in {}", settings.data_dir.display());
+    for account in &settings.accounts {
+        say!(
+            "Account {}: {} key(s) in the settings",
+            account.id,
+            account.api_keys.len()
+        );
+        for number in settings.numbers.iter().filter(|n| n.account == account.id) {
+            let provider = match &number.provider {
+                Provider::Sandbox => "sandbox".to_owned(),
+                Provider::Meta(meta) => format!(
+                    "meta, id {}, webhook at {}/hooks/meta/{}",
+                    meta.phone_number_id,
+                    settings
+                        .public_url
+                        .as_deref()
+                        .unwrap_or("<your public URL>"),
+                    account.id
+                ),
+            };
+            say!("  Number {}: +{}, {provider}", number.id, number.phone);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,177 @@
+//! `replyline demo`: the relay, an echo bot on a real socket, and one message there and back.
+
+use std::net::{Ipv4Addr, Ipv6Addr, SocketAddr};
+use std::time::Duration;
+
+use anyhow::{Context, bail};
+use futures_util::{SinkExt, StreamExt};
+use serde_json::{Value, json};
+use tokio::sync::mpsc;
+use tokio_tungstenite::tungstenite::Message;
+
+use super::node::Node;
+use crate::config::{Provider, Settings};
+use crate::domain::credential::{KEY_PREFIX, Secret};
+use crate::domain::ids::NumberId;
+use crate::store::{KeyOrigin, NewKey};
+
+const CUSTOMER: &str = "15550123456";
+const GREETING: &str = "Hello, Replyline!";
+const PATIENCE: Duration = Duration::from_secs(15);
+
+pub async fn run(settings: Settings) -> anyhow::Result<()> {
+    let sandbox = (settings.numbers.iter()).find(|n| matches!(n.provider, Provider::Sandbox));
+    let sandbox = sandbox.context("the demo needs a number with `provider = \"sandbox\"`")?;
+    let (account, number) = (sandbox.account.clone(), sandbox.id.clone());
+    let node = Node::start(settings).await?;
+
+    // Stored keys cannot be read back, so the bot gets one that lasts until the next start.
+    let bot_key = Secret::generate(KEY_PREFIX);
+    let key = NewKey {
+        account,
+        name: "demo".into(),
+        secret: bot_key.clone(),
+        origin: KeyOrigin::Demo,
+        position: None,
+    };
+    node.relay.store.create_key(key).await?;
+    let demo = Demo {
+        address: reachable(node.address),
+        number,
+        key: node.first_key.clone().unwrap_or_else(|| bot_key.clone()),
+    };
+    let round_trip = tokio::time::timeout(PATIENCE, demo.round_trip(&bot_key)).await;
+    round_trip.context("the demo's message did not come back in time")??;
+    demo.suggest_next_steps(node.first_key.is_some());
+    node.run_until_signal().await
+}
+
+/// A relay that listens on every interface is reached on loopback.
+fn reachable(mut address: SocketAddr) -> SocketAddr {
+    match address {
+        _ if !address.ip().is_unspecified() => {}
+        SocketAddr::V4(_) => address.set_ip(Ipv4Addr::LOCALHOST.into()),
+        SocketAddr::V6(_) => address.set_ip(Ipv6Addr::LOCALHOST.into()),
+    }
+    address
+}
+
+struct Demo {
+    address: SocketAddr,
+    number: NumberId,
+    key: Secret,
+}
+
+impl Demo {
+    async fn round_trip(&self, bot_key: &Secret) -> anyhow::Result<()> {
+        let Self {
+            address,
+            number,
+            key,
+        } = self;
+        // Narrowed to the sandbox number, so that the bot never answers a real customer.
+        let url = format!(
+            "ws://{address}/ws?apiKey={}&poolNumberId={number}",
+            bot_key.expose()
+        );
+        let (socket, _) = tokio_tungstenite::connect_async(url).await?;
+        let (statuses, mut status) = mpsc::channel(1);
+        tokio::spawn(async move {
+            if let Err(error) = echo(socket, statuses).await {
+                tracing::warn!(%error, "the demo's bot has stopped");
+            }
+        });
+
+        let http = crate::providers::http_client_builder()
+            .tls_certs_only([])
+            .no_proxy()
+            .build()?;
+        let phone = format!("http://{address}/v1/sandbox/messages");
+        say!("\n  customer -> relay     {GREETING:?}");
+        let message = json!({ "from": CUSTOMER, "text": GREETING, "poolNumberId": number });
+        let sent = http
+            .post(&phone)
+            .bearer_auth(key.expose())
+            .json(&message)
+            .send();
+        sent.await?.error_for_status()?;
+        if status.recv().await != Some(true) {
+            bail!("the demo's bot could not answer");
+        }
+
+        let screen = http.get(format!(
+            "{phone}?from={CUSTOMER}&poolNumberId={number}&limit=1"
+        ));
+        let screen = screen
+            .bearer_auth(key.expose())
+            .send()
+            .await?
+            .error_for_status()?;
+        let screen: Value = screen.json().await?;
+        say!("  relay    -> customer  {}", screen["messages"][0]["text"]);
+        Ok(())
+    }
+
+    fn suggest_next_steps(&self, key_is_lasting: bool) {
+        let (address, key) = (self.address, self.key.expose());
+        let note = match key_is_lasting {
+            true => "",
+            false => "   # lasts until the next start; `keys create` makes a lasting one",
+        };
+        say!(
+            r#"
+That went through a real WebSocket and back. The relay and the bot keep running.
+Try this next, in another terminal:
+
+  export REPLYLINE_KEY={key}{note}
+  export REPLYLINE_URL=ws://{address}/ws
+
+  # Write as the customer, then look at the customer's phone
+  curl http://{address}/v1/sandbox/messages -H "Authorization: Bearer $REPLYLINE_KEY" \
+    -d '{{"from": "+{CUSTOMER}", "text": "Anyone there?"}}'
+  curl "http://{address}/v1/sandbox/messages?from={CUSTOMER}" -H "Authorization: Bearer $REPLYLINE_KEY"
+
+For a bot of your own, stop this with Ctrl-C, run `serve` in place of `demo`, and start from
+examples/. For a real WhatsApp number, see docs/meta.md.
+"#
+        );
+    }
+}
+
+/// The bot. It shows its frames until the first round trip is over, and then answers quietly, so
+/// that no message text reaches a log.
+async fn echo(
+    mut socket: impl StreamExt<Item = tokio_tungstenite::tungstenite::Result<Message>>
+    + SinkExt<Message, Error = tokio_tungstenite::tungstenite::Error>
+    + Unpin,
+    statuses: mpsc::Sender<bool>,
+) -> anyhow::Result<()> {
+    let show = |direction: &str, frame: &str| {
+        if !statuses.is_closed() {
+            say!("  {direction}  {frame}");
+        }
+    };
+    while let Some(received) = socket.next().await {
+        let Message::Text(text) = received? else {
+            continue;
+        };
+        let frame: Value = serde_json::from_str(&text)?;
+        let data = &frame["data"];
+        if frame["type"] == "whatsapp_message" {
+            show("relay    -> bot     ", &text);
+            let words = format!("You said: {}", data["text"].as_str().unwrap_or_default());
+            let words: String = words
+                .chars()
+                .take(crate::domain::reply::MAX_TEXT_CHARS)
+                .collect();
+            let data = json!({ "conversationId": data["conversationId"], "text": words });
+            let reply = format!(r#"{{"type":"whatsapp_reply","data":{data}}}"#);
+            show("bot      -> relay   ", &reply);
+            socket.send(Message::text(reply)).await?;
+        } else if frame["type"] == "reply_status" {
+            show("relay    -> bot     ", &text);
+            let _ = statuses.try_send(data["success"] == true);
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,170 @@
+//! One running relay, from binding its port to a clean stop.
+
+use std::net::SocketAddr;
+use std::sync::Arc;
+use std::time::Duration;
+
+use anyhow::Context;
+use axum::serve::ListenerExt;
+use tokio::net::{TcpListener, TcpSocket};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::task::JoinHandle;
+use tokio::time::{sleep, timeout};
+use tokio_util::sync::CancellationToken;
+
+use super::setup;
+use crate::actors::Actors;
+use crate::api;
+use crate::config::Settings;
+use crate::domain::credential::Secret;
+use crate::relay::Relay;
+use crate::store::FolderLock;
+
+/// Room for thousands of sockets that reconnect at once. The system may cap it.
+const LISTEN_BACKLOG: u32 = 16_384;
+
+/// How often positions are saved and revoked keys are looked for.
+const UPKEEP_EVERY: Duration = Duration::from_millis(250);
+const TIDY_EVERY: Duration = Duration::from_secs(30);
+
+/// After the drain, how long sockets and requests have to take their last answers.
+const LAST_WORDS: Duration = Duration::from_secs(3);
+
+pub struct Node {
+    pub relay: Arc<Relay>,
+    pub address: SocketAddr,
+    /// The key that a first start made.
+    pub first_key: Option<Secret>,
+    actors: Arc<Actors>,
+    http: JoinHandle<std::io::Result<()>>,
+    stop_accepting: CancellationToken,
+    signals: [Signal; 2],
+}
+
+impl Node {
+    pub async fn start(settings: Settings) -> anyhow::Result<Self> {
+        let signals = [
+            signal(SignalKind::terminate())?,
+            signal(SignalKind::interrupt())?,
+        ];
+        if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
+            tracing::warn!(%error, "cannot raise the limit on open files");
+        }
+        // Both come before anything is made, so a start that fails uses up no one-time key.
+        let folder = FolderLock::acquire(&settings.data_dir)?;
+        let listener = listen(settings.listen).with_context(|| {
+            format!(
+                "cannot listen on {}; choose another address with --listen",
+                settings.listen
+            )
+        })?;
+        let address = listener.local_addr()?;
+
+        let relay = Relay::open(settings, folder).await?;
+        let first_key = setup::apply(&relay.settings, &relay.store).await?;
+        relay.store.remove_demo_keys().await?;
+        relay.outbox.resume().await?;
+        let actors = Arc::new(Actors::start(&relay).await?);
+        start_upkeep(&relay, &actors);
+
+        let stop_accepting = CancellationToken::new();
+        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
+        let service = api::router(relay.clone(), actors.clone()).into_make_service();
+        let server = axum::serve(listener, service)
+            .with_graceful_shutdown(stop_accepting.clone().cancelled_owned());
+        let http = tokio::spawn(server.into_future());
+        say!("Replyline is listening on http://{address}");
+        Ok(Self {
+            relay,
+            address,
+            first_key,
+            actors,
+            http,
+            stop_accepting,
+            signals,
+        })
+    }
+
+    /// Serves until SIGTERM or SIGINT, then drains. A second signal stops at once, which is safe:
+    /// it loses no more than a crash does.
+    pub async fn run_until_signal(mut self) -> anyhow::Result<()> {
+        next_signal(&mut self.signals).await;
+        tracing::info!("stopping");
+        self.stop_accepting.cancel();
+        tokio::select! {
+            drained = drain(&self.relay, &self.actors, &self.http) => drained,
+            () = next_signal(&mut self.signals) => anyhow::bail!("stopped before the drain had ended"),
+        }
+    }
+}
+
+fn listen(address: SocketAddr) -> std::io::Result<TcpListener> {
+    let socket = match address {
+        SocketAddr::V4(_) => TcpSocket::new_v4()?,
+        SocketAddr::V6(_) => TcpSocket::new_v6()?,
+    };
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    socket.listen(LISTEN_BACKLOG)
+}
+
+async fn next_signal([terminate, interrupt]: &mut [Signal; 2]) {
+    tokio::select! {
+        _ = terminate.recv() => {}
+        _ = interrupt.recv() => {}
+    }
+}
+
+/// Separate tasks, so that a stalled write does not delay a revocation. The store logs its own
+/// errors, and the next round tries again.
+fn start_upkeep(relay: &Arc<Relay>, actors: &Arc<Actors>) {
+    fn every<F: Future + Send>(period: Duration, work: impl Fn() -> F + Send + 'static) {
+        tokio::spawn(async move {
+            loop {
+                sleep(period).await;
+                work().await;
+            }
+        });
+    }
+
+    let (saver, tidier, sockets) = (relay.clone(), relay.clone(), actors.sockets.clone());
+    every(UPKEEP_EVERY, move || {
+        let relay = saver.clone();
+        async move { relay.positions.save().await }
+    });
+    every(UPKEEP_EVERY, move || sockets.clone().close_revoked());
+    every(TIDY_EVERY, move || {
+        tidier.tidy();
+        async {}
+    });
+}
+
+async fn drain(
+    relay: &Relay,
+    actors: &Actors,
+    http: &JoinHandle<std::io::Result<()>>,
+) -> anyhow::Result<()> {
+    let callers_gone = || actors.sockets.is_empty() && http.is_finished();
+    actors.sockets.drain();
+    wait_until(relay.settings.timeouts.drain, || {
+        callers_gone() && relay.outbox.is_idle()
+    })
+    .await;
+    relay.outbox.stop().await;
+    actors.sockets.close_all();
+    wait_until(LAST_WORDS, || callers_gone() && relay.outbox.is_idle()).await;
+    relay.positions.save().await?;
+    relay.store.finish().await?;
+    tracing::info!("stopped");
+    Ok(())
+}
+
+async fn wait_until(limit: Duration, is_done: impl Fn() -> bool) {
+    let poll = async {
+        while !is_done() {
+            sleep(Duration::from_millis(10)).await;
+        }
+    };
+    // Past the limit, what is left is safe to leave: it is on disk, or was never acknowledged.
+    let _ = timeout(limit, poll).await;
+}

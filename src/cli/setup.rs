@@ -1,0 +1,83 @@
+//! Making the accounts, admins and keys that the settings call for.
+
+use anyhow::{anyhow, bail};
+use argon2::Argon2;
+use argon2::password_hash::PasswordHasher;
+
+use crate::config::Settings;
+use crate::domain::credential::{KEY_PREFIX, Secret};
+use crate::domain::ids::AccountId;
+use crate::store::{AccountSetup, Admin, KeyOrigin, NewKey, Store};
+
+const STARTER_ADMIN: &str = "admin";
+
+/// Returns the starter account's key, if this is its first start.
+pub async fn apply(settings: &Settings, store: &Store) -> anyhow::Result<Option<Secret>> {
+    let accounts = settings.accounts.iter().map(|account| AccountSetup {
+        id: account.id.clone(),
+        keys: account.api_keys.clone(),
+    });
+    for key in store.apply_settings(accounts.collect()).await? {
+        tracing::warn!(%key, "a key in the settings was revoked, and stays so; replace it");
+    }
+    for account in &settings.accounts {
+        let Some(admin) = &account.admin else {
+            continue;
+        };
+        match store.account_of_user(admin.username.clone()).await? {
+            None => {
+                let admin = new_admin(&account.id, &admin.username, &admin.password).await?;
+                store.create_admin(admin, None).await?;
+            }
+            Some(owner) if owner == account.id => {}
+            Some(owner) => bail!(
+                "the admin of account `{}` cannot be called `{}`: that user belongs to account \
+                 `{owner}` in this data folder; choose another `username`",
+                account.id,
+                admin.username
+            ),
+        }
+    }
+    if settings.is_starter && store.account_of_user(STARTER_ADMIN.into()).await?.is_none() {
+        return first_start(settings, store).await.map(Some);
+    }
+    Ok(None)
+}
+
+async fn first_start(settings: &Settings, store: &Store) -> anyhow::Result<Secret> {
+    let (account, number) = (&settings.accounts[0].id, &settings.numbers[0]);
+    let (key, password) = (Secret::generate(KEY_PREFIX), Secret::generate(""));
+    let new_key = NewKey {
+        account: account.clone(),
+        name: "first".into(),
+        secret: key.clone(),
+        origin: KeyOrigin::Command,
+        position: None,
+    };
+    let admin = new_admin(account, STARTER_ADMIN, &password).await?;
+    store.create_admin(admin, Some(new_key)).await?;
+    say!("First start. The key and the password are shown only now, so save them.\n");
+    say!("  Account         {account}");
+    say!("  Sandbox number  {} (+{})", number.id, number.phone);
+    say!("  API key         {}", key.expose());
+    say!("  Admin           {STARTER_ADMIN}");
+    say!("  Password        {}\n", password.expose());
+    Ok(key)
+}
+
+async fn new_admin(
+    account: &AccountId,
+    username: &str,
+    password: &Secret,
+) -> anyhow::Result<Admin> {
+    let password = password.clone();
+    let hash = move || Argon2::default().hash_password(password.expose().as_bytes());
+    let hash = tokio::task::spawn_blocking(hash).await?;
+    Ok(Admin {
+        account: account.clone(),
+        username: username.to_owned(),
+        password_hash: hash
+            .map_err(|error| anyhow!("cannot hash a password: {error}"))?
+            .to_string(),
+    })
+}

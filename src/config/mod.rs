@@ -1,0 +1,198 @@
+//! Settings: what they are, their defaults, and loading them from a file.
+
+mod decode;
+mod parse;
+mod table;
+
+use std::net::{Ipv4Addr, SocketAddr};
+use std::num::NonZeroU32;
+use std::path::{Path, PathBuf};
+use std::time::Duration;
+
+use anyhow::{Context, anyhow};
+
+use crate::domain::credential::Secret;
+use crate::domain::ids::{AccountId, NumberId};
+
+#[derive(Debug)]
+pub struct Settings {
+    pub listen: SocketAddr,
+    /// With no slash at the end.
+    pub public_url: Option<String>,
+    pub data_dir: PathBuf,
+    pub limits: Limits,
+    pub timeouts: Timeouts,
+    pub accounts: Vec<Account>,
+    pub numbers: Vec<Number>,
+    /// No account was configured, so the built-in one is used.
+    pub is_starter: bool,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// Counted separately for keys and for widget tokens, so that widgets cannot lock bots out.
+    pub sockets_per_account: NonZeroU32,
+    pub frames_per_second: NonZeroU32,
+    pub requests_per_second: NonZeroU32,
+    pub widget_requests_per_second: NonZeroU32,
+    pub queued_sends_per_account: NonZeroU32,
+    pub queued_sends_per_conversation: NonZeroU32,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Timeouts {
+    pub heartbeat: Duration,
+    pub provider: Duration,
+    pub idle_conversation: Duration,
+    pub drain: Duration,
+}
+
+#[derive(Debug)]
+pub struct Account {
+    pub id: AccountId,
+    pub api_keys: Vec<Secret>,
+    pub admin: Option<Admin>,
+}
+
+#[derive(Debug)]
+pub struct Admin {
+    pub username: String,
+    pub password: Secret,
+}
+
+#[derive(Debug)]
+pub struct Number {
+    pub id: NumberId,
+    pub account: AccountId,
+    /// Digits only.
+    pub phone: String,
+    pub pace: Pace,
+    pub provider: Provider,
+}
+
+/// A zero in either rate lifts that limit.
+#[derive(Clone, Copy, Debug)]
+pub struct Pace {
+    pub sends_per_second: u32,
+    pub recipient_burst: NonZeroU32,
+    pub recipient_interval: Duration,
+}
+
+#[derive(Debug)]
+pub enum Provider {
+    Meta(Meta),
+    Sandbox,
+}
+
+#[derive(Debug)]
+pub struct Meta {
+    pub phone_number_id: String,
+    pub waba_id: Option<String>,
+    pub access_token: Secret,
+    pub app_secret: Secret,
+    pub verify_token: Secret,
+    /// With no slash at the end.
+    pub base_url: String,
+    pub api_version: String,
+}
+
+const fn count(n: u32) -> NonZeroU32 {
+    NonZeroU32::new(n).expect("defaults are not zero")
+}
+
+impl Limits {
+    const DEFAULT: Self = Self {
+        sockets_per_account: count(20_000),
+        frames_per_second: count(20_000),
+        requests_per_second: count(10_000),
+        widget_requests_per_second: count(20),
+        queued_sends_per_account: count(50_000),
+        queued_sends_per_conversation: count(1000),
+    };
+}
+
+impl Timeouts {
+    const DEFAULT: Self = Self {
+        heartbeat: Duration::from_secs(25),
+        provider: Duration::from_secs(20),
+        idle_conversation: Duration::from_secs(30),
+        drain: Duration::from_secs(5),
+    };
+}
+
+impl Pace {
+    /// Meta's limits for a new number.
+    const DEFAULT: Self = Self {
+        sends_per_second: 80,
+        recipient_burst: count(45),
+        recipient_interval: Duration::from_secs(6),
+    };
+}
+
+/// Whether a command uses the secrets that the file takes from the environment.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Secrets {
+    Needed,
+    /// A secret whose variable is not set is no error, and must not be used.
+    NotNeeded,
+}
+
+impl Settings {
+    /// What runs with no file: one account with one sandbox number.
+    fn starter() -> Self {
+        let account = AccountId::from("default");
+        Self {
+            listen: (Ipv4Addr::LOCALHOST, 8080).into(),
+            public_url: None,
+            data_dir: "data".into(),
+            limits: Limits::DEFAULT,
+            timeouts: Timeouts::DEFAULT,
+            numbers: vec![Number {
+                id: "sandbox".into(),
+                account: account.clone(),
+                phone: "15550100000".into(),
+                pace: Pace::DEFAULT,
+                provider: Provider::Sandbox,
+            }],
+            accounts: vec![Account {
+                id: account,
+                api_keys: Vec::new(),
+                admin: None,
+            }],
+            is_starter: true,
+        }
+    }
+
+    /// The error lists every fault in the file, each with its line, and quotes no secret.
+    pub fn load(file: Option<&Path>, secrets: Secrets) -> anyhow::Result<Self> {
+        let Some(file) = file else {
+            return Ok(Self::starter());
+        };
+        let shown = file.display();
+        let bytes = std::fs::read(file)
+            .with_context(|| format!("cannot read the settings file {shown}"))?;
+        let environment = |name: &str| std::env::var(name).ok();
+        let parsed = decode::text(&bytes)
+            .map_err(|fault| vec![fault])
+            .and_then(|text| parse::settings(&text, &environment, secrets));
+        let mut settings = parsed.map_err(|faults| {
+            let lines =
+                (faults.iter()).map(|f| format!("\n  {shown}, line {}: {}", f.line, f.text));
+            anyhow!("the settings are not valid:{}", lines.collect::<String>())
+        })?;
+        // Relative to the file, so that every command finds the same folder from anywhere.
+        settings.data_dir = file.with_file_name("").join(&settings.data_dir);
+        Ok(settings)
+    }
+}
+
+/// One thing that is wrong in a settings file.
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Fault {
+    line: usize,
+    text: String,
+}
+
+fn line_at(text: &[u8], offset: usize) -> usize {
+    1 + text.iter().take(offset).filter(|b| **b == b'\n').count()
+}

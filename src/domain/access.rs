@@ -1,0 +1,131 @@
+//! Who may see or answer what. Every route and socket asks here.
+
+use super::event::{Event, Topics};
+use super::failure::{Code, Failure};
+use super::ids::{AccountId, ConversationId, KeyId, NumberId};
+use super::reply::Conversation;
+use super::time::Timestamp;
+
+/// What a presented key or widget token turned out to be.
+#[derive(Clone, Debug)]
+pub struct Caller {
+    pub scope: Scope,
+    /// The key itself, or the key that made the token. Revoking it ends both.
+    pub key: KeyId,
+    /// `Some` for a widget token.
+    pub token_expires_at: Option<Timestamp>,
+}
+
+impl Caller {
+    pub fn is_widget(&self) -> bool {
+        self.token_expires_at.is_some()
+    }
+
+    pub fn require_key(&self) -> Result<(), Failure> {
+        if self.is_widget() {
+            let message = "This needs an API key. A widget token opens its conversation's socket \
+                           and reads its history, and nothing else.";
+            return Err(Failure::new(Code::Forbidden, message));
+        }
+        Ok(())
+    }
+}
+
+/// A part of one account: all of it, one number's conversations, or one conversation.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Scope {
+    pub account: AccountId,
+    pub number: Option<NumberId>,
+    pub conversation: Option<ConversationId>,
+}
+
+impl Scope {
+    pub fn whole(account: AccountId) -> Self {
+        Self {
+            account,
+            number: None,
+            conversation: None,
+        }
+    }
+
+    pub fn is_narrowed(&self) -> bool {
+        self.number.is_some() || self.conversation.is_some()
+    }
+
+    /// The one access rule: whether something at this place is inside the scope.
+    fn covers(
+        &self,
+        account: &AccountId,
+        number: &NumberId,
+        conversation: Option<ConversationId>,
+    ) -> bool {
+        self.account == *account
+            && self.number.as_ref().is_none_or(|own| own == number)
+            && self
+                .conversation
+                .is_none_or(|own| Some(own) == conversation)
+    }
+
+    pub fn hears(&self, event: &Event, topics: Topics) -> bool {
+        event.topic().is_some_and(|topic| topics.contains(topic))
+            && self.covers(&event.account, &event.number, event.conversation)
+    }
+
+    /// Reads a conversation id given by a caller in this scope. Ownership is checked later, when
+    /// the conversation is looked up.
+    pub fn target(&self, named: &str) -> Result<ConversationId, Failure> {
+        let id = ConversationId::parse(named);
+        if self.conversation.is_some_and(|own| Some(own) != id) {
+            return Err(out_of_scope());
+        }
+        id.ok_or_else(Failure::no_such_conversation)
+    }
+
+    /// Admits a conversation that was looked up in this scope's account.
+    pub fn admit<'a>(&self, found: Option<&'a Conversation>) -> Result<&'a Conversation, Failure> {
+        let conversation = found.ok_or_else(Failure::no_such_conversation)?;
+        if self.covers(&self.account, &conversation.number, Some(conversation.id)) {
+            Ok(conversation)
+        } else {
+            Err(out_of_scope())
+        }
+    }
+}
+
+fn out_of_scope() -> Failure {
+    let message = "That conversation is outside the scope of this connection or token.";
+    Failure::new(Code::Forbidden, message)
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    proptest! {
+        #![proptest_config(crate::domain::seeded())]
+        #[test]
+        fn narrowing_never_widens_and_nothing_crosses_accounts(
+            account in "[ab]", number in "[xy]", conversation in prop::option::of(0..2_i64),
+            own_number in prop::option::of("[xy]"), own_conversation in prop::option::of(0..2_i64),
+        ) {
+            let whole = Scope::whole("a".into());
+            let narrow = Scope {
+                number: own_number.as_deref().map(Into::into),
+                conversation: own_conversation.map(ConversationId),
+                ..whole.clone()
+            };
+            let covers = |scope: &Scope| {
+                let conversation = conversation.map(ConversationId);
+                scope.covers(&account.as_str().into(), &number.as_str().into(), conversation)
+            };
+            prop_assert_eq!(covers(&whole), account == "a");
+            if covers(&narrow) {
+                prop_assert!(covers(&whole));
+                prop_assert!(own_conversation.is_none() || own_conversation == conversation);
+                prop_assert!(own_number.is_none() || own_number == Some(number.clone()));
+            }
+        }
+    }
+}

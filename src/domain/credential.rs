@@ -1,0 +1,56 @@
+//! Secrets: making them, hashing them and keeping them out of logs.
+
+use std::fmt;
+
+use rand::distr::{Alphanumeric, SampleString};
+use ring::digest;
+use subtle::ConstantTimeEq;
+
+/// Pipes.bot clients choose their protocol by the start of the key.
+pub const KEY_PREFIX: &str = "pk_";
+pub const TOKEN_PREFIX: &str = "wt_";
+
+/// Text that must not reach a log: it has no `Display`, and `Debug` hides it.
+#[derive(Clone)]
+pub struct Secret(String);
+
+impl Secret {
+    /// 32 random letters and digits (190 bits) after the prefix.
+    pub fn generate(prefix: &str) -> Self {
+        let random = Alphanumeric.sample_string(&mut rand::rng(), 32);
+        Self(format!("{prefix}{random}"))
+    }
+
+    pub fn expose(&self) -> &str {
+        &self.0
+    }
+
+    /// Compares in constant time.
+    pub fn matches(&self, presented: &str) -> bool {
+        self.0.as_bytes().ct_eq(presented.as_bytes()).into()
+    }
+
+    /// What is stored in place of a key or token. They are long and random, so a fast hash is
+    /// enough.
+    pub fn hash(&self) -> Vec<u8> {
+        let hash = digest::digest(&digest::SHA256, self.0.as_bytes());
+        hash.as_ref().to_vec()
+    }
+
+    /// Enough of a key to recognise it in a list.
+    pub fn hint(&self) -> String {
+        self.0.chars().take(KEY_PREFIX.len() + 4).collect()
+    }
+}
+
+impl From<String> for Secret {
+    fn from(text: String) -> Self {
+        Self(text)
+    }
+}
+
+impl fmt::Debug for Secret {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str("<secret>")
+    }
+}

@@ -1,0 +1,118 @@
+//! Entries of an account's log.
+
+use std::sync::Arc;
+
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
+
+use super::ids::{AccountId, ConversationId, MessageId, NumberId, Seq};
+use super::message::{Direction, Message};
+use super::window::Window;
+
+/// An event says what happened and knows no wire format; each dialect renders it.
+#[derive(Clone, Debug)]
+pub struct Event {
+    pub account: AccountId,
+    pub seq: Seq,
+    pub number: NumberId,
+    pub conversation: Option<ConversationId>,
+    /// The conversation's window just after this event.
+    pub window: Window,
+    pub body: EventBody,
+}
+
+#[derive(Clone, Debug)]
+pub enum EventBody {
+    /// A customer's message arrived, or a send of ours came to its outcome.
+    Message(Message),
+    Status {
+        /// The send that it is about, when that went through this relay.
+        send: Option<MessageId>,
+        report: Arc<StatusReport>,
+    },
+    /// The customer called, which opens the window. No consumer is told.
+    Call,
+}
+
+/// A provider's word on a sent message. The serialised form is stored.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct StatusReport {
+    pub provider_id: String,
+    /// Open-ended: providers add values.
+    pub status: String,
+    pub at_millis: i64,
+    pub errors: Option<Value>,
+    pub pricing: Option<Value>,
+}
+
+impl Event {
+    pub fn topic(&self) -> Option<Topic> {
+        match &self.body {
+            EventBody::Message(message) => Some(match message.direction {
+                Direction::Inbound { .. } => Topic::Messages,
+                Direction::Outbound(_) => Topic::Outgoing,
+            }),
+            EventBody::Status { .. } => Some(Topic::Statuses),
+            EventBody::Call => None,
+        }
+    }
+
+    /// Roughly the bytes that this event holds, for bounding queues.
+    pub fn weight(&self) -> usize {
+        const FIXED: usize = 512;
+        match &self.body {
+            EventBody::Message(Message { content, .. }) => {
+                FIXED + content.text.len() + content.members.values().map(weigh).sum::<usize>()
+            }
+            EventBody::Status { .. } | EventBody::Call => FIXED,
+        }
+    }
+}
+
+fn weigh(value: &Value) -> usize {
+    size_of::<Value>()
+        + match value {
+            Value::String(text) => text.len(),
+            Value::Array(items) => items.iter().map(weigh).sum(),
+            Value::Object(members) => members.iter().map(|(k, v)| k.len() + weigh(v)).sum(),
+            _ => 0,
+        }
+}
+
+/// A kind of event that a consumer can ask for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Topic {
+    Messages,
+    Statuses,
+    Outgoing,
+    Window,
+    Account,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Topics(u8);
+
+impl Topics {
+    pub const DEFAULT: Self = Self(1 << Topic::Messages as u8);
+
+    /// Reads a comma-separated list. The error is the name that is not a topic.
+    pub fn parse(list: &str) -> Result<Self, &str> {
+        let mut names = list.split(',').map(str::trim);
+        names.try_fold(Self(0), |topics, name| {
+            let topic = match name {
+                "messages" => Topic::Messages,
+                "statuses" => Topic::Statuses,
+                "outgoing" => Topic::Outgoing,
+                "window" => Topic::Window,
+                "account" => Topic::Account,
+                unknown => return Err(unknown),
+            };
+            Ok(Self(topics.0 | 1 << topic as u8))
+        })
+    }
+
+    pub fn contains(self, topic: Topic) -> bool {
+        self.0 & 1 << topic as u8 != 0
+    }
+}

@@ -1,0 +1,150 @@
+//! Identifiers: names chosen in the settings, and numbers that we hand out.
+
+use std::borrow::Borrow;
+use std::fmt;
+use std::ops::Deref;
+use std::sync::Arc;
+
+use serde::{Serialize, Serializer};
+
+use super::time::Timestamp;
+
+/// A position in an account's log. The first event is 1; 0 means "before everything".
+pub type Seq = i64;
+
+macro_rules! name {
+    ($(#[$doc:meta])* $type:ident) => {
+        $(#[$doc])*
+        #[derive(Clone, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize)]
+        pub struct $type(Arc<str>);
+
+        impl From<&str> for $type {
+            fn from(name: &str) -> Self {
+                Self(name.into())
+            }
+        }
+
+        impl Deref for $type {
+            type Target = str;
+            fn deref(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl Borrow<str> for $type {
+            fn borrow(&self) -> &str {
+                &self.0
+            }
+        }
+
+        impl fmt::Display for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    };
+}
+
+name!(
+    /// A tenant.
+    AccountId
+);
+name!(
+    /// A business number; `poolNumberId` on the wire.
+    NumberId
+);
+
+macro_rules! numbered {
+    ($type:ident, $prefix:literal) => {
+        #[doc = concat!("Written as `", $prefix, "` and 16 hex digits.")]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+        pub struct $type(pub i64);
+
+        impl $type {
+            /// Accepts only the spelling that `Display` gives.
+            pub fn parse(text: &str) -> Option<Self> {
+                text.strip_prefix($prefix).and_then(parse_hex).map(Self)
+            }
+        }
+
+        impl fmt::Display for $type {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                write!(f, concat!($prefix, "{:016x}"), self.0)
+            }
+        }
+
+        impl Serialize for $type {
+            fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                serializer.collect_str(self)
+            }
+        }
+    };
+}
+
+numbered!(ConversationId, "conv_");
+numbered!(MessageId, "msg_");
+numbered!(KeyId, "key_");
+
+fn parse_hex(digits: &str) -> Option<i64> {
+    let canonical = digits.len() == 16
+        && digits
+            .bytes()
+            .all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f'));
+    canonical.then(|| i64::from_str_radix(digits, 16).ok())?
+}
+
+/// Hands out ids that only ever grow, so that rows are appended to the end of their table.
+///
+/// An id is the time in milliseconds followed by 20 bits that start at random. So an id from a
+/// wiped installation names nothing in its successor, and ids do not count a tenant's rows.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct IdSequence {
+    last: i64,
+}
+
+impl IdSequence {
+    pub fn after(last: i64) -> Self {
+        Self { last }
+    }
+
+    pub fn next(&mut self, now: Timestamp) -> i64 {
+        let from_clock = (now.millis() << 20) | rand::random_range(0..1 << 19);
+        self.last = from_clock.max(self.last + 1);
+        self.last
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    #[test]
+    fn other_spellings_are_not_ids() {
+        for text in [
+            "conv_1",
+            "conv_+00000000000000a",
+            "conv_000000000000000A",
+            "conv_ffffffffffffffff",
+            "msg_000000000000000a",
+        ] {
+            assert_eq!(ConversationId::parse(text), None, "{text}");
+        }
+    }
+
+    proptest! {
+        #![proptest_config(crate::domain::seeded())]
+        #[test]
+        fn ids_grow_whatever_the_clock_does(times in prop::collection::vec(0..1_i64 << 42, 1..50)) {
+            let mut ids = IdSequence::default();
+            let mut last = 0;
+            for time in times {
+                let id = ConversationId(ids.next(Timestamp::from_millis(time)));
+                prop_assert!(id.0 > last);
+                prop_assert_eq!(ConversationId::parse(&id.to_string()), Some(id));
+                last = id.0;
+            }
+        }
+    }
+}

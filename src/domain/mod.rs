@@ -1,0 +1,26 @@
+//! Types and pure rules. Nothing here does I/O, and rules take the time as an argument.
+
+pub mod access;
+pub mod credential;
+pub mod event;
+pub mod failure;
+pub mod identity;
+pub mod ids;
+pub mod inbound;
+pub mod json;
+pub mod message;
+pub mod receipt;
+pub mod reply;
+pub mod retry;
+pub mod time;
+pub mod window;
+
+/// Settings for property tests: a fixed seed, so that a failure repeats.
+#[cfg(test)]
+pub fn seeded() -> proptest::test_runner::Config {
+    proptest::test_runner::Config {
+        rng_seed: proptest::test_runner::RngSeed::Fixed(24),
+        failure_persistence: None,
+        ..Default::default()
+    }
+}

@@ -1,0 +1,121 @@
+//! Whether and when to call the provider again after it did not take a message.
+
+use std::time::Duration;
+
+use super::failure::{Code, Failure};
+
+/// Why one call to the provider gave no message id.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum SendFault {
+    /// The provider answered, and said no.
+    Refused {
+        /// Meta's `error.code`. The HTTP status matters only when this is missing.
+        code: Option<i64>,
+        http_status: u16,
+        reason: String,
+    },
+    /// No connection was made, so the provider cannot have the message.
+    Unreachable { cause: String },
+    /// The request may have arrived. Sending again could deliver the message twice.
+    Unknown { cause: String },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Retry {
+    pub after: Duration,
+    /// The fault is the number's, so its other conversations wait too.
+    pub holds_number: bool,
+}
+
+impl SendFault {
+    /// `attempts` counts the calls made so far, this one included. `None` means give up.
+    pub fn retry(&self, attempts: u32) -> Option<Retry> {
+        let (waits_ms, holds_number): (&[u64], bool) = match self {
+            Self::Unknown { .. } => return None,
+            Self::Unreachable { .. } => (&[250, 1000, 2000, 4000, 8000], false),
+            Self::Refused {
+                code: None,
+                http_status: 429,
+                ..
+            }
+            | Self::Refused {
+                code: Some(130_429),
+                ..
+            } => (&[1000, 1000, 2000, 4000, 8000, 16_000, 30_000], true),
+            Self::Refused { code, .. } => match (*code)? {
+                // Too many to this recipient.
+                131_056 => (&[1000, 4000, 16_000, 64_000], false),
+                // The app's or the business account's call quota.
+                4 | 80_007 => (&[5000, 30_000, 120_000, 300_000], true),
+                // Outage, overload or maintenance; a throughput upgrade takes up to a minute.
+                2 | 131_016 | 131_057 | 133_004 => {
+                    (&[500, 1000, 2000, 4000, 8000, 16_000, 30_000], false)
+                }
+                // "Something went wrong".
+                131_000 => (&[500, 1000, 2000], false),
+                // Either a bad request or a server fault.
+                1 => (&[500], false),
+                _ => return None,
+            },
+        };
+        let wait = waits_ms.get(attempts.checked_sub(1)? as usize)?;
+        Some(Retry {
+            after: Duration::from_millis(*wait),
+            holds_number,
+        })
+    }
+}
+
+impl From<SendFault> for Failure {
+    fn from(fault: SendFault) -> Self {
+        match fault {
+            SendFault::Refused { code, reason, .. } => Self::refused_by_provider(code, &reason),
+            SendFault::Unreachable { cause } => Self::new(
+                Code::MetaUnreachable,
+                format!("The provider could not be reached, and nothing was sent: {cause}."),
+            ),
+            SendFault::Unknown { cause } => Self::unknown_outcome(&cause),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn refused(code: i64, http_status: u16) -> SendFault {
+        SendFault::Refused {
+            code: Some(code),
+            http_status,
+            reason: String::new(),
+        }
+    }
+
+    #[test]
+    fn throttling_holds_the_number_or_only_the_recipient() {
+        assert!(refused(130_429, 400).retry(1).unwrap().holds_number);
+        let waits: Vec<_> = (1..)
+            .map_while(|attempts| refused(131_056, 400).retry(attempts))
+            .map(|retry| (retry.after.as_secs(), retry.holds_number))
+            .collect();
+        assert_eq!(waits, [(1, false), (4, false), (16, false), (64, false)]);
+    }
+
+    proptest! {
+        #![proptest_config(crate::domain::seeded())]
+        #[test]
+        fn the_code_decides_and_retries_end(
+            code in prop::sample::select(vec![0, 1, 2, 3, 4, 190, 130_429, 131_000, 131_047]),
+            status in 400..600_u16,
+            attempts in 1..20_u32,
+        ) {
+            let retry = refused(code, status).retry(attempts);
+            prop_assert_eq!(retry, refused(code, 400).retry(attempts));
+            prop_assert!(retry.is_none() || attempts < 8);
+            let unknown = SendFault::Unknown { cause: String::new() };
+            prop_assert_eq!(unknown.retry(attempts), None);
+        }
+    }
+}

@@ -1,0 +1,19 @@
+//! Replyline: a self-hosted WhatsApp relay. Its public interface is the wire, the command line and
+//! the settings; see `docs/architecture.md` for the way through the code.
+
+mod actors;
+mod api;
+mod bus;
+mod cli;
+mod config;
+mod domain;
+mod providers;
+mod relay;
+mod store;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+fn main() -> std::process::ExitCode {
+    cli::run()
+}

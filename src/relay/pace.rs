@@ -1,0 +1,76 @@
+//! Keeping one number's sends within the provider's rates.
+
+use std::num::NonZeroU32;
+use std::time::Duration;
+
+use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, Quota, RateLimiter};
+use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::time::Instant;
+
+use crate::config::Pace;
+use crate::domain::ids::ConversationId;
+
+/// Calls to the provider that one number has open at once. Further sends wait their turn.
+const MAX_OPEN_CALLS: usize = 2048;
+
+pub struct Pacer {
+    per_recipient: Option<DefaultKeyedRateLimiter<ConversationId>>,
+    /// Behind a fair lock, so that one waiter watches the clock and the rest keep their order.
+    per_number: Option<tokio::sync::Mutex<DefaultDirectRateLimiter>>,
+    held_until: parking_lot::Mutex<Instant>,
+    open_calls: Semaphore,
+}
+
+impl Pacer {
+    pub fn new(pace: Pace) -> Self {
+        let per_recipient = Quota::with_period(pace.recipient_interval)
+            .map(|quota| RateLimiter::keyed(quota.allow_burst(pace.recipient_burst)));
+        let per_number = NonZeroU32::new(pace.sends_per_second).map(|rate| {
+            // A full second's burst on top of the rate would double it in the first second.
+            let burst = NonZeroU32::new(rate.get() / 20).unwrap_or(NonZeroU32::MIN);
+            RateLimiter::direct(Quota::per_second(rate).allow_burst(burst)).into()
+        });
+        Self {
+            per_recipient,
+            per_number,
+            held_until: Instant::now().into(),
+            open_calls: Semaphore::new(MAX_OPEN_CALLS),
+        }
+    }
+
+    /// Waits until this conversation may call the provider. Hold the permit during the call.
+    pub async fn turn(&self, conversation: ConversationId) -> Option<SemaphorePermit<'_>> {
+        if let Some(limiter) = &self.per_recipient {
+            limiter.until_key_ready(&conversation).await;
+        }
+        let permit = self.open_calls.acquire().await.ok();
+        let limiter = match &self.per_number {
+            Some(limiter) => Some(limiter.lock().await),
+            None => None,
+        };
+        while let Some(until) = self.hold() {
+            tokio::time::sleep_until(until).await;
+        }
+        if let Some(limiter) = limiter {
+            limiter.until_ready().await;
+        }
+        permit
+    }
+
+    fn hold(&self) -> Option<Instant> {
+        Some(*self.held_until.lock()).filter(|until| *until > Instant::now())
+    }
+
+    /// Stops all of the number's sends for a while, because the provider asked for less.
+    pub fn hold_for(&self, wait: Duration) {
+        let mut until = self.held_until.lock();
+        *until = (*until).max(Instant::now() + wait);
+    }
+
+    pub fn tidy(&self) {
+        if let Some(limiter) = &self.per_recipient {
+            limiter.retain_recent();
+            limiter.shrink_to_fit();
+        }
+    }
+}

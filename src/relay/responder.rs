@@ -1,0 +1,42 @@
+//! The way back to whoever asked for a reply to be sent.
+
+use tokio::sync::OwnedSemaphorePermit;
+
+use crate::domain::failure::{Code, Failure};
+use crate::domain::reply::ReplyResult;
+
+/// Answers exactly once. If it is dropped unused, as in a crash, it says so rather than nothing.
+pub struct Responder {
+    deliver: Option<Box<dyn FnOnce(ReplyResult) + Send + Sync>>,
+    /// This reply's place among its account's unanswered ones.
+    place: Option<OwnedSemaphorePermit>,
+}
+
+impl Responder {
+    pub fn new(deliver: impl FnOnce(ReplyResult) + Send + Sync + 'static) -> Self {
+        Self {
+            deliver: Some(Box::new(deliver)),
+            place: None,
+        }
+    }
+
+    pub(super) fn hold(&mut self, place: OwnedSemaphorePermit) {
+        self.place = Some(place);
+    }
+
+    pub fn answer(mut self, result: impl Into<ReplyResult>) {
+        if let Some(deliver) = self.deliver.take() {
+            deliver(result.into());
+        }
+    }
+}
+
+impl Drop for Responder {
+    fn drop(&mut self) {
+        if let Some(deliver) = self.deliver.take() {
+            let message = "The relay failed while handling this reply. \
+                           Repeat it with the same idempotency key.";
+            deliver(Failure::new(Code::InternalError, message).into());
+        }
+    }
+}

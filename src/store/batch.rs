@@ -1,0 +1,119 @@
+//! One write transaction, and appending to the log within it.
+
+use super::Result;
+use super::backlog::{Backlog, IndexEntry, Unindexed};
+use super::sql::{self, Db, params};
+use crate::domain::event::{Event, EventBody};
+use crate::domain::ids::{AccountId, ConversationId, IdSequence, MessageId, NumberId};
+use crate::domain::inbound::RepeatKey;
+use crate::domain::time::Timestamp;
+use crate::domain::window::Window;
+
+pub struct Batch<'a> {
+    pub db: &'a Db,
+    /// The time for everything in this transaction.
+    pub now: Timestamp,
+    backlog: &'a Backlog,
+    ids: &'a mut IdSequence,
+    events: Vec<Event>,
+    /// This transaction's additions to the backlog.
+    unindexed: Unindexed,
+}
+
+/// An event before it has its place in the log.
+pub struct NewEvent {
+    pub account: AccountId,
+    pub number: NumberId,
+    pub conversation: Option<ConversationId>,
+    pub window: Window,
+    pub repeat_key: Option<RepeatKey>,
+    pub body: EventBody,
+}
+
+/// Continues after the greatest stored id, so that ids grow even if the clock was set back.
+pub fn recover_ids(db: &Db) -> Result<IdSequence> {
+    let sql = "SELECT max(id) FROM (
+                   SELECT max(id) AS id FROM messages
+                   UNION ALL SELECT max(id) FROM conversations
+                   UNION ALL SELECT max(id) FROM kept_items
+               ) AS greatest";
+    Ok(IdSequence::after(db.value(sql, &[])?.unwrap_or(0)))
+}
+
+impl<'a> Batch<'a> {
+    pub fn new(db: &'a Db, backlog: &'a Backlog, ids: &'a mut IdSequence) -> Self {
+        Self {
+            db,
+            now: Timestamp::now(),
+            backlog,
+            ids,
+            events: Vec::new(),
+            unindexed: Unindexed::default(),
+        }
+    }
+
+    pub fn next_id(&mut self) -> i64 {
+        self.ids.next(self.now)
+    }
+
+    pub fn appended(&self) -> usize {
+        self.events.len()
+    }
+
+    pub fn into_parts(self) -> (Vec<Event>, Unindexed) {
+        (self.events, self.unindexed)
+    }
+
+    /// `Some` when an event has this key. Inside is the send that the key names, if any.
+    pub fn find_key(&self, key: RepeatKey) -> Result<Option<Option<MessageId>>> {
+        if let Some(found) = self.unindexed.find_key(key).or(self.backlog.find_key(key)) {
+            return Ok(Some(found));
+        }
+        let sql = "SELECT send_id FROM repeat_keys WHERE repeat_key = ?1";
+        self.db.first(sql, params![key], |row| row.get(0))
+    }
+
+    /// The true window of a conversation whose row says `stored`.
+    pub fn current_window(&self, conversation: ConversationId, stored: Window) -> Window {
+        (stored.max(self.backlog.window(conversation))).max(self.unindexed.window(conversation))
+    }
+
+    pub fn append(&mut self, new: NewEvent) -> Result<()> {
+        let known_head = (self.unindexed.head(&new.account)).or(self.backlog.head(&new.account));
+        let head = known_head.map_or_else(|| super::events::head(self.db, &new.account), Ok)?;
+        let event = Event {
+            account: new.account,
+            seq: head + 1,
+            number: new.number,
+            conversation: new.conversation,
+            window: new.window,
+            body: new.body,
+        };
+        let (kind, message_id, detail) = match &event.body {
+            EventBody::Message(message) => ("message", Some(message.id), None),
+            EventBody::Status { send, report } => ("status", *send, Some(sql::json(report)?)),
+            EventBody::Call => ("call", None, None),
+        };
+        self.db.execute(
+            "INSERT INTO events (account, seq, kind, number, conversation_id, message_id,
+                                 window_opened_at, repeat_key, detail, created_at)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10)",
+            params![
+                event.account,
+                event.seq,
+                kind,
+                event.number,
+                event.conversation,
+                message_id,
+                event.window,
+                new.repeat_key,
+                detail,
+                self.now
+            ],
+        )?;
+        self.unindexed
+            .add(&event.account, IndexEntry::of(&event, new.repeat_key));
+        self.events.push(event);
+        Ok(())
+    }
+}

@@ -1,0 +1,153 @@
+//! Reading an account's log.
+
+use std::ops::ControlFlow;
+
+use super::messages::{self, AFTER_MESSAGE, message_columns};
+use super::sql::{self, Db, Row, params};
+use super::{Result, Store};
+use crate::domain::event::{Event, EventBody};
+use crate::domain::ids::{AccountId, ConversationId, Seq};
+use crate::domain::time::Timestamp;
+
+/// A page ends once its events weigh this much, so a replay's memory does not depend on its length.
+const PAGE_WEIGHT: usize = 256 * 1024;
+const PAGE_EVENTS: i64 = 512;
+
+pub struct LogPage {
+    /// The log has been cut up to here, past the place that was asked for.
+    pub cut_through: Option<Seq>,
+    pub events: Vec<Event>,
+    /// The end of the log, when this page reaches it.
+    pub head: Option<Seq>,
+}
+
+macro_rules! select_events {
+    ($rest:literal) => {
+        concat!(
+            "SELECT ",
+            message_columns!(),
+            ", e.seq, e.kind, e.number, e.conversation_id, e.window_opened_at, e.message_id,
+               e.detail ",
+            $rest
+        )
+    };
+}
+
+fn read(account: &AccountId, row: &Row<'_>) -> Result<Event> {
+    let column = |index| AFTER_MESSAGE + index;
+    let body = match row.text(column(1))? {
+        "message" => EventBody::Message(messages::read(row)?),
+        "status" => EventBody::Status {
+            send: row.get(column(5))?,
+            report: (row.json(column(6))?).ok_or_else(|| sql::damaged(column(6)))?,
+        },
+        "call" => EventBody::Call,
+        _ => return Err(sql::damaged(column(1))),
+    };
+    Ok(Event {
+        account: account.clone(),
+        seq: row.get(column(0))?,
+        number: row.get(column(2))?,
+        conversation: row.get(column(3))?,
+        window: row.get(column(4))?,
+        body,
+    })
+}
+
+/// The last `seq` given out, also when that event has been cut.
+pub fn head(db: &Db, account: &AccountId) -> Result<Seq> {
+    let sql = "SELECT coalesce((SELECT max(seq) FROM events WHERE account = ?1), trimmed_seq)
+               FROM accounts WHERE id = ?1";
+    Ok(db.value(sql, params![account])?.unwrap_or(0))
+}
+
+fn trimmed(db: &Db, account: &AccountId) -> Result<Seq> {
+    let sql = "SELECT trimmed_seq FROM accounts WHERE id = ?1";
+    Ok(db.value(sql, params![account])?.unwrap_or(0))
+}
+
+/// The position just before the first event written at or after `time`.
+pub fn position_at(db: &Db, account: &AccountId, time: Timestamp) -> Result<Seq> {
+    let (mut older, mut upper) = (trimmed(db, account)?, head(db, account)?);
+    while older < upper {
+        let middle = older + (upper - older + 1) / 2;
+        let sql = "SELECT created_at FROM events WHERE account = ?1 AND seq = ?2";
+        if db.value(sql, params![account, middle])? < Some(time) {
+            older = middle;
+        } else {
+            upper = middle - 1;
+        }
+    }
+    Ok(older)
+}
+
+fn read_page(
+    db: &Db,
+    account: &AccountId,
+    after: Seq,
+    conversation: Option<ConversationId>,
+) -> Result<LogPage> {
+    let (mut events, mut weight) = (Vec::new(), 0);
+    let collect = |row: &Row<'_>| {
+        let event = read(account, row)?;
+        weight += event.weight();
+        events.push(event);
+        Ok(match weight {
+            ..PAGE_WEIGHT => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        })
+    };
+    let end = if let Some(conversation) = conversation {
+        let sql = select_events!(
+            "FROM timeline t
+             CROSS JOIN events e
+             LEFT JOIN messages m ON m.id = t.message_id
+             WHERE t.conversation_id = ?4 AND t.seq > ?2 AND e.account = ?1 AND e.seq = t.seq
+             ORDER BY t.seq LIMIT ?3"
+        );
+        db.scan(
+            sql,
+            params![account, after, PAGE_EVENTS, conversation],
+            collect,
+        )?;
+        // The timeline is complete only this far; a run may have written some later rows.
+        let sql = "SELECT indexed_seq FROM accounts WHERE id = ?1";
+        db.value(sql, params![account])?.unwrap_or(0)
+    } else {
+        let sql = select_events!(
+            "FROM events e
+             LEFT JOIN messages m ON m.id = e.message_id AND e.kind = 'message'
+             WHERE e.account = ?1 AND e.seq > ?2 ORDER BY e.seq LIMIT ?3"
+        );
+        db.scan(sql, params![account, after, PAGE_EVENTS], collect)?;
+        head(db, account)?
+    };
+    let is_full = weight >= PAGE_WEIGHT || events.len() as i64 == PAGE_EVENTS;
+    Ok(LogPage {
+        cut_through: Some(trimmed(db, account)?).filter(|cut| *cut > after),
+        events,
+        head: (!is_full).then_some(end),
+    })
+}
+
+impl Store {
+    pub async fn head(&self, account: &AccountId) -> Result<Seq> {
+        let account = account.clone();
+        self.read(move |db| head(db, &account)).await
+    }
+
+    /// The next events after `after`, of the whole account or of one conversation. A page that
+    /// reaches the head has everything that was committed before this call.
+    pub async fn log_page(
+        &self,
+        account: AccountId,
+        after: Seq,
+        conversation: Option<ConversationId>,
+    ) -> Result<LogPage> {
+        let work = move |db: &Db| read_page(db, &account, after, conversation);
+        match conversation {
+            Some(_) => self.read_indexed(work).await,
+            None => self.read(work).await,
+        }
+    }
+}

@@ -1,0 +1,174 @@
+//! Pages of conversations, and of one conversation's messages.
+
+use super::conversations::{self, CONVERSATION_COLUMNS, conversation_columns};
+use super::messages::{self, AFTER_MESSAGE, message_columns};
+use super::sql::{Row, params};
+use super::{Result, Store};
+use crate::domain::ids::{AccountId, ConversationId, NumberId, Seq};
+use crate::domain::message::Message;
+use crate::domain::reply::Conversation;
+use crate::domain::time::Timestamp;
+
+#[derive(Clone, Copy, Debug)]
+pub struct PageRequest {
+    /// The `next` of the page before.
+    pub cursor: Option<i64>,
+    pub limit: u32,
+}
+
+pub struct Page<T> {
+    pub items: Vec<T>,
+    /// `None` on the last page.
+    pub next: Option<i64>,
+}
+
+impl PageRequest {
+    pub(super) fn before(self) -> i64 {
+        self.cursor.unwrap_or(i64::MAX)
+    }
+
+    /// One more than the page holds, to learn whether another page follows.
+    pub(super) fn rows(self) -> u32 {
+        self.limit + 1
+    }
+
+    /// Makes the page from rows that each come with their cursor.
+    pub(super) fn cut<T>(self, mut rows: Vec<(i64, T)>) -> Page<T> {
+        let has_more = rows.len() > self.limit as usize;
+        rows.truncate(self.limit as usize);
+        Page {
+            next: rows.last().filter(|_| has_more).map(|(cursor, _)| *cursor),
+            items: rows.into_iter().map(|(_, item)| item).collect(),
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Listing {
+    NewestFirst,
+    OldestFirst,
+    /// Only what the customer's phone was sent, newest first.
+    AcceptedSends,
+}
+
+pub struct Summary {
+    pub conversation: Conversation,
+    pub created_at: Timestamp,
+    pub latest: Option<Message>,
+}
+
+macro_rules! select_summaries {
+    ($rest:literal) => {
+        concat!(
+            "SELECT ",
+            message_columns!(),
+            ", ",
+            conversation_columns!(),
+            ", c.created_at, c.latest_id
+             FROM conversations c LEFT JOIN messages m ON m.id = c.latest_id ",
+            $rest
+        )
+    };
+}
+
+fn read_summary(row: &Row<'_>) -> Result<(i64, Summary)> {
+    let rest = AFTER_MESSAGE + CONVERSATION_COLUMNS;
+    let summary = Summary {
+        conversation: conversations::read(row, AFTER_MESSAGE)?,
+        created_at: row.get(rest)?,
+        latest: messages::read_if_present(row)?,
+    };
+    Ok((row.get(rest + 1)?, summary))
+}
+
+pub struct History {
+    /// Each message with the `seq` of its event.
+    pub page: Page<(Seq, Message)>,
+    /// Sends that have no outcome yet, oldest first.
+    pub pending: Vec<Message>,
+}
+
+macro_rules! select_timeline {
+    ($rest:literal) => {
+        concat!(
+            "SELECT ",
+            message_columns!(),
+            ", t.seq FROM timeline t JOIN messages m ON m.id = t.message_id
+             WHERE t.conversation_id = ?1 AND ",
+            $rest
+        )
+    };
+}
+
+impl Store {
+    /// The most recently active first.
+    pub async fn conversations(
+        &self,
+        account: AccountId,
+        number: Option<NumberId>,
+        page: PageRequest,
+    ) -> Result<Page<Summary>> {
+        let sql = select_summaries!(
+            "WHERE c.account = ?1 AND c.latest_id < ?2 AND c.number = coalesce(?4, c.number)
+             ORDER BY c.latest_id DESC LIMIT ?3"
+        );
+        let rows = self.read_indexed(move |db| {
+            db.all(
+                sql,
+                params![account, page.before(), page.rows(), number],
+                read_summary,
+            )
+        });
+        Ok(page.cut(rows.await?))
+    }
+
+    /// `None` for another account's conversation too.
+    pub async fn summary(&self, account: AccountId, id: ConversationId) -> Result<Option<Summary>> {
+        let sql = select_summaries!("WHERE c.account = ?1 AND c.id = ?2");
+        let found = self.read_indexed(move |db| db.first(sql, params![account, id], read_summary));
+        Ok(found.await?.map(|(_, summary)| summary))
+    }
+
+    /// The caller has checked that it may see this conversation.
+    pub async fn history(
+        &self,
+        conversation: ConversationId,
+        listing: Listing,
+        page: PageRequest,
+    ) -> Result<History> {
+        let (sql, from) = match listing {
+            Listing::NewestFirst => (
+                select_timeline!("t.seq < ?2 ORDER BY t.seq DESC LIMIT ?3"),
+                page.before(),
+            ),
+            Listing::OldestFirst => (
+                select_timeline!("t.seq > ?2 ORDER BY t.seq LIMIT ?3"),
+                page.cursor.unwrap_or(0),
+            ),
+            Listing::AcceptedSends => (
+                select_timeline!(
+                    "t.seq < ?2 AND m.sender IS NULL AND m.provider_id IS NOT NULL
+                     ORDER BY t.seq DESC LIMIT ?3"
+                ),
+                page.before(),
+            ),
+        };
+        self.read_indexed(move |db| {
+            let rows = db.all(sql, params![conversation, from, page.rows()], |row| {
+                let seq = row.get(AFTER_MESSAGE)?;
+                Ok((seq, (seq, messages::read(row)?)))
+            })?;
+            let sql = concat!(
+                "SELECT ",
+                message_columns!(),
+                " FROM outbox o JOIN messages m ON m.id = o.message_id
+                  WHERE o.conversation_id = ?1 ORDER BY o.message_id"
+            );
+            Ok(History {
+                page: page.cut(rows),
+                pending: db.all(sql, params![conversation], messages::read)?,
+            })
+        })
+        .await
+    }
+}

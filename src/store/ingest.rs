@@ -1,0 +1,134 @@
+//! Storing what providers tell us, each item once.
+
+use std::sync::Arc;
+
+use super::batch::{Batch, NewEvent};
+use super::messages::{self, StoredSend};
+use super::{Result, Store};
+use crate::domain::event::{EventBody, StatusReport};
+use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
+use crate::domain::inbound::{RepeatKey, Update};
+use crate::domain::message::{Direction, Message, Status};
+use crate::domain::reply::Conversation;
+
+impl Store {
+    /// Stores all of the updates or none. Repeats are dropped.
+    pub async fn ingest(&self, account: AccountId, updates: Vec<Update>) -> Result<()> {
+        let keys: Vec<_> = updates.iter().map(|u| u.repeat_key(&account)).collect();
+        let work = move |batch: &mut Batch<'_>| {
+            for (update, key) in updates.iter().zip(&keys) {
+                if batch.find_key(*key)?.is_none() {
+                    batch.ingest(&account, update, *key)?;
+                }
+            }
+            Ok(())
+        };
+        self.write(work).await
+    }
+}
+
+impl Batch<'_> {
+    fn ingest(&mut self, account: &AccountId, update: &Update, key: RepeatKey) -> Result<()> {
+        let (number, conversation, body) = match update {
+            Update::Message {
+                number,
+                provider_id,
+                sender,
+                sent_at,
+                content,
+            } => {
+                let mut conversation = self.meet(account, number, sender, *sent_at)?;
+                if content.opens_window() {
+                    conversation.window = conversation.window.renewed(*sent_at, self.now);
+                }
+                let message = Message {
+                    id: MessageId(self.next_id()),
+                    provider_id: Some(provider_id.clone()),
+                    sent_at: *sent_at,
+                    content: content.clone(),
+                    direction: Direction::Inbound {
+                        sender: sender.clone(),
+                    },
+                };
+                messages::insert(self.db, conversation.id, &message)?;
+                (number, Some(conversation), EventBody::Message(message))
+            }
+            Update::Call {
+                number, caller, at, ..
+            } => {
+                let mut conversation = self.meet(account, number, caller, *at)?;
+                conversation.window = conversation.window.renewed(*at, self.now);
+                (number, Some(conversation), EventBody::Call)
+            }
+            Update::Status {
+                number,
+                send,
+                recipient,
+                report,
+            } => {
+                let (send, conversation) =
+                    match self.apply_status(account, number, *send, report)? {
+                        Some((send, conversation)) => (Some(send), Some(conversation)),
+                        None => (None, self.find_person(account, number, recipient)?.1),
+                    };
+                let report = Arc::clone(report);
+                (number, conversation, EventBody::Status { send, report })
+            }
+            Update::Kept {
+                reason,
+                detail,
+                payload,
+            } => return self.keep(account, *reason, detail, payload, key),
+        };
+        self.append(NewEvent {
+            account: account.clone(),
+            number: number.clone(),
+            conversation: conversation.as_ref().map(|found| found.id),
+            window: conversation.map(|found| found.window).unwrap_or_default(),
+            repeat_key: Some(key),
+            body,
+        })
+    }
+
+    /// Moves a send of ours forward. `None` when the status is about some other message.
+    fn apply_status(
+        &mut self,
+        account: &AccountId,
+        number: &NumberId,
+        named_send: Option<MessageId>,
+        report: &StatusReport,
+    ) -> Result<Option<(MessageId, Conversation)>> {
+        let by_provider_id =
+            || self.find_key(RepeatKey::of_send(account, number, &report.provider_id));
+        let id = match named_send {
+            Some(id) => Some(id),
+            None => by_provider_id()?.flatten(),
+        };
+        let Some(id) = id else {
+            return Ok(None);
+        };
+        let Some(mut send) = StoredSend::load(self.db, id)? else {
+            return Ok(None);
+        };
+        let Some(conversation) = self.conversation_on(account, number, send.conversation)? else {
+            return Ok(None);
+        };
+        if let Some(status) = Status::parse(&report.status) {
+            (send.state).report(&report.provider_id, status, report.errors.as_ref());
+            send.save(self.db)?;
+        }
+        Ok(Some((id, conversation)))
+    }
+
+    /// A send id in a webhook is only a claim: it must belong to the number that the webhook is for.
+    fn conversation_on(
+        &self,
+        account: &AccountId,
+        number: &NumberId,
+        id: ConversationId,
+    ) -> Result<Option<Conversation>> {
+        let found = self.conversation(id)?;
+        let own = found.filter(|(owner, found)| owner == account && found.number == *number);
+        Ok(own.map(|(_, conversation)| conversation))
+    }
+}

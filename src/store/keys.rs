@@ -1,0 +1,197 @@
+//! API keys, their positions in the log, and the widget tokens made with them.
+
+use super::batch::Batch;
+use super::sql::params;
+use super::{Result, Store, events};
+use crate::domain::access::{Caller, Scope};
+use crate::domain::credential::{Secret, TOKEN_PREFIX};
+use crate::domain::ids::{AccountId, ConversationId, KeyId, Seq};
+use crate::domain::time::Timestamp;
+
+#[derive(Clone, Copy, Debug)]
+pub enum KeyOrigin {
+    Settings,
+    Command,
+    Demo,
+}
+
+impl KeyOrigin {
+    fn name(self) -> &'static str {
+        match self {
+            Self::Settings => "settings",
+            Self::Command => "command",
+            Self::Demo => "demo",
+        }
+    }
+}
+
+pub struct NewKey {
+    pub account: AccountId,
+    pub name: String,
+    pub secret: Secret,
+    pub origin: KeyOrigin,
+    /// Inherited from the key that this one replaces.
+    pub position: Option<Seq>,
+}
+
+pub struct KeyRecord {
+    pub id: KeyId,
+    pub account: AccountId,
+    pub name: String,
+    pub hint: String,
+    pub origin: String,
+    pub position: Option<Seq>,
+    pub created_at: Timestamp,
+    pub revoked_at: Option<Timestamp>,
+}
+
+impl Batch<'_> {
+    pub fn insert_key(&mut self, key: &NewKey) -> Result<KeyId> {
+        self.ensure_account(&key.account)?;
+        let id = KeyId(self.next_id());
+        self.db.execute(
+            "INSERT INTO api_keys (id, account, name, hash, hint, origin, position, created_at)
+             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)",
+            params![
+                id,
+                key.account,
+                key.name,
+                key.secret.hash(),
+                key.secret.hint(),
+                key.origin.name(),
+                key.position,
+                self.now
+            ],
+        )?;
+        Ok(id)
+    }
+}
+
+impl Store {
+    pub async fn create_key(&self, key: NewKey) -> Result<KeyId> {
+        self.write(move |batch| batch.insert_key(&key)).await
+    }
+
+    /// Oldest first, revoked ones included.
+    pub async fn keys(&self) -> Result<Vec<KeyRecord>> {
+        let sql = "SELECT id, account, name, hint, origin, position, created_at, revoked_at
+                   FROM api_keys ORDER BY id";
+        self.read(move |db| {
+            db.all(sql, &[], |row| {
+                Ok(KeyRecord {
+                    id: row.get(0)?,
+                    account: row.get(1)?,
+                    name: row.get(2)?,
+                    hint: row.get(3)?,
+                    origin: row.get(4)?,
+                    position: row.get(5)?,
+                    created_at: row.get(6)?,
+                    revoked_at: row.get(7)?,
+                })
+            })
+        })
+        .await
+    }
+
+    /// The id of this key, revoked or not.
+    pub async fn key_id(&self, key: &Secret) -> Result<Option<KeyId>> {
+        let (sql, hash) = ("SELECT id FROM api_keys WHERE hash = ?1", key.hash());
+        self.read(move |db| db.value(sql, params![hash])).await
+    }
+
+    pub async fn revoke_key(&self, id: KeyId) -> Result<()> {
+        let sql = "UPDATE api_keys SET revoked_at = coalesce(revoked_at, ?2), left_settings = 0
+                   WHERE id = ?1";
+        (self.write(move |batch| batch.db.execute(sql, params![id, batch.now]).map(drop))).await
+    }
+
+    /// Removes the keys that `replyline demo` made for its own bot.
+    pub async fn remove_demo_keys(&self) -> Result<()> {
+        let sql = "DELETE FROM api_keys WHERE origin = 'demo'";
+        (self.write(move |batch| batch.db.execute(sql, &[]).map(drop))).await
+    }
+
+    pub async fn revoked_keys(&self) -> Result<Vec<KeyId>> {
+        let sql = "SELECT id FROM api_keys WHERE revoked_at IS NOT NULL";
+        (self.read(move |db| db.all(sql, &[], |row| row.get(0)))).await
+    }
+
+    /// Who holds this key or token, if it is good at `now`.
+    pub async fn identify(&self, secret: &Secret, now: Timestamp) -> Result<Option<Caller>> {
+        let (hash, is_token) = (secret.hash(), secret.expose().starts_with(TOKEN_PREFIX));
+        let sql = if is_token {
+            "SELECT k.id, k.account, t.conversation_id, t.expires_at
+             FROM widget_tokens t JOIN api_keys k ON k.id = t.key_id
+             WHERE t.hash = ?1 AND k.revoked_at IS NULL"
+        } else {
+            "SELECT id, account, NULL, NULL FROM api_keys WHERE hash = ?1 AND revoked_at IS NULL"
+        };
+        let found = self.read(move |db| {
+            db.first(sql, params![hash], |row| {
+                Ok(Caller {
+                    key: row.get(0)?,
+                    scope: Scope {
+                        conversation: row.get(2)?,
+                        ..Scope::whole(row.get(1)?)
+                    },
+                    token_expires_at: row.get(3)?,
+                })
+            })
+        });
+        let unexpired = |caller: &Caller| caller.token_expires_at.is_none_or(|end| now < end);
+        Ok(found.await?.filter(unexpired))
+    }
+
+    /// Also removes tokens that have expired.
+    pub async fn create_token(
+        &self,
+        token: &Secret,
+        key: KeyId,
+        conversation: ConversationId,
+        expires_at: Timestamp,
+    ) -> Result<()> {
+        let hash = token.hash();
+        self.write(move |batch| {
+            let sql = "DELETE FROM widget_tokens WHERE expires_at < ?1";
+            batch.db.execute(sql, params![batch.now])?;
+            let sql = "INSERT INTO widget_tokens (hash, key_id, conversation_id, expires_at)
+                       VALUES (?1, ?2, ?3, ?4)";
+            (batch
+                .db
+                .execute(sql, params![hash, key, conversation, expires_at]))
+            .map(drop)
+        })
+        .await
+    }
+
+    /// The key's saved position. A key that has none is placed before the events written since
+    /// `first_replay_from`, and that is saved at once, so that its place cannot drift forward.
+    pub async fn key_position(
+        &self,
+        key: KeyId,
+        account: AccountId,
+        first_replay_from: Timestamp,
+    ) -> Result<Seq> {
+        let select = "SELECT position FROM api_keys WHERE id = ?1";
+        if let Some(saved) = self.read(move |db| db.value(select, params![key])).await? {
+            return Ok(saved);
+        }
+        self.write(move |batch| {
+            let first = events::position_at(batch.db, &account, first_replay_from)?;
+            let sql = "UPDATE api_keys SET position = ?2 WHERE id = ?1 AND position IS NULL";
+            batch.db.execute(sql, params![key, first])?;
+            Ok(batch.db.value(select, params![key])?.unwrap_or(first))
+        })
+        .await
+    }
+
+    /// Positions only move forward.
+    pub async fn save_positions(&self, positions: Vec<(KeyId, Seq)>) -> Result<()> {
+        let sql = "UPDATE api_keys SET position = ?2 WHERE id = ?1 AND position < ?2";
+        self.write(move |batch| {
+            (positions.iter())
+                .try_for_each(|(key, seq)| batch.db.execute(sql, params![key, seq]).map(drop))
+        })
+        .await
+    }
+}

@@ -1,0 +1,142 @@
+-- Times are milliseconds since 1970. Ids grow with time, so inserts land at the end of a table.
+
+CREATE TABLE accounts (
+    id          TEXT PRIMARY KEY,
+    -- Events up to here are in repeat_keys, timeline and conversations.
+    indexed_seq INTEGER NOT NULL DEFAULT 0,
+    -- Events up to here have been removed from the log.
+    trimmed_seq INTEGER NOT NULL DEFAULT 0,
+    created_at  INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE users (
+    id            INTEGER PRIMARY KEY,
+    account       TEXT NOT NULL,
+    username      TEXT NOT NULL UNIQUE,
+    role          TEXT NOT NULL,
+    password_hash TEXT,
+    created_at    INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE api_keys (
+    id            INTEGER PRIMARY KEY,
+    account       TEXT NOT NULL,
+    name          TEXT NOT NULL,
+    hash          BLOB NOT NULL UNIQUE,
+    hint          TEXT NOT NULL,
+    -- 'settings', 'command' or 'demo'.
+    origin        TEXT NOT NULL,
+    -- The last seq that this key's sockets confirmed. NULL until its first connection.
+    position      INTEGER,
+    created_at    INTEGER NOT NULL,
+    revoked_at    INTEGER,
+    -- A key that was only taken out of the settings works again when it is put back.
+    left_settings INTEGER NOT NULL DEFAULT 0
+) STRICT;
+
+CREATE TABLE widget_tokens (
+    hash            BLOB PRIMARY KEY,
+    key_id          INTEGER NOT NULL,
+    conversation_id INTEGER NOT NULL,
+    expires_at      INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+CREATE INDEX widget_tokens_by_expiry ON widget_tokens (expires_at);
+
+-- An alias is a phone number in digits, or a BSUID.
+CREATE TABLE person_aliases (
+    account   TEXT NOT NULL,
+    alias     TEXT NOT NULL,
+    person_id INTEGER NOT NULL,
+    PRIMARY KEY (account, alias)
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE conversations (
+    id               INTEGER PRIMARY KEY,
+    account          TEXT NOT NULL,
+    number           TEXT NOT NULL,
+    person_id        INTEGER NOT NULL,
+    -- JSON: the identity in the person's latest message.
+    contact          TEXT NOT NULL,
+    window_opened_at INTEGER,
+    -- The id of the latest message, or the conversation's own id before it has one.
+    latest_id        INTEGER NOT NULL,
+    created_at       INTEGER NOT NULL,
+    UNIQUE (person_id, number)
+) STRICT;
+CREATE INDEX conversations_by_recency ON conversations (account, latest_id);
+
+CREATE TABLE messages (
+    id              INTEGER PRIMARY KEY,
+    conversation_id INTEGER NOT NULL,
+    provider_id     TEXT,
+    sent_at         INTEGER NOT NULL,
+    kind            TEXT NOT NULL,
+    text            TEXT NOT NULL,
+    -- JSON: the Cloud API's members other than plain text.
+    members         TEXT,
+    -- JSON identity. NULL marks an outbound message, and only those use the columns below.
+    sender          TEXT,
+    status          TEXT,
+    failure         TEXT,
+    errors          TEXT
+) STRICT;
+
+CREATE TABLE events (
+    account          TEXT NOT NULL,
+    seq              INTEGER NOT NULL,
+    -- 'message', 'status' or 'call'.
+    kind             TEXT NOT NULL,
+    number           TEXT NOT NULL,
+    conversation_id  INTEGER,
+    message_id       INTEGER,
+    window_opened_at INTEGER,
+    repeat_key       BLOB,
+    -- JSON, for a status.
+    detail           TEXT,
+    created_at       INTEGER NOT NULL,
+    PRIMARY KEY (account, seq)
+) STRICT, WITHOUT ROWID;
+
+-- The next two are indexes over events. They are filled in sorted runs, a little behind the log.
+
+CREATE TABLE repeat_keys (
+    repeat_key BLOB PRIMARY KEY,
+    -- The send, when this key stands for the provider's id of one.
+    send_id    INTEGER
+) STRICT, WITHOUT ROWID;
+
+CREATE TABLE timeline (
+    conversation_id INTEGER NOT NULL,
+    seq             INTEGER NOT NULL,
+    -- NULL for an event that is not itself a message.
+    message_id      INTEGER,
+    PRIMARY KEY (conversation_id, seq)
+) STRICT, WITHOUT ROWID;
+
+-- Sends without an outcome yet.
+CREATE TABLE outbox (
+    message_id      INTEGER PRIMARY KEY,
+    conversation_id INTEGER NOT NULL,
+    attempts        INTEGER NOT NULL DEFAULT 0,
+    -- 1 while the provider may have the message. Such a send is never started again.
+    in_flight       INTEGER NOT NULL DEFAULT 0
+) STRICT;
+
+CREATE TABLE idempotency_keys (
+    conversation_id INTEGER NOT NULL,
+    idempotency_key TEXT NOT NULL,
+    message_id      INTEGER NOT NULL,
+    PRIMARY KEY (conversation_id, idempotency_key)
+) STRICT, WITHOUT ROWID;
+
+-- Parts of signed webhooks that were delivered to nobody.
+CREATE TABLE kept_items (
+    id          INTEGER PRIMARY KEY,
+    account     TEXT NOT NULL,
+    reason      TEXT NOT NULL,
+    detail      TEXT NOT NULL,
+    repeat_key  BLOB NOT NULL UNIQUE,
+    received_at INTEGER NOT NULL,
+    payload     BLOB NOT NULL
+) STRICT;
+CREATE INDEX kept_items_by_account ON kept_items (account, reason, id);

@@ -1,0 +1,263 @@
+//! The one thread that writes. Whatever arrives during one flush to disk shares the next.
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::mpsc::{self, RecvTimeoutError};
+use std::time::{Duration, Instant};
+
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+
+use super::backlog::Backlog;
+use super::batch::Batch;
+use super::sql::Db;
+use super::{Result, StoreError};
+use crate::domain::event::Event;
+use crate::domain::ids::IdSequence;
+
+/// Writes that are queued or not yet answered. Further callers wait their turn.
+const MAX_PENDING_JOBS: usize = 8192;
+const MAX_JOBS_PER_BATCH: usize = 512;
+
+/// After this long without a write, the indexes catch up with the log.
+const QUIET: Duration = Duration::from_millis(250);
+
+/// The pause before a failed index write is tried again, so that a full disk is not spun on.
+const INDEX_RETRY: Duration = Duration::from_secs(1);
+
+pub struct Writer {
+    requests: mpsc::Sender<Request>,
+    turns: Arc<Semaphore>,
+    indexes_behind: Arc<AtomicBool>,
+}
+
+enum Request {
+    Write(Box<dyn Job>),
+    CatchUpIndexes(oneshot::Sender<Result<()>>),
+}
+
+trait Job: Send {
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<()>;
+    fn answer(self: Box<Self>, committed: Result<()>);
+}
+
+struct Call<F, T> {
+    work: F,
+    result: Option<T>,
+    caller: oneshot::Sender<Result<T>>,
+    _turn: OwnedSemaphorePermit,
+}
+
+impl<F: FnMut(&mut Batch<'_>) -> Result<T> + Send, T: Send> Job for Call<F, T> {
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<()> {
+        self.result = Some((self.work)(batch)?);
+        Ok(())
+    }
+
+    fn answer(self: Box<Self>, committed: Result<()>) {
+        let Self { result, caller, .. } = *self;
+        let result = committed.and_then(|()| result.ok_or_else(stopped));
+        // A caller that has gone away needs no answer; its write stands.
+        let _ = caller.send(result);
+    }
+}
+
+/// One transaction's results, on their way back to the async threads.
+struct Finished {
+    events: Result<Vec<Event>>,
+    jobs: Vec<Box<dyn Job>>,
+}
+
+fn stopped() -> StoreError {
+    StoreError("the writer has stopped".into())
+}
+
+impl Writer {
+    pub fn start(
+        db: Db,
+        backlog: Backlog,
+        on_commit: impl Fn(Vec<Event>) + Send + 'static,
+    ) -> anyhow::Result<Self> {
+        let (requests, incoming) = mpsc::channel();
+        let (finished, mut results) = tokio::sync::mpsc::unbounded_channel::<Finished>();
+        let indexes_behind = Arc::new(AtomicBool::new(!backlog.is_empty()));
+        let thread = WriterThread {
+            ids: super::batch::recover_ids(&db)?,
+            db,
+            backlog,
+            finished,
+            indexes_behind: indexes_behind.clone(),
+            index_waiters: Vec::new(),
+            index_not_before: Instant::now(),
+        };
+        std::thread::Builder::new()
+            .name("store-writer".into())
+            .spawn(move || thread.run(&incoming))?;
+
+        // One task answers a whole batch, so the writer wakes the runtime once for all of it.
+        tokio::spawn(async move {
+            while let Some(Finished { events, jobs }) = results.recv().await {
+                let committed = events.map(&on_commit);
+                for job in jobs {
+                    job.answer(committed.clone());
+                }
+            }
+        });
+        Ok(Self {
+            requests,
+            turns: Arc::new(Semaphore::new(MAX_PENDING_JOBS)),
+            indexes_behind,
+        })
+    }
+
+    pub async fn submit<T: Send + 'static>(
+        &self,
+        work: impl FnMut(&mut Batch<'_>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        let turn = self.turns.clone().acquire_owned().await;
+        let (caller, answer) = oneshot::channel();
+        let call = Call {
+            work,
+            result: None,
+            caller,
+            _turn: turn.map_err(|_| stopped())?,
+        };
+        (self.requests.send(Request::Write(Box::new(call)))).map_err(|_| stopped())?;
+        answer.await.map_err(|_| stopped())?
+    }
+
+    /// Returns once everything that was committed before the call is in the indexes.
+    pub async fn catch_up_indexes(&self) -> Result<()> {
+        if !self.indexes_behind.load(Ordering::Acquire) {
+            return Ok(());
+        }
+        let _turn = self.turns.acquire().await;
+        let (caller, answer) = oneshot::channel();
+        (self.requests.send(Request::CatchUpIndexes(caller))).map_err(|_| stopped())?;
+        answer.await.map_err(|_| stopped())?
+    }
+}
+
+struct WriterThread {
+    db: Db,
+    ids: IdSequence,
+    backlog: Backlog,
+    finished: tokio::sync::mpsc::UnboundedSender<Finished>,
+    indexes_behind: Arc<AtomicBool>,
+    /// Each with the backlog's mark that must be reached.
+    index_waiters: Vec<(u64, oneshot::Sender<Result<()>>)>,
+    index_not_before: Instant,
+}
+
+impl WriterThread {
+    fn run(mut self, incoming: &mpsc::Receiver<Request>) {
+        loop {
+            let (first, was_quiet) = match incoming.recv_timeout(self.patience()) {
+                Ok(request) => (Some(request), false),
+                Err(RecvTimeoutError::Timeout) => (None, true),
+                Err(RecvTimeoutError::Disconnected) => return,
+            };
+            let mut jobs = Vec::new();
+            let waiting = first.into_iter().chain(incoming.try_iter());
+            for request in waiting.take(MAX_JOBS_PER_BATCH) {
+                match request {
+                    Request::Write(job) => jobs.push(job),
+                    Request::CatchUpIndexes(caller) => {
+                        self.index_waiters.push((self.backlog.mark(), caller));
+                    }
+                }
+            }
+            let hurry = !self.index_waiters.is_empty();
+            self.backlog.start_run_if_due(hurry || was_quiet);
+            self.write(jobs, hurry);
+
+            let backlog = &self.backlog;
+            let served = (self.index_waiters).extract_if(.., |(mark, _)| backlog.reached(*mark));
+            served.for_each(|(_, caller)| drop(caller.send(Ok(()))));
+        }
+    }
+
+    /// How long to wait for a request before doing index work alone.
+    fn patience(&self) -> Duration {
+        if self.backlog.is_empty() {
+            Duration::MAX
+        } else if !self.index_waiters.is_empty() {
+            Duration::ZERO
+        } else if self.backlog.has_run() {
+            (self.index_not_before).saturating_duration_since(Instant::now())
+        } else {
+            QUIET
+        }
+    }
+
+    fn write(&mut self, mut jobs: Vec<Box<dyn Job>>, hurry: bool) {
+        let with_index =
+            self.backlog.has_run() && (hurry || self.index_not_before <= Instant::now());
+        if jobs.is_empty() && !with_index {
+            return;
+        }
+        let error = match self.commit(&mut jobs, with_index.then_some(hurry)) {
+            Ok(events) => return self.answer(jobs, Ok(events)),
+            Err(error) => error,
+        };
+        tracing::error!(%error, writes = jobs.len(), "the store could not commit");
+        if with_index {
+            self.index_not_before = Instant::now() + INDEX_RETRY;
+            for (_, caller) in self.index_waiters.drain(..) {
+                let _ = caller.send(Err(error.error.clone()));
+            }
+        }
+        if !error.may_be_one_writes_fault || jobs.len() + usize::from(with_index) == 1 {
+            return self.answer(jobs, Err(error.error));
+        }
+        for job in jobs {
+            let mut alone = vec![job];
+            let events = self.commit(&mut alone, None);
+            self.answer(alone, events.map_err(|failed| failed.error));
+        }
+    }
+
+    /// One transaction: the jobs, then a slice of index work if `index` is `Some(hurry)`.
+    /// Memory changes only once the commit has succeeded.
+    fn commit(
+        &mut self,
+        jobs: &mut [Box<dyn Job>],
+        index: Option<bool>,
+    ) -> std::result::Result<Vec<Event>, CommitError> {
+        let mut batch = Batch::new(&self.db, &self.backlog, &mut self.ids);
+        let mut began = false;
+        let indexed = self.db.transaction("BEGIN IMMEDIATE", || {
+            began = true;
+            let work = AssertUnwindSafe(|| {
+                jobs.iter_mut().try_for_each(|job| job.run(&mut batch))?;
+                index.map_or(Ok(0), |hurry| {
+                    (self.backlog).write_slice(&self.db, batch.appended(), hurry)
+                })
+            });
+            catch_unwind(work).unwrap_or_else(|_| Err(StoreError("a write panicked".into())))
+        });
+        let (events, unindexed) = batch.into_parts();
+        let indexed = indexed.map_err(|error| CommitError {
+            error,
+            may_be_one_writes_fault: began,
+        })?;
+        self.backlog.committed(unindexed, indexed);
+        (self.indexes_behind).store(!self.backlog.is_empty(), Ordering::Release);
+        Ok(events)
+    }
+
+    fn answer(&self, jobs: Vec<Box<dyn Job>>, events: Result<Vec<Event>>) {
+        if !jobs.is_empty() {
+            // Fails only when the runtime has shut down.
+            let _ = self.finished.send(Finished { events, jobs });
+        }
+    }
+}
+
+#[derive(Debug, thiserror::Error)]
+#[error("{error}")]
+struct CommitError {
+    error: StoreError,
+    /// False when the transaction could not even begin, as when another process holds the file.
+    may_be_one_writes_fault: bool,
+}
