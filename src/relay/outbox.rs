@@ -288,15 +288,15 @@ impl Outbox {
             let Some(retry) = fault.retry(count) else {
                 return Some(Err(fault.into()));
             };
+            if retry.holds_number {
+                pacer.hold_for(retry.after);
+            }
             let Failure {
                 code,
                 provider_code,
                 ..
             } = fault.into();
             tracing::info!(send = %id, ?code, provider_code, after = ?retry.after, "a send will be retried");
-            if retry.holds_number {
-                pacer.hold_for(retry.after);
-            }
             self.insist(|| self.store.abandon_attempt(id)).await?;
             self.pause(retry.after).await?;
         }

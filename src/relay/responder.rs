@@ -25,6 +25,8 @@ impl Responder {
     }
 
     pub fn answer(mut self, result: impl Into<ReplyResult>) {
+        // Freed first, so that a caller who has its answer can count on the place.
+        self.place = None;
         if let Some(deliver) = self.deliver.take() {
             deliver(result.into());
         }

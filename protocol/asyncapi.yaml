@@ -1,0 +1,176 @@
+asyncapi: 3.0.0
+info:
+  title: Replyline socket
+  version: 0.1.0
+  description: >-
+    One JSON object a frame. Clients must ignore frame types and members that they do not know.
+    After a run of events the relay sends a WebSocket ping whose payload is the last `seq` in
+    decimal; the pong confirms receipt.
+  license: { name: MIT OR Apache-2.0 }
+defaultContentType: application/json
+
+servers:
+  local: { host: "127.0.0.1:8080", protocol: ws }
+
+channels:
+  socket:
+    address: /ws
+    bindings:
+      ws:
+        method: GET
+        query:
+          type: object
+          properties:
+            apiKey: { type: string, description: Or any of the headers in openapi.yaml. }
+            token: { type: string, description: A widget token. }
+            conversationId: { type: string }
+            poolNumberId: { type: string }
+            after: { type: integer, minimum: 0 }
+            events: { type: string, description: "Comma-separated: messages, statuses, outgoing, window, account." }
+    x-close-codes:
+      "1002": Not a valid WebSocket frame.
+      "1007": A text frame was not UTF-8.
+      "1009": A frame was too large.
+      "1012": The relay is stopping.
+      "1013": The account has too many sockets.
+      "4001": No answer to pings.
+      "4002": Too many unread answers.
+      "4501": The key was revoked.
+      "4502": The token expired.
+    messages:
+      connected:
+        summary: The first frame. Its members are not under `data`.
+        payload:
+          type: object
+          additionalProperties: false
+          required: [type, userId, connectionId, scope]
+          properties:
+            type: { const: connected }
+            userId: { type: string, description: The account. }
+            connectionId: { type: string, format: uuid }
+            scope: { enum: [user, number, conversation] }
+            poolNumberId: { type: string }
+            conversationId: { type: string }
+      whatsapp_message:
+        summary: A customer's message.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: whatsapp_message }
+            data:
+              allOf:
+                - $ref: "./openapi.yaml#/components/schemas/InboundMessage"
+                - required: [seq, windowExpiresAt]
+      outgoing_message:
+        summary: A send has come to its outcome. Needs `events=outgoing`.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: outgoing_message }
+            data:
+              allOf:
+                - $ref: "./openapi.yaml#/components/schemas/OutboundMessage"
+                - required: [seq]
+      message_status:
+        summary: The provider's word on a sent message. Needs `events=statuses`.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: message_status }
+            data:
+              type: object
+              additionalProperties: false
+              required: [seq, messageId, conversationId, poolNumberId, status, timestamp, errors, pricing]
+              properties:
+                seq: { $ref: "./openapi.yaml#/components/schemas/Seq" }
+                messageId: { type: string }
+                sendId: { type: [string, "null"], description: Null for a message that did not go through the relay. }
+                conversationId: { type: [string, "null"] }
+                poolNumberId: { type: string }
+                status: { type: string, examples: [sent, delivered, read, played, failed] }
+                timestamp: { $ref: "./openapi.yaml#/components/schemas/Time" }
+                errors: { description: "The provider's list, unchanged." }
+                pricing: { description: "The provider's object, unchanged, or null." }
+      reply_status:
+        summary: What became of a `whatsapp_reply`.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: reply_status }
+            data: { $ref: "./openapi.yaml#/components/schemas/ReplyStatus" }
+      caught_up:
+        summary: A replay has ended, and live events follow.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: caught_up }
+            data:
+              type: object
+              additionalProperties: false
+              required: [seq]
+              properties:
+                seq: { $ref: "./openapi.yaml#/components/schemas/Seq" }
+      gap:
+        summary: The events from `from` through `to` are no longer in the log.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: gap }
+            data:
+              type: object
+              additionalProperties: false
+              required: [from, to, seq]
+              properties:
+                from: { $ref: "./openapi.yaml#/components/schemas/Seq" }
+                to: { $ref: "./openapi.yaml#/components/schemas/Seq" }
+                seq: { type: integer, description: The same as `to`; the place to resume after. }
+      error:
+        summary: A frame could not be read. The socket stays open.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: error }
+            data:
+              type: object
+              additionalProperties: false
+              required: [code, error]
+              properties:
+                code: { $ref: "./openapi.yaml#/components/schemas/Code" }
+                error: { type: string }
+      whatsapp_reply:
+        summary: A reply from a bot or a widget.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: whatsapp_reply }
+            data: { $ref: "./openapi.yaml#/components/schemas/Reply" }
+
+operations:
+  deliver:
+    action: send
+    channel: { $ref: "#/channels/socket" }
+    messages:
+      - $ref: "#/channels/socket/messages/connected"
+      - $ref: "#/channels/socket/messages/whatsapp_message"
+      - $ref: "#/channels/socket/messages/outgoing_message"
+      - $ref: "#/channels/socket/messages/message_status"
+      - $ref: "#/channels/socket/messages/caught_up"
+      - $ref: "#/channels/socket/messages/gap"
+      - $ref: "#/channels/socket/messages/error"
+  reply:
+    action: receive
+    channel: { $ref: "#/channels/socket" }
+    messages:
+      - $ref: "#/channels/socket/messages/whatsapp_reply"
+    reply:
+      channel: { $ref: "#/channels/socket" }
+      messages:
+        - $ref: "#/channels/socket/messages/reply_status"

@@ -1,0 +1,61 @@
+//! The echo bots in `examples/`, each against the real server. `tests/run` installs their packages.
+
+use std::path::Path;
+
+use tokio::process::Command;
+
+use crate::support::*;
+
+fn in_repository(path: &str) -> std::path::PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+async fn echoes_once_across_a_crash(bot: &mut Command) {
+    let mut relay = Relay::start().await;
+    let proxy = Proxy::to(relay.address).await;
+    bot.env("REPLYLINE_URL", format!("ws://{}/ws", proxy.address))
+        .env("NO_PROXY", "127.0.0.1");
+    assert_mentions(
+        &Process::fail(bot.env("REPLYLINE_KEY", "pk_wrong")).await,
+        "check REPLYLINE_KEY",
+    );
+
+    let _running = Process::start(bot.env("REPLYLINE_KEY", KEY));
+    let conversation = relay.conversation_with(CUSTOMER).await;
+    relay.meta.until_calls(1).await;
+    relay.until_pending(&conversation, 0).await;
+
+    // With the position lost too, "hello" is delivered again, and must not be answered again.
+    proxy.point_at(None);
+    relay.process.kill().await;
+    relay
+        .database()
+        .execute_batch("UPDATE api_keys SET position = 0")
+        .unwrap();
+    relay.start_again().await;
+    relay.customer_says(CUSTOMER, &"😀".repeat(4096)).await;
+    proxy.point_at(Some(relay.address));
+    relay.meta.until_calls(2).await;
+    let longest = format!("You said: {}", "😀".repeat(4086));
+    assert_eq!(relay.meta.texts(), ["You said: hello", &longest]);
+}
+
+#[tokio::test]
+async fn the_node_bot_echoes_and_reconnects() {
+    echoes_once_across_a_crash(
+        Command::new("node").arg(in_repository("examples/node/echo-bot.js")),
+    )
+    .await;
+}
+
+#[tokio::test]
+async fn the_python_bot_echoes_and_reconnects() {
+    let mut python = Command::new(in_repository(".venv/bin/python"));
+    echoes_once_across_a_crash(python.arg(in_repository("examples/python/echo_bot.py"))).await;
+}
+
+#[tokio::test]
+async fn the_rust_bot_echoes_and_reconnects() {
+    let built = Path::new(env!("CARGO_BIN_EXE_replyline")).with_file_name("examples/echo_bot");
+    echoes_once_across_a_crash(&mut Command::new(built)).await;
+}

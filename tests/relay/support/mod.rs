@@ -1,0 +1,89 @@
+//! What the tests share. Every frame and HTTP answer that passes through here is checked against
+//! the documents in `protocol/`.
+
+pub mod contract;
+mod fake_meta;
+mod http;
+pub mod payloads;
+mod process;
+mod proxy;
+mod server;
+mod socket;
+
+use std::time::Duration;
+
+pub use fake_meta::{Act, FakeMeta};
+pub use http::Answer;
+pub use process::{Process, replyline};
+pub use proxy::Proxy;
+pub use serde_json::{Value, json};
+pub use server::{Relay, Setup};
+pub use socket::Socket;
+
+/// Account `acme` has the Meta numbers `main` and `second` on one app, and the sandbox number `box`.
+pub const KEY: &str = "pk_acme0123456789abcdefghijklmnopqr";
+pub const SECOND_KEY: &str = "pk_2nd0123456789aabcdefghijklmnopqr";
+pub const APP_SECRET: &str = "acme-app-secret";
+pub const ACCESS_TOKEN: &str = "EAAG-access-token";
+/// Account `rival` has the Meta number `rivals`.
+pub const RIVAL_KEY: &str = "pk_rival123456789abcdefghijklmnopqr";
+pub const RIVAL_SECRET: &str = "rival-app-secret";
+
+pub const CUSTOMER: &str = "15559876543";
+pub const OTHER_CUSTOMER: &str = "15559870000";
+
+/// Only ends a test that has already failed; nothing waits this long on purpose.
+const PATIENCE: Duration = Duration::from_secs(60);
+
+pub async fn in_time<T>(what: &str, work: impl Future<Output = T>) -> T {
+    let result = tokio::time::timeout(PATIENCE, work).await;
+    result.unwrap_or_else(|_| panic!("gave up waiting for {what}"))
+}
+
+pub async fn eventually<T>(what: &str, mut probe: impl AsyncFnMut() -> Option<T>) -> T {
+    in_time(what, async {
+        loop {
+            if let Some(found) = probe().await {
+                return found;
+            }
+            tokio::time::sleep(Duration::from_millis(15)).await;
+        }
+    })
+    .await
+}
+
+pub fn string(value: &Value) -> String {
+    value
+        .as_str()
+        .unwrap_or_else(|| panic!("not a string: {value}"))
+        .to_owned()
+}
+
+/// One string member of each item in a list.
+pub fn each<'a>(items: impl IntoIterator<Item = &'a Value>, member: &str) -> Vec<String> {
+    items
+        .into_iter()
+        .map(|item| string(&item[member]))
+        .collect()
+}
+
+pub fn list(value: &Value) -> &Vec<Value> {
+    value
+        .as_array()
+        .unwrap_or_else(|| panic!("not a list: {value}"))
+}
+
+pub fn numbered(count: usize) -> Vec<String> {
+    (0..count).map(|n| n.to_string()).collect()
+}
+
+#[track_caller]
+pub fn assert_mentions(text: &str, words: &str) {
+    assert!(text.contains(words), "{words:?} is not in: {text}");
+}
+
+#[track_caller]
+pub fn assert_failure(answer: &Value, code: &str, words: &str) {
+    assert_eq!(answer["code"], code, "{answer}");
+    assert_mentions(&string(&answer["error"]), words);
+}

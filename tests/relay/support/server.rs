@@ -1,0 +1,174 @@
+//! A relay in a folder of its own, with a fake Meta behind it.
+
+use std::net::SocketAddr;
+
+use tempfile::TempDir;
+use tokio::process::Command;
+
+use super::*;
+
+/// Additions to the usual settings.
+#[derive(Clone, Default)]
+pub struct Setup {
+    /// TOML for each Meta number. Pacing is lifted unless this is given.
+    pub pace: Option<&'static str>,
+    /// TOML tables for the end of the file.
+    pub tables: &'static str,
+    pub base_url: Option<String>,
+    /// Makes an actor panic: `<place>:<message text>`.
+    pub crash: Option<&'static str>,
+}
+
+pub struct Relay {
+    pub process: Process,
+    pub address: SocketAddr,
+    pub meta: FakeMeta,
+    pub http: reqwest::Client,
+    pub folder: TempDir,
+}
+
+fn settings(setup: &Setup, fake_url: &str) -> String {
+    let pace = setup
+        .pace
+        .unwrap_or("sends_per_second = 0\nrecipient_interval = '0s'");
+    let base_url = setup.base_url.as_deref().unwrap_or(fake_url);
+    let number = |id: &str, account: &str, phone_number_id: &str, secret: &str| {
+        format!(
+            r#"
+[[numbers]]
+id = "{id}"
+account = "{account}"
+phone = "+1555010{phone_number_id}"
+provider = "meta"
+phone_number_id = "{phone_number_id}"
+waba_id = "900"
+access_token = "{ACCESS_TOKEN}"
+app_secret = "{secret}"
+verify_token = "{account}-verify"
+base_url = "{base_url}"
+{pace}
+"#
+        )
+    };
+    format!(
+        r#"listen = "127.0.0.1:0"
+
+[[accounts]]
+id = "acme"
+api_keys = ["{KEY}", "{SECOND_KEY}"]
+
+[[accounts]]
+id = "rival"
+api_keys = ["{RIVAL_KEY}"]
+
+[[numbers]]
+id = "box"
+account = "acme"
+phone = "+15550109999"
+provider = "sandbox"
+{}{}{}
+{}
+"#,
+        number("main", "acme", payloads::MAIN, APP_SECRET),
+        number("second", "acme", payloads::SECOND, APP_SECRET),
+        number("rivals", "rival", payloads::RIVALS, RIVAL_SECRET),
+        setup.tables,
+    )
+}
+
+impl Process {
+    pub async fn listening_address(&self) -> SocketAddr {
+        self.printed("listening on http://").await.parse().unwrap()
+    }
+}
+
+impl Relay {
+    pub async fn start() -> Self {
+        Self::start_with(Setup::default()).await
+    }
+
+    pub async fn with_tables(tables: &'static str) -> Self {
+        Self::start_with(Setup {
+            tables,
+            ..Setup::default()
+        })
+        .await
+    }
+
+    pub async fn start_with(setup: Setup) -> Self {
+        let (folder, meta) = (TempDir::new().unwrap(), FakeMeta::start().await);
+        std::fs::write(
+            folder.path().join("relay.toml"),
+            settings(&setup, &meta.url),
+        )
+        .unwrap();
+        let mut serve = replyline(folder.path(), &["serve", "--config", "relay.toml"]);
+        serve.env("REPLYLINE_TEST_CRASH", setup.crash.unwrap_or_default());
+        let process = Process::start(&mut serve);
+        Self {
+            address: process.listening_address().await,
+            process,
+            meta,
+            http: super::http::client(),
+            folder,
+        }
+    }
+
+    /// A command on this relay's settings.
+    pub fn command(&self, arguments: &[&str]) -> Command {
+        let mut command = replyline(self.folder.path(), arguments);
+        command.args(["--config", "relay.toml"]);
+        command
+    }
+
+    pub async fn run(&self, arguments: &[&str]) -> String {
+        Process::succeed(&mut self.command(arguments))
+            .await
+            .trim()
+            .to_owned()
+    }
+
+    pub async fn stop(&mut self) {
+        self.process.signal("TERM").await;
+        assert!(self.process.exit().await.success());
+    }
+
+    pub async fn start_again(&mut self) {
+        self.process = Process::start(&mut self.command(&["serve"]));
+        self.address = self.process.listening_address().await;
+    }
+
+    pub async fn restart(&mut self) {
+        self.stop().await;
+        self.start_again().await;
+    }
+
+    pub async fn kill_and_restart(&mut self) {
+        self.process.kill().await;
+        self.start_again().await;
+    }
+
+    pub fn edit_settings(&self, from: &str, to: &str) {
+        let path = self.folder.path().join("relay.toml");
+        let text = std::fs::read_to_string(&path).unwrap();
+        assert_mentions(&text, from);
+        std::fs::write(path, text.replace(from, to)).unwrap();
+    }
+
+    /// For what only time or a fault could otherwise bring about.
+    pub fn database(&self) -> rusqlite::Connection {
+        rusqlite::Connection::open(self.folder.path().join("data/replyline.db")).unwrap()
+    }
+
+    /// One column of the row that `keys list` has for this key.
+    pub async fn key_column(&self, key: &str, column: usize) -> String {
+        let listed = self.run(&["keys", "list"]).await;
+        let row = listed.lines().find(|row| row.contains(&key[..7])).unwrap();
+        row.split_whitespace().nth(column).unwrap().to_owned()
+    }
+
+    pub async fn until_position(&self, key: &str, seq: u64) {
+        let is_saved = async || (self.key_column(key, 5).await == seq.to_string()).then_some(());
+        eventually("a key's position to be saved", is_saved).await;
+    }
+}
