@@ -1,0 +1,53 @@
+"""Answers each text with "You said: ...".
+
+python3 -m venv .venv && .venv/bin/pip install -r examples/python/requirements.txt
+REPLYLINE_KEY=pk_... .venv/bin/python examples/python/echo_bot.py
+"""
+
+import asyncio
+import json
+import os
+import sys
+
+from websockets.asyncio.client import ClientConnection, connect
+from websockets.exceptions import InvalidStatus, WebSocketException
+
+URL = os.environ.get("REPLYLINE_URL", "ws://127.0.0.1:8080/ws")
+HEADERS = {"Authorization": f"Bearer {os.environ.get('REPLYLINE_KEY', '')}"}
+
+
+async def answer(socket: ClientConnection) -> None:
+    async for raw in socket:
+        frame = json.loads(raw)
+        data = frame.get("data", {})
+        if frame["type"] == "whatsapp_message" and data["type"] == "text":
+            reply = {
+                "conversationId": data["conversationId"],
+                "text": f"You said: {data['text']}"[:4096],
+                # A message may be delivered again after a reconnect.
+                # With this, it is answered once.
+                "idempotencyKey": data["messageId"],
+            }
+            await socket.send(json.dumps({"type": "whatsapp_reply", "data": reply}))
+        elif "error" in data:
+            print(f"{data['code']}: {data['error']}", file=sys.stderr)
+
+
+async def main() -> None:
+    delay = 0.25
+    while True:
+        try:
+            async with connect(URL, additional_headers=HEADERS) as socket:
+                print("connected", flush=True)
+                delay = 0.25
+                await answer(socket)
+        except (OSError, EOFError, asyncio.TimeoutError, WebSocketException) as error:
+            if isinstance(error, InvalidStatus) and error.response.status_code == 401:
+                sys.exit("The relay refused the key; check REPLYLINE_KEY.")
+            print(error, file=sys.stderr)
+        await asyncio.sleep(delay)
+        delay = min(delay * 2, 30)
+
+
+if __name__ == "__main__":
+    asyncio.run(main())
