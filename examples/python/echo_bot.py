@@ -1,5 +1,7 @@
 """Answers each text with "You said: ...".
 
+Needs Python 3.11 or later.
+
 python3 -m venv .venv && .venv/bin/pip install -r examples/python/requirements.txt
 REPLYLINE_KEY=pk_... .venv/bin/python examples/python/echo_bot.py
 """
@@ -41,7 +43,7 @@ async def main() -> None:
                 print("connected", flush=True)
                 delay = 0.25
                 await answer(socket)
-        except (OSError, EOFError, asyncio.TimeoutError, WebSocketException) as error:
+        except (OSError, EOFError, WebSocketException) as error:
             if isinstance(error, InvalidStatus) and error.response.status_code == 401:
                 sys.exit("The relay refused the key; check REPLYLINE_KEY.")
             print(error, file=sys.stderr)

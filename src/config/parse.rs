@@ -33,6 +33,14 @@ pub fn settings(
         faults: RefCell::default(),
     };
     let settings = match DeTable::parse(text) {
+        // More likely a failed export than a wish for the starter account.
+        Ok(root) if root.get_ref().is_empty() => {
+            document.report(
+                0,
+                "the file has no settings; leave out --config for the defaults".into(),
+            );
+            None
+        }
         Ok(root) => Some(document.read(root.get_ref(), String::new(), 0, top_level)),
         Err(error) => {
             let offset = error.span().map_or(0, |span| span.start);

@@ -92,6 +92,11 @@ impl Outbox {
         });
         futures_util::future::try_join_all(endings).await?;
         for send in queued {
+            // A start with the wrong settings file must not use up the sends.
+            if self.numbers.get(&send.account, &send.number).is_none() {
+                tracing::warn!(send = %send.id, number = %send.number, "a send waits for a number that is not in the settings");
+                continue;
+            }
             let lane = Lane {
                 account: send.account,
                 number: send.number,

@@ -142,7 +142,12 @@ async fn a_send_that_outlasts_the_drain_is_reported_pending_and_goes_out_later()
         "SEND_PENDING",
         "do not send it again",
     );
+
+    // A start without its number leaves it waiting.
+    relay.edit_settings(r#""main""#, r#""renamed""#);
     relay.start_again().await;
+    relay.edit_settings(r#""renamed""#, r#""main""#);
+    relay.restart().await;
     relay.until_pending(&conversation, 0).await;
     assert_eq!(relay.meta.texts(), ["now", "later"]);
 }

@@ -117,6 +117,7 @@ async fn a_fault_is_named_with_its_line_and_a_fix() {
     }
     let error = Process::fail(&mut check(&folder, edited("app_secret =", "# ="))).await;
     assert_mentions(&error, "`numbers.app_secret` is missing");
+    assert_mentions(&Process::fail(&mut check(&folder, "")).await, "no settings");
 }
 
 #[tokio::test]
