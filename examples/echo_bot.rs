@@ -40,21 +40,22 @@ async fn main() -> Result<(), &'static str> {
 
 async fn answer(url: &str, delay: &mut Duration) -> Result<(), Error> {
     let (mut socket, _) = connect_async(url).await?;
-    println!("connected");
-    *delay = FIRST_DELAY;
     while let Ok(Some(received)) = timeout(SILENCE, socket.next()).await {
         let Message::Text(raw) = received? else {
             continue;
         };
         let frame: Value = serde_json::from_str(&raw).unwrap_or_default();
         let data = &frame["data"];
-        if frame["type"] == "whatsapp_message" && data["type"] == "text" {
+        if frame["type"] == "caught_up" {
+            println!("connected");
+            *delay = FIRST_DELAY;
+        } else if frame["type"] == "whatsapp_message" && data["type"] == "text" {
             let text = format!("You said: {}", data["text"].as_str().unwrap_or_default());
             let reply = json!({
                 "conversationId": data["conversationId"],
                 "text": text.chars().take(4096).collect::<String>(),
                 // A message may be delivered again after a reconnect. With this, it is answered once.
-                "idempotencyKey": data["messageId"],
+                "idempotencyKey": data["seq"].to_string(),
             });
             let frame = json!({ "type": "whatsapp_reply", "data": reply });
             socket.send(Message::text(frame.to_string())).await?;

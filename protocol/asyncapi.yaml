@@ -32,7 +32,7 @@ channels:
       "1007": A text frame was not UTF-8.
       "1009": A frame was too large.
       "1012": The relay is stopping.
-      "1013": The account has too many sockets.
+      "1013": The account or conversation has too many sockets.
       "4001": No answer to pings.
       "4002": Too many unread answers.
       "4501": The key was revoked.

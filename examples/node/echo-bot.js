@@ -16,7 +16,7 @@ function connect(delay) {
 
   socket.on("message", (raw) => {
     const { type, data } = JSON.parse(raw.toString());
-    if (type === "connected") {
+    if (type === "caught_up") {
       console.log("connected");
       delay = 250;
     } else if (type === "whatsapp_message" && data.type === "text") {
@@ -24,7 +24,7 @@ function connect(delay) {
         conversationId: data.conversationId,
         text: [...`You said: ${data.text}`].slice(0, 4096).join(""),
         // A message may be delivered again after a reconnect. With this, it is answered once.
-        idempotencyKey: data.messageId,
+        idempotencyKey: String(data.seq),
       };
       socket.send(JSON.stringify({ type: "whatsapp_reply", data: reply }));
     } else if (data?.error) {

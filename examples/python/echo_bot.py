@@ -10,6 +10,7 @@ import asyncio
 import json
 import os
 import sys
+from typing import Any
 
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import InvalidStatus, WebSocketException
@@ -18,21 +19,15 @@ URL = os.environ.get("REPLYLINE_URL", "ws://127.0.0.1:8080/ws")
 HEADERS = {"Authorization": f"Bearer {os.environ.get('REPLYLINE_KEY', '')}"}
 
 
-async def answer(socket: ClientConnection) -> None:
-    async for raw in socket:
-        frame = json.loads(raw)
-        data = frame.get("data", {})
-        if frame["type"] == "whatsapp_message" and data["type"] == "text":
-            reply = {
-                "conversationId": data["conversationId"],
-                "text": f"You said: {data['text']}"[:4096],
-                # A message may be delivered again after a reconnect.
-                # With this, it is answered once.
-                "idempotencyKey": data["messageId"],
-            }
-            await socket.send(json.dumps({"type": "whatsapp_reply", "data": reply}))
-        elif "error" in data:
-            print(f"{data['code']}: {data['error']}", file=sys.stderr)
+async def answer(socket: ClientConnection, message: dict[str, Any]) -> None:
+    reply = {
+        "conversationId": message["conversationId"],
+        "text": f"You said: {message['text']}"[:4096],
+        # A message may be delivered again after a reconnect.
+        # With this, it is answered once.
+        "idempotencyKey": str(message["seq"]),
+    }
+    await socket.send(json.dumps({"type": "whatsapp_reply", "data": reply}))
 
 
 async def main() -> None:
@@ -40,9 +35,16 @@ async def main() -> None:
     while True:
         try:
             async with connect(URL, additional_headers=HEADERS) as socket:
-                print("connected", flush=True)
-                delay = 0.25
-                await answer(socket)
+                async for raw in socket:
+                    frame = json.loads(raw)
+                    kind, data = frame["type"], frame.get("data", {})
+                    if kind == "caught_up":
+                        print("connected", flush=True)
+                        delay = 0.25
+                    elif kind == "whatsapp_message" and data["type"] == "text":
+                        await answer(socket, data)
+                    elif "error" in data:
+                        print(f"{data['code']}: {data['error']}", file=sys.stderr)
         except (OSError, EOFError, WebSocketException) as error:
             if isinstance(error, InvalidStatus) and error.response.status_code == 401:
                 sys.exit("The relay refused the key; check REPLYLINE_KEY.")

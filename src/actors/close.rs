@@ -22,7 +22,7 @@ impl Close {
             Self::NotUtf8 => (1007, "a text frame was not UTF-8"),
             Self::FrameTooLarge => (1009, "frame too large"),
             Self::Restarting => (1012, "the relay is stopping; reconnect"),
-            Self::TooManySockets => (1013, "the account has too many sockets; try again later"),
+            Self::TooManySockets => (1013, "too many sockets; try again later"),
             Self::Silent => (4001, "no answer to pings; reconnect"),
             Self::NotReading => (4002, "too many unread answers; reconnect"),
             Self::KeyRevoked => (4501, "key revoked"),

@@ -15,6 +15,7 @@ use tokio_tungstenite::tungstenite;
 use super::alarm::{Alarm, Wake};
 use super::close::Close;
 use super::conversations::ReplyRequest;
+use super::deadlines::Deadlines;
 use super::dialect::{Incoming, Notice};
 use super::faults;
 use super::feed::Item;
@@ -32,18 +33,8 @@ const TURN: usize = 256;
 /// A long run has a ping after this many frames, so that a slow bot confirms as it goes.
 const FRAMES_PER_PING: u32 = 32;
 
-/// A peer that has sent nothing, not even a pong, for this many heartbeats is closed.
-const SILENT_HEARTBEATS: u32 = 3;
-
-/// Events wait in the log while a socket has this many replies unanswered. A bot that answers a
-/// long replay is thus slowed down, instead of having its replies refused.
-const MAX_UNANSWERED: usize = 10_000;
-
 /// Pings that a peer may send while it reads nothing. Each leaves a pong in our buffer.
 const MAX_UNREAD_PONGS: u32 = 10_000;
-
-/// When draining, a bot has this long after the last frame to start an answer.
-const DRAIN_QUIET: Duration = Duration::from_millis(250);
 
 /// How long the peer has to read our close frame and send its own.
 const CLOSE_GRACE: Duration = Duration::from_secs(2);
@@ -111,17 +102,14 @@ pub struct Connection {
     unconfirmed: Option<(Seq, u32)>,
     unread_pongs: u32,
     timer: Pin<Box<Sleep>>,
-    next_heartbeat: Instant,
-    last_heard: Instant,
-    last_traffic: Instant,
-    token_expires: Option<Instant>,
+    deadlines: Deadlines,
 }
 
 impl Connection {
     pub fn new(session: Admitted, socket: WebSocket) -> Self {
         let now = Instant::now();
-        let next_heartbeat = now + session.sockets.relay.settings.timeouts.heartbeat;
-        let expires_at = session.caller.token_expires_at;
+        let token_lifetime = (session.caller.token_expires_at).map(|at| at.since(Timestamp::now()));
+        let timeouts = &session.sockets.relay.settings.timeouts;
         Self {
             socket,
             can_read: true,
@@ -130,11 +118,8 @@ impl Connection {
             position: session.start,
             unconfirmed: None,
             unread_pongs: 0,
-            timer: Box::pin(tokio::time::sleep_until(next_heartbeat)),
-            next_heartbeat,
-            last_heard: now,
-            last_traffic: now,
-            token_expires: expires_at.map(|at| now + at.since(Timestamp::now())),
+            timer: Box::pin(tokio::time::sleep_until(now)),
+            deadlines: Deadlines::new(timeouts, token_lifetime, now),
             session,
         }
     }
@@ -166,26 +151,28 @@ impl Connection {
     }
 
     fn ordered_to_close(&self, cx: &Context<'_>, now: Instant) -> Option<Close> {
-        let has_expired = self.token_expires.is_some_and(|at| at <= now);
+        let has_expired = self.deadlines.has_token_expired(now);
         (self.session.link.orders(cx.waker()).close).or(has_expired.then_some(Close::TokenExpired))
     }
 
     fn due_to_close(&self, orders: Orders, now: Instant) -> Option<Close> {
-        if self.last_heard + self.heartbeat() * SILENT_HEARTBEATS <= now {
-            Some(Close::Silent)
-        } else if self.unread_pongs > MAX_UNREAD_PONGS {
-            Some(Close::NotReading)
-        } else {
-            (self.drained_at(orders).filter(|at| *at <= now)).map(|_| Close::Restarting)
-        }
+        let (at, why) = self.deadlines.next_close(orders.is_drained());
+        let is_flooding = self.unread_pongs > MAX_UNREAD_PONGS;
+        ((at <= now).then_some(why)).or(is_flooding.then_some(Close::NotReading))
     }
 
-    fn heartbeat(&self) -> Duration {
-        self.session.sockets.relay.settings.timeouts.heartbeat
-    }
-
-    fn drained_at(&self, orders: Orders) -> Option<Instant> {
-        (orders.drain && orders.unanswered == 0).then(|| self.last_traffic + DRAIN_QUIET)
+    /// A bot that answers a long replay is slowed down, rather than left to fill its account's
+    /// send queue. Live events never wait for replies.
+    fn holds_events(&self, orders: Orders) -> bool {
+        let places = self
+            .session
+            .sockets
+            .relay
+            .settings
+            .limits
+            .queued_sends_per_account;
+        let is_swamped = orders.unanswered > places.get() as usize / 2;
+        self.closing.is_some() || orders.drain || (is_swamped && self.session.feed.is_replaying())
     }
 
     fn start_closing(&mut self, why: Option<Close>, now: Instant) -> &mut Closing {
@@ -201,13 +188,7 @@ impl Connection {
         let deadline = match &self.closing {
             Some(closing) if closing.give_up_at <= now => return Turn::Ended,
             Some(closing) => closing.give_up_at,
-            None => {
-                // A heartbeat that is overdue waits for the socket to take writes, not for time.
-                let heartbeat = Some(self.next_heartbeat).filter(|at| *at > now);
-                let silence = self.last_heard + self.heartbeat() * SILENT_HEARTBEATS;
-                let others = [heartbeat, self.token_expires, self.drained_at(orders)];
-                others.into_iter().flatten().fold(silence, Instant::min)
-            }
+            None => self.deadlines.next_wake(orders.is_drained(), now),
         };
         if self.timer.deadline() != deadline {
             self.timer.as_mut().reset(deadline);
@@ -236,7 +217,7 @@ impl Connection {
                     return Turn::Waiting;
                 }
             };
-            self.last_heard = now;
+            self.deadlines.heard(now);
             match message {
                 Message::Text(text) => self.take_frame(text.as_bytes(), now),
                 Message::Binary(bytes) => self.take_frame(&bytes, now),
@@ -268,7 +249,7 @@ impl Connection {
         if why_closing.is_some_and(Close::ends_access) {
             return;
         }
-        self.last_traffic = now;
+        self.deadlines.replied(now);
         let Admitted {
             sockets,
             dialect,
@@ -349,16 +330,14 @@ impl Connection {
         let is_run_full = self
             .unconfirmed
             .is_some_and(|(_, frames)| frames >= FRAMES_PER_PING);
-        let is_paused =
-            self.closing.is_some() || orders.drain || orders.unanswered >= MAX_UNANSWERED;
+        let is_paused = self.holds_events(orders);
         while !is_run_full
             && !is_paused
             && *events_left > 0
             && let Poll::Ready(item) = self.session.feed.poll_next(cx)
         {
             *events_left -= 1;
-            if let Some(frame) = self.render(item) {
-                self.last_traffic = now;
+            if let Some(frame) = self.render(item, now) {
                 return Some(Message::Text(frame));
             }
         }
@@ -369,14 +348,12 @@ impl Connection {
             closing.is_said = true;
             return Some(Message::Close(closing.why.map(Close::frame)));
         }
-        (self.next_heartbeat <= now).then(|| {
-            self.next_heartbeat = now + self.heartbeat();
-            Message::Ping(self.receipt.ask(self.position).into())
-        })
+        (self.deadlines.take_heartbeat(now))
+            .then(|| Message::Ping(self.receipt.ask(self.position).into()))
     }
 
     /// `None` for an event that is not for this socket.
-    fn render(&mut self, item: Item) -> Option<Utf8Bytes> {
+    fn render(&mut self, item: Item, now: Instant) -> Option<Utf8Bytes> {
         let Admitted {
             dialect,
             feed,
@@ -405,6 +382,7 @@ impl Connection {
                 .clone()?
             }
         };
+        self.deadlines.delivered(now);
         let frames = self.unconfirmed.map_or(0, |(_, frames)| frames);
         self.unconfirmed = Some((self.position, frames + 1));
         Some(frame)

@@ -70,6 +70,10 @@ impl Feed {
         &self.scope
     }
 
+    pub fn is_replaying(&self) -> bool {
+        self.owes_caught_up
+    }
+
     /// The next item, in `seq` order. Events are not yet filtered by number or topic.
     pub fn poll_next(&mut self, cx: &mut Context<'_>) -> Poll<Item> {
         loop {

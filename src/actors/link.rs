@@ -8,10 +8,6 @@ use parking_lot::Mutex;
 
 use super::close::Close;
 
-/// Answers cannot be read again from the log, so a peer that leaves this much unread is closed.
-const MAX_UNREAD_BYTES: usize = 8 * 1024 * 1024;
-
-#[derive(Default)]
 pub struct Link {
     state: Mutex<State>,
     connection: AtomicWaker,
@@ -21,6 +17,7 @@ pub struct Link {
 struct State {
     answers: VecDeque<String>,
     unread_bytes: usize,
+    max_unread_bytes: usize,
     orders: Orders,
 }
 
@@ -33,7 +30,24 @@ pub struct Orders {
     pub close: Option<Close>,
 }
 
+impl Orders {
+    pub fn is_drained(self) -> bool {
+        self.drain && self.unanswered == 0
+    }
+}
+
 impl Link {
+    /// Answers cannot be read again from the log, so a peer that leaves too many unread is closed.
+    pub fn new(max_unread_bytes: usize) -> Self {
+        Self {
+            state: Mutex::new(State {
+                max_unread_bytes,
+                ..State::default()
+            }),
+            connection: AtomicWaker::new(),
+        }
+    }
+
     /// The orders as they stand. Any change after this call wakes `connection`.
     pub fn orders(&self, connection: &Waker) -> Orders {
         self.connection.register(connection);
@@ -86,7 +100,7 @@ impl State {
     }
 
     fn push(&mut self, frame: String) {
-        if self.unread_bytes > MAX_UNREAD_BYTES {
+        if self.unread_bytes > self.max_unread_bytes {
             return self.close(Close::NotReading);
         }
         self.unread_bytes += frame.len();

@@ -8,6 +8,7 @@ mod close;
 mod connection;
 mod conversation;
 mod conversations;
+mod deadlines;
 mod dialect;
 mod faults;
 mod feed;

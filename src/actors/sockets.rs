@@ -1,5 +1,6 @@
 //! The open sockets of this node: admitting them, and closing them from outside.
 
+use std::collections::hash_map::Entry;
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
@@ -15,12 +16,16 @@ use super::feed::Feed;
 use super::link::Link;
 use super::supervisor::Supervisor;
 use crate::bus::Inbox;
+use crate::config::Limits;
 use crate::domain::access::{Caller, Scope};
 use crate::domain::event::{Topic, Topics};
 use crate::domain::failure::Failure;
-use crate::domain::ids::{AccountId, KeyId, Seq};
+use crate::domain::ids::{AccountId, ConversationId, KeyId, Seq};
 use crate::relay::Relay;
 use crate::store;
+
+const MAX_UNREAD_BYTES: usize = 8 * 1024 * 1024;
+const MAX_UNREAD_WIDGET_BYTES: usize = 256 * 1024;
 
 /// What a socket asks for. Its scope has been checked against the caller's.
 pub struct Interest {
@@ -47,8 +52,7 @@ pub struct Sockets {
 struct Registry {
     last_id: u64,
     open: HashMap<u64, (KeyId, Arc<Link>)>,
-    /// By account, and by whether they are widgets.
-    counts: HashMap<(AccountId, bool), u32>,
+    counts: HashMap<Quota, u32>,
     draining: bool,
 }
 
@@ -90,7 +94,10 @@ impl Sockets {
         dialect: Arc<dyn Dialect>,
     ) -> Result<Admitted, Failure> {
         let (relay, scope) = (&self.relay, &interest.scope);
-        let link = Arc::new(Link::default());
+        let link = Arc::new(Link::new(match caller.is_widget() {
+            true => MAX_UNREAD_WIDGET_BYTES,
+            false => MAX_UNREAD_BYTES,
+        }));
         link.say(dialect.notice(Notice::Connected(scope)));
         let replay_after = match interest.after {
             Some(after) => Some(
@@ -155,10 +162,13 @@ impl Sockets {
     /// refused upgrade.
     fn register(&self, caller: &Caller, link: &Arc<Link>) -> u64 {
         let mut registry = self.registry.lock();
-        let count = registry.counts.entry(count_key(caller)).or_default();
-        *count += 1;
-        if *count > self.relay.settings.limits.sockets_per_account.get() {
-            link.close(Close::TooManySockets);
+        for quota in Quota::of(caller) {
+            let limit = quota.limit(&self.relay.settings.limits);
+            let count = registry.counts.entry(quota).or_default();
+            *count += 1;
+            if *count > limit {
+                link.close(Close::TooManySockets);
+            }
         }
         if registry.draining {
             link.drain();
@@ -202,8 +212,30 @@ impl Sockets {
     }
 }
 
-fn count_key(caller: &Caller) -> (AccountId, bool) {
-    (caller.scope.account.clone(), caller.is_widget())
+/// What sockets are counted against. Widgets are apart from bots, so that they cannot lock them
+/// out, and one conversation's cannot lock out another's.
+#[derive(PartialEq, Eq, Hash)]
+enum Quota {
+    Bots(AccountId),
+    Widgets(AccountId),
+    Conversation(ConversationId),
+}
+
+impl Quota {
+    fn of(caller: &Caller) -> Vec<Self> {
+        let account = caller.scope.account.clone();
+        match caller.scope.conversation {
+            Some(id) => vec![Self::Widgets(account), Self::Conversation(id)],
+            None => vec![Self::Bots(account)],
+        }
+    }
+
+    fn limit(&self, limits: &Limits) -> u32 {
+        match self {
+            Self::Bots(_) | Self::Widgets(_) => limits.sockets_per_account.get(),
+            Self::Conversation(_) => limits.widget_sockets_per_conversation.get(),
+        }
+    }
 }
 
 impl Admitted {
@@ -222,6 +254,13 @@ impl Drop for Admitted {
     fn drop(&mut self) {
         let mut registry = self.sockets.registry.lock();
         registry.open.remove(&self.id);
-        *registry.counts.entry(count_key(&self.caller)).or_insert(1) -= 1;
+        for quota in Quota::of(&self.caller) {
+            if let Entry::Occupied(mut count) = registry.counts.entry(quota) {
+                *count.get_mut() -= 1;
+                if *count.get() == 0 {
+                    count.remove();
+                }
+            }
+        }
     }
 }

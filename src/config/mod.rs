@@ -32,6 +32,7 @@ pub struct Settings {
 pub struct Limits {
     /// Counted separately for keys and for widget tokens, so that widgets cannot lock bots out.
     pub sockets_per_account: NonZeroU32,
+    pub widget_sockets_per_conversation: NonZeroU32,
     pub frames_per_second: NonZeroU32,
     pub requests_per_second: NonZeroU32,
     pub widget_requests_per_second: NonZeroU32,
@@ -103,6 +104,7 @@ const fn count(n: u32) -> NonZeroU32 {
 impl Limits {
     const DEFAULT: Self = Self {
         sockets_per_account: count(20_000),
+        widget_sockets_per_conversation: count(100),
         frames_per_second: count(20_000),
         requests_per_second: count(10_000),
         widget_requests_per_second: count(20),

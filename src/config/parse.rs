@@ -121,6 +121,7 @@ fn limits(table: &mut Table<'_>) -> Limits {
         table,
         Limits {
             sockets_per_account: positive,
+            widget_sockets_per_conversation: positive,
             frames_per_second: positive,
             requests_per_second: positive,
             widget_requests_per_second: positive,

@@ -10,6 +10,9 @@ use super::ids::{AccountId, MessageId, NumberId};
 use super::message::Content;
 use super::time::Timestamp;
 
+/// A message of this type may be followed by the real one, under the same id.
+const PLACEHOLDER: &str = "unsupported";
+
 #[derive(Clone, Debug)]
 pub enum Update {
     Message {
@@ -86,6 +89,21 @@ impl RepeatKey {
 }
 
 impl Update {
+    /// For a placeholder, the key of the real message, which makes it needless.
+    pub fn superseding_key(&self, account: &AccountId) -> Option<RepeatKey> {
+        match self {
+            Self::Message {
+                number,
+                provider_id,
+                content,
+                ..
+            } if content.kind == PLACEHOLDER => Some(RepeatKey::over(
+                &[account, "message", number, provider_id].map(str::as_bytes),
+            )),
+            _ => None,
+        }
+    }
+
     pub fn repeat_key(&self, account: &AccountId) -> RepeatKey {
         match self {
             Self::Message {
@@ -94,9 +112,8 @@ impl Update {
                 content,
                 ..
             } => {
-                // An "unsupported" placeholder may be followed by the real message under its id.
                 let class = match content.kind.as_str() {
-                    "unsupported" => "placeholder",
+                    PLACEHOLDER => "placeholder",
                     _ => "message",
                 };
                 RepeatKey::over(&[account, class, number, provider_id].map(str::as_bytes))

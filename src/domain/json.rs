@@ -4,6 +4,7 @@ use std::borrow::Cow;
 use std::fmt;
 
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
+use serde_json::Value;
 use serde_json::value::RawValue;
 
 /// A JSON object whose members stay unparsed until they are asked for.
@@ -61,6 +62,14 @@ pub fn string(raw: &RawValue) -> Option<Cow<'_, str>> {
 
 pub fn array(raw: &RawValue) -> Option<Vec<&RawValue>> {
     serde_json::from_str(raw.get()).ok()
+}
+
+/// Parses a value that is to be stored. `None` unless it can also be read back, with room for the
+/// few levels of nesting that storing and showing it add.
+pub fn storable(raw: &RawValue) -> Option<Value> {
+    let value: Value = serde_json::from_str(raw.get()).ok()?;
+    let reads_back = serde_json::from_str::<Value>(&format!("[[[[[[[[{value}]]]]]]]]")).is_ok();
+    reads_back.then_some(value)
 }
 
 impl<'de> Deserialize<'de> for Object<'de> {

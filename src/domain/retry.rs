@@ -27,10 +27,30 @@ pub struct Retry {
     pub holds_number: bool,
 }
 
+/// The retries that one send has had. Each kind of fault has its own schedule.
+#[derive(Default)]
+pub struct Retries {
+    schedules_used: Vec<&'static [u64]>,
+}
+
+impl Retries {
+    /// `None` means give up.
+    pub fn after(&mut self, fault: &SendFault) -> Option<Retry> {
+        let (waits_ms, holds_number) = fault.schedule()?;
+        let used = self.schedules_used.iter().filter(|used| **used == waits_ms);
+        let after = Duration::from_millis(*waits_ms.get(used.count())?);
+        self.schedules_used.push(waits_ms);
+        Some(Retry {
+            after,
+            holds_number,
+        })
+    }
+}
+
 impl SendFault {
-    /// `attempts` counts the calls made so far, this one included. `None` means give up.
-    pub fn retry(&self, attempts: u32) -> Option<Retry> {
-        let (waits_ms, holds_number): (&[u64], bool) = match self {
+    /// The waits in milliseconds, and whether they hold the whole number.
+    fn schedule(&self) -> Option<(&'static [u64], bool)> {
+        Some(match self {
             Self::Unknown { .. } => return None,
             Self::Unreachable { .. } => (&[250, 1000, 2000, 4000, 8000], false),
             Self::Refused {
@@ -57,11 +77,6 @@ impl SendFault {
                 1 => (&[500], false),
                 _ => return None,
             },
-        };
-        let wait = waits_ms.get(attempts.checked_sub(1)? as usize)?;
-        Some(Retry {
-            after: Duration::from_millis(*wait),
-            holds_number,
         })
     }
 }
@@ -93,14 +108,29 @@ mod tests {
         }
     }
 
+    fn all_retries(retries: &mut Retries, fault: &SendFault) -> Vec<(u64, bool)> {
+        let all = std::iter::from_fn(|| retries.after(fault)).take(100);
+        all.map(|retry| (retry.after.as_secs(), retry.holds_number))
+            .collect()
+    }
+
     #[test]
-    fn throttling_holds_the_number_or_only_the_recipient() {
-        assert!(refused(130_429, 400).retry(1).unwrap().holds_number);
-        let waits: Vec<_> = (1..)
-            .map_while(|attempts| refused(131_056, 400).retry(attempts))
-            .map(|retry| (retry.after.as_secs(), retry.holds_number))
-            .collect();
+    fn throttling_holds_the_number_or_only_the_recipient_each_on_its_own_schedule() {
+        let mut retries = Retries::default();
+        assert_eq!(
+            all_retries(&mut retries, &refused(130_429, 400))[0],
+            (1, true)
+        );
+        let waits = all_retries(&mut retries, &refused(131_056, 400));
         assert_eq!(waits, [(1, false), (4, false), (16, false), (64, false)]);
+    }
+
+    #[test]
+    fn an_unknown_outcome_is_never_retried() {
+        let unknown = SendFault::Unknown {
+            cause: String::new(),
+        };
+        assert_eq!(Retries::default().after(&unknown), None);
     }
 
     proptest! {
@@ -109,13 +139,10 @@ mod tests {
         fn the_code_decides_and_retries_end(
             code in prop::sample::select(vec![0, 1, 2, 3, 4, 190, 130_429, 131_000, 131_047]),
             status in 400..600_u16,
-            attempts in 1..20_u32,
         ) {
-            let retry = refused(code, status).retry(attempts);
-            prop_assert_eq!(retry, refused(code, 400).retry(attempts));
-            prop_assert!(retry.is_none() || attempts < 8);
-            let unknown = SendFault::Unknown { cause: String::new() };
-            prop_assert_eq!(unknown.retry(attempts), None);
+            let retries = |status| all_retries(&mut Retries::default(), &refused(code, status));
+            prop_assert_eq!(retries(status), retries(400));
+            prop_assert!(retries(status).len() < 8);
         }
     }
 }

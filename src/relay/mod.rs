@@ -62,10 +62,12 @@ impl Relay {
 
     /// Returns once the updates are on disk and have been offered to listeners.
     pub async fn ingest(&self, account: AccountId, updates: Vec<Update>) -> Result<(), Failure> {
-        for update in &updates {
-            if let Update::Kept { reason, detail, .. } = update {
-                tracing::info!(%account, reason = reason.name(), detail, "kept, not delivered");
-            }
+        let mut kept = updates.iter().filter_map(|update| match update {
+            Update::Kept { reason, detail, .. } => Some((reason.name(), detail)),
+            _ => None,
+        });
+        if let Some((reason, detail)) = kept.next() {
+            tracing::info!(%account, reason, detail, others = kept.count(), "kept, not delivered");
         }
         Ok(self.store.ingest(account, updates).await?)
     }

@@ -8,7 +8,7 @@ use std::collections::hash_map::Entry;
 use std::collections::{HashMap, VecDeque};
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
 use parking_lot::Mutex;
@@ -22,11 +22,13 @@ use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
 use crate::domain::message::SendOutcome;
 use crate::domain::reply::{Conversation, Reply, ReplyResult};
+use crate::domain::retry::Retries;
 use crate::domain::time::Timestamp;
 use crate::providers::Outgoing;
 use crate::store::{self, Attempt, Recorded, Store};
 
 const STORE_RETRY: Duration = Duration::from_millis(500);
+const TURN_LASTS: Duration = Duration::from_millis(100);
 
 pub struct Outbox {
     store: Arc<Store>,
@@ -162,9 +164,18 @@ impl Outbox {
     pub async fn follow(&self, conversation: ConversationId, id: MessageId, responder: Responder) {
         {
             let mut lanes = self.lanes.lock();
-            let mut lane = lanes.get_mut(&conversation).into_iter().flatten();
-            if let Some(waiting) = lane.find(|waiting| waiting.id == id) {
-                return waiting.responders.push(responder);
+            let mut no_lane = VecDeque::new();
+            let lane = lanes.get_mut(&conversation).unwrap_or(&mut no_lane);
+            // Repeats hold places too, so a lane takes only as many of them as it does sends.
+            let repeats = lane
+                .iter()
+                .map(|waiting| waiting.responders.len().saturating_sub(1));
+            let room = self.check_room(repeats.sum());
+            if let Some(waiting) = lane.iter_mut().find(|waiting| waiting.id == id) {
+                return match room {
+                    Ok(()) => waiting.responders.push(responder),
+                    Err(full) => responder.answer(full),
+                };
             }
         }
         match self.store.send_outcome(id).await {
@@ -265,20 +276,23 @@ impl Outbox {
             let message = format!("The number `{}` is no longer in the settings.", lane.number);
             return Some(Err(Failure::new(Code::SendFailed, message)));
         };
+        let mut retries = Retries::default();
         loop {
-            let open_call = self
-                .stopping
-                .run_until_cancelled(pacer.turn(lane.conversation))
-                .await?;
-            let (count, conversation, content) =
-                match self.insist(|| self.store.begin_attempt(id)).await? {
-                    Attempt::Settled(outcome) => return Some(outcome),
-                    Attempt::Ready {
-                        count,
-                        conversation,
-                        content,
-                    } => (count, conversation, content),
-                };
+            let turn = pacer.turn(lane.conversation);
+            let open_call = self.stopping.run_until_cancelled(turn).await?;
+            let turn_taken = Instant::now();
+            let (conversation, content) = match self.insist(|| self.store.begin_attempt(id)).await?
+            {
+                Attempt::Settled(outcome) => return Some(outcome),
+                Attempt::Ready(conversation, content) => (conversation, content),
+            };
+            // Turns that piled up behind a stalled store must not all be used at once.
+            if turn_taken.elapsed() > TURN_LASTS
+                && (self.stopping.run_until_cancelled(pacer.number_turn()).await).is_none()
+            {
+                self.insist(|| self.store.abandon_attempt(id)).await;
+                return None;
+            }
             // The window may have closed while the send waited.
             let is_open = conversation.window.is_open(Timestamp::now());
             let Some(to) = conversation.contact.address().filter(|_| is_open) else {
@@ -290,7 +304,7 @@ impl Outbox {
                 Err(fault) => fault,
             };
             drop(open_call);
-            let Some(retry) = fault.retry(count) else {
+            let Some(retry) = retries.after(&fault) else {
                 return Some(Err(fault.into()));
             };
             if retry.holds_number {

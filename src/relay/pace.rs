@@ -44,6 +44,11 @@ impl Pacer {
             limiter.until_key_ready(&conversation).await;
         }
         let permit = self.open_calls.acquire().await.ok();
+        self.number_turn().await;
+        permit
+    }
+
+    pub async fn number_turn(&self) {
         let limiter = match &self.per_number {
             Some(limiter) => Some(limiter.lock().await),
             None => None,
@@ -54,7 +59,6 @@ impl Pacer {
         if let Some(limiter) = limiter {
             limiter.until_ready().await;
         }
-        permit
     }
 
     fn hold(&self) -> Option<Instant> {

@@ -17,7 +17,12 @@ impl Store {
         let keys: Vec<_> = updates.iter().map(|u| u.repeat_key(&account)).collect();
         let work = move |batch: &mut Batch<'_>| {
             for (update, key) in updates.iter().zip(&keys) {
-                if batch.find_key(*key)?.is_none() {
+                let is_known = |key| batch.find_key(key).map(|found| found.is_some());
+                if !is_known(*key)?
+                    && !update
+                        .superseding_key(&account)
+                        .map_or(Ok(false), is_known)?
+                {
                     batch.ingest(&account, update, *key)?;
                 }
             }

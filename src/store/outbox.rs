@@ -19,12 +19,7 @@ pub enum Recorded {
 }
 
 pub enum Attempt {
-    Ready {
-        /// 1 for the first call to the provider.
-        count: u32,
-        conversation: Conversation,
-        content: Arc<Content>,
-    },
+    Ready(Conversation, Arc<Content>),
     /// A status has shown that an earlier call did go through.
     Settled(SendOutcome),
 }
@@ -107,15 +102,9 @@ impl Store {
             if let Some(outcome) = send.state.outcome() {
                 return Ok(Attempt::Settled(outcome));
             }
-            let sql = "UPDATE outbox SET in_flight = 1, attempts = attempts + 1
-                       WHERE message_id = ?1";
+            let sql = "UPDATE outbox SET in_flight = 1 WHERE message_id = ?1";
             batch.db.execute(sql, params![id])?;
-            let sql = "SELECT attempts FROM outbox WHERE message_id = ?1";
-            Ok(Attempt::Ready {
-                count: batch.db.value(sql, params![id])?.unwrap_or(1),
-                conversation,
-                content: send.content(),
-            })
+            Ok(Attempt::Ready(conversation, send.content()))
         })
         .await
     }

@@ -103,10 +103,16 @@ async fn sigterm_finishes_sends_answers_them_and_then_closes_sockets() {
     let mut relay = Relay::with_tables("[timeouts]\ndrain = '50s'").await;
     let conversation = relay.conversation_with(CUSTOMER).await;
     let release = relay.meta.hold("in flight");
-    let (mut bot, mut idle) = (relay.bot().await, relay.bot().await);
+    let mut bot = relay.connect("&poolNumberId=main").await;
+    let mut idle = relay.connect("&poolNumberId=main").await;
     bot.reply(&conversation, "in flight").await;
     bot.reply(&conversation, "queued").await;
     relay.until_pending(&conversation, 2).await;
+    let mut thinking = relay.connect("&poolNumberId=second").await;
+    relay
+        .webhook(&messages(SECOND, [text(CUSTOMER, "a hard one")]))
+        .await;
+    let question = string(&thinking.message().await["conversationId"]);
 
     relay.process.signal("TERM").await;
     assert_eq!(idle.close_code().await, 1012);
@@ -119,6 +125,11 @@ async fn sigterm_finishes_sends_answers_them_and_then_closes_sockets() {
         [true, true]
     );
     assert_eq!(bot.close_code().await, 1012);
+    assert_eq!(
+        thinking.ask_text(&question, "got it").await["success"],
+        true
+    );
+    assert_eq!(thinking.close_code().await, 1012);
     assert!(relay.process.exit().await.success());
 }
 

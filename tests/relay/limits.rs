@@ -78,6 +78,41 @@ async fn a_socket_past_the_limit_is_closed_and_widgets_cannot_lock_out_bots() {
 }
 
 #[tokio::test]
+async fn one_conversations_widgets_cannot_use_up_the_account() {
+    let limits = "[limits]\nwidget_sockets_per_conversation = 1\nqueued_sends_per_conversation = 2";
+    let relay = Relay::with_tables(limits).await;
+    let other = relay.conversation_with(OTHER_CUSTOMER).await;
+    let conversation = relay.conversation_with(CUSTOMER).await;
+    let mut widget = relay.widget(&conversation).await;
+    assert_eq!(relay.widget(&conversation).await.close_code().await, 1013);
+
+    let _never = relay.meta.hold("slow");
+    let repeat = json!({ "conversationId": conversation, "text": "slow", "idempotencyKey": "k" });
+    for _ in 0..3 {
+        widget.reply_with(repeat.clone()).await;
+    }
+    assert_eq!(widget.ask(repeat).await["code"], "RATE_LIMITED");
+    assert_eq!(
+        relay.widget(&other).await.ask_text(&other, "hi").await["success"],
+        true
+    );
+}
+
+#[tokio::test]
+async fn unanswered_replies_never_hold_up_live_messages() {
+    let relay = Relay::with_tables("[limits]\nqueued_sends_per_account = 2").await;
+    let conversation = relay.conversation_with(CUSTOMER).await;
+    let mut bot = relay.bot().await;
+    let _never = relay.meta.hold("0");
+    for words in numbered(2) {
+        bot.reply(&conversation, &words).await;
+    }
+    relay.until_pending(&conversation, 2).await;
+    relay.customer_says(OTHER_CUSTOMER, "live").await;
+    assert_eq!(bot.message().await["text"], "live");
+}
+
+#[tokio::test]
 async fn an_oversized_frame_closes_the_socket_with_1009() {
     let relay = Relay::start().await;
     let mut widget = relay.widget(&relay.conversation_with(CUSTOMER).await).await;

@@ -222,6 +222,48 @@ async fn odd_items_are_kept_and_counted_and_cost_no_neighbour() {
 }
 
 #[tokio::test]
+async fn what_could_be_stored_but_not_read_back_is_kept_instead() {
+    let relay = Relay::start().await;
+    let nested = format!("{}{}", "[".repeat(127), "]".repeat(127));
+    let reserved = r#""$serde_json::private::RawValue":1"#;
+    let members = [
+        format!(r#""context":{nested}"#),
+        format!(r#""context":{{"a":1,{reserved}}}"#),
+        reserved.into(),
+    ];
+    for member in members {
+        let body = messages(MAIN, [text(CUSTOMER, "odd")]).to_string();
+        relay
+            .webhook(&body.replace(r#""from":"#, &format!(r#"{member},"from":"#)))
+            .await;
+    }
+    let deep_errors = status(MAIN, "wamid.x", "failed", json!({ "errors": "DEEP" })).to_string();
+    relay
+        .webhook(&deep_errors.replace(r#""DEEP""#, &nested))
+        .await;
+    relay.customer_says(CUSTOMER, "plain").await;
+    assert_eq!(
+        each(&relay.connect("").await.replay().await, "text"),
+        ["plain"]
+    );
+    assert_eq!(relay.get("/v1/kept-items").await["counts"]["unreadable"], 4);
+}
+
+#[tokio::test]
+async fn countless_odd_items_are_kept_as_one_body() {
+    let relay = Relay::start().await;
+    let body = messages(
+        MAIN,
+        (0..5000).map(Value::from).chain([text(CUSTOMER, "last")]),
+    );
+    relay.webhook(&body).await;
+    assert_eq!(relay.connect("").await.message().await["text"], "last");
+    let kept = relay.get("/v1/kept-items?limit=1").await;
+    assert_eq!(kept["counts"]["unreadable"], 2001);
+    assert_eq!(kept["items"][0]["payload"], body.to_string());
+}
+
+#[tokio::test]
 async fn other_types_pass_through_and_cannot_replace_our_members() {
     let relay = Relay::start().await;
     let mut bot = relay.bot().await;
@@ -277,9 +319,12 @@ async fn a_placeholder_does_not_hide_the_real_message() {
     relay
         .receive([placeholder.clone(), placeholder, real])
         .await;
+    let real = text(CUSTOMER, "readable at once");
+    let late = json!({ "id": real["id"], "from": CUSTOMER, "type": "unsupported" });
+    relay.receive([real, late]).await;
     assert_eq!(
         each(&relay.connect("").await.replay().await, "type"),
-        ["unsupported", "text"]
+        ["unsupported", "text", "text"]
     );
 }
 

@@ -3,6 +3,7 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
+use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use crate::domain::event::StatusReport;
@@ -106,8 +107,8 @@ fn time(item: &Object<'_>, now: Timestamp) -> Timestamp {
         .map_or(now, Timestamp::from_seconds)
 }
 
-fn value(item: &Object<'_>, name: &str) -> Option<Value> {
-    serde_json::from_str(item.raw(name)?.get()).ok()
+fn storable(raw: &RawValue) -> Result<Value, &'static str> {
+    json::storable(raw).ok_or("has a member that cannot be stored, such as one nested too deeply")
 }
 
 pub fn message(
@@ -142,11 +143,10 @@ fn content(item: &Object<'_>) -> Result<Content, &'static str> {
     };
     let mut others = Map::new();
     for (name, raw) in members().filter(|(name, _)| *name != "text" || kind != "text") {
-        let parsed = serde_json::from_str(raw.get());
-        others.insert(
-            name.into(),
-            parsed.map_err(|_| "is nested too deeply or has too large a number")?,
-        );
+        if name.starts_with("$serde_json") {
+            return Err("has a member with a reserved name");
+        }
+        others.insert(name.into(), storable(raw)?);
     }
     Ok(Content {
         text: text.into_owned(),
@@ -183,8 +183,8 @@ pub fn status(
             provider_id: provider_id(item)?,
             status: item.id("status").ok_or("has no status")?.into_owned(),
             at_millis: time(item, now).millis(),
-            errors: value(item, "errors"),
-            pricing: value(item, "pricing"),
+            errors: item.raw("errors").map(storable).transpose()?,
+            pricing: item.raw("pricing").map(storable).transpose()?,
         }),
     })
 }

@@ -8,6 +8,9 @@ use crate::domain::inbound::{KeptReason, Update};
 use crate::domain::json::{self, Object};
 use crate::domain::time::Timestamp;
 
+/// Twice Meta's largest batch. Past it, the body is kept once instead of in countless scraps.
+const MAX_KEPT_ITEMS: usize = 2000;
+
 /// What a change says it is for.
 #[derive(Clone, Copy)]
 pub enum Destination<'a> {
@@ -26,6 +29,7 @@ pub fn read_webhook(body: &[u8], route: Router<'_>, now: Timestamp) -> Vec<Updat
         route,
         now,
         updates: Vec::new(),
+        kept: 0,
     };
     match (Object::parse(&text).ok()).and_then(|root| json::array(root.raw("entry")?)) {
         Some(entries) => entries.into_iter().for_each(|entry| reader.entry(entry)),
@@ -35,6 +39,14 @@ pub fn read_webhook(body: &[u8], route: Router<'_>, now: Timestamp) -> Vec<Updat
             body,
         ),
     }
+    if reader.kept > MAX_KEPT_ITEMS {
+        reader.kept = 0;
+        reader.keep(
+            KeptReason::Unreadable,
+            "too many odd items to list; this is the whole body",
+            body,
+        );
+    }
     reader.updates
 }
 
@@ -42,10 +54,15 @@ struct Reader<'a> {
     route: Router<'a>,
     now: Timestamp,
     updates: Vec<Update>,
+    kept: usize,
 }
 
 impl Reader<'_> {
     fn keep(&mut self, reason: KeptReason, detail: &str, payload: impl AsRef<[u8]>) {
+        self.kept += 1;
+        if self.kept > MAX_KEPT_ITEMS {
+            return;
+        }
         self.updates.push(Update::Kept {
             reason,
             detail: detail

@@ -117,7 +117,6 @@ CREATE TABLE timeline (
 CREATE TABLE outbox (
     message_id      INTEGER PRIMARY KEY,
     conversation_id INTEGER NOT NULL,
-    attempts        INTEGER NOT NULL DEFAULT 0,
     -- 1 while the provider may have the message. Such a send is never started again.
     in_flight       INTEGER NOT NULL DEFAULT 0
 ) STRICT;
