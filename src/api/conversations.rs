@@ -9,7 +9,9 @@ use serde_json::{Value, json};
 
 use super::App;
 use super::error::ApiResult;
-use super::extract::{AnyCaller, Fields, KeyCaller, MAX_JSON_BYTES, PathPart, Query, read_body};
+use super::extract::{
+    AnyCaller, Fields, KeyCaller, MAX_JSON_BYTES, PathPart, Query, json_body, read_body,
+};
 use super::views::{self, MessageView};
 use crate::domain::credential::{Secret, TOKEN_PREFIX};
 use crate::domain::failure::Failure;
@@ -151,7 +153,7 @@ pub async fn create_token(
 ) -> ApiResult<Json<Value>> {
     let body = read_body(body, MAX_JSON_BYTES).await?;
     let conversation = app.relay.conversation(&caller.scope, &id).await?;
-    let seconds = Fields::of_body(&body)?.number("ttlSeconds", 1..=MAX_TOKEN_SECONDS)?;
+    let seconds = Fields(json_body(&body)?.root()).number("ttlSeconds", 1..=MAX_TOKEN_SECONDS)?;
     let lifetime = Duration::from_secs(seconds.unwrap_or(DEFAULT_TOKEN_SECONDS).unsigned_abs());
     let (token, expires_at) = (Secret::generate(TOKEN_PREFIX), Timestamp::now() + lifetime);
     app.relay

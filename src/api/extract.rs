@@ -17,7 +17,7 @@ use super::error::ApiResult;
 use crate::domain::access::Caller;
 use crate::domain::credential::Secret;
 use crate::domain::failure::{Code, Failure};
-use crate::domain::json::{self, Object};
+use crate::domain::json::{Document, Json};
 use crate::relay::Traffic;
 use crate::store::PageRequest;
 
@@ -172,34 +172,41 @@ pub async fn read_body(body: Body, limit: usize) -> ApiResult<Bytes> {
         .ok_or_else(too_large)
 }
 
+/// An empty body is an object with no members.
+pub fn json_body(body: &[u8]) -> ApiResult<Document<'_>> {
+    let text = str::from_utf8(body).map_err(|_| Failure::invalid("The body is not UTF-8."))?;
+    match text.trim_start_matches('\u{feff}').trim() {
+        "" => json_object("{}", "The body"),
+        text => json_object(text, "The body"),
+    }
+}
+
+pub fn json_object<'a>(text: &'a str, what: &str) -> ApiResult<Document<'a>> {
+    let document = Document::parse(text)
+        .map_err(|error| Failure::invalid(format!("{what} is not valid JSON: {error}.")))?;
+    match document.root().is_object() {
+        true => Ok(document),
+        false => Err(Failure::invalid(format!("{what} must be a JSON object."))),
+    }
+}
+
 /// The members of a JSON object that a client sent. Each error names its member.
-pub struct Fields<'a>(pub Object<'a>);
+#[derive(Clone, Copy)]
+pub struct Fields<'a>(pub Json<'a>);
 
 impl<'a> Fields<'a> {
-    /// An empty body is an object with no members.
-    pub fn of_body(body: &'a [u8]) -> ApiResult<Self> {
-        let text = str::from_utf8(body).map_err(|_| Failure::invalid("The body is not UTF-8."))?;
-        match text.trim_start_matches('\u{feff}').trim() {
-            "" => Ok(Self(Object::default())),
-            text => Self::parse(text, "The body"),
-        }
-    }
-
-    pub fn parse(text: &'a str, what: &str) -> ApiResult<Self> {
-        Object::parse(text).map(Self).map_err(|error| {
-            Failure::invalid(match error.is_data() {
-                true => format!("{what} must be a JSON object."),
-                false => format!("{what} is not valid JSON: {error}."),
-            })
-        })
+    pub fn object(&self, name: &str) -> ApiResult<Self> {
+        let object = self.0.get(name).filter(|value| value.is_object());
+        (object.map(Self))
+            .ok_or_else(|| Failure::invalid(format!("`{name}` must be a JSON object.")))
     }
 
     pub fn string(&self, name: &str) -> ApiResult<Option<Cow<'a, str>>> {
-        let Some(raw) = self.0.raw(name) else {
+        let Some(value) = self.0.get(name) else {
             return Ok(None);
         };
-        json::string(raw).map(Some).ok_or_else(|| {
-            Failure::invalid(match raw.get().starts_with('"') {
+        value.as_string().map(Some).ok_or_else(|| {
+            Failure::invalid(match value.is_string() {
                 true => format!(
                     "`{name}` has a lone surrogate escape, which is half of a character. \
                      Cut text between characters, not between UTF-16 units."
@@ -238,7 +245,7 @@ impl<'a> Fields<'a> {
     pub fn number(&self, name: &str, range: RangeInclusive<i64>) -> ApiResult<Option<i64>> {
         (self
             .0
-            .raw(name)
+            .get(name)
             .map(|_| in_range(name, self.0.integer(name), range)))
         .transpose()
     }

@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 
 use super::conversations::Thread;
 use super::error::ApiResult;
-use super::extract::{Fields, KeyCaller, MAX_JSON_BYTES, Query, read_body};
+use super::extract::{Fields, KeyCaller, MAX_JSON_BYTES, Query, json_body, read_body};
 use super::{App, views};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::identity::{Identity, is_user_id, phone_digits};
@@ -70,7 +70,8 @@ pub async fn send(
     body: Body,
 ) -> ApiResult<Json<Value>> {
     let body = read_body(body, MAX_JSON_BYTES).await?;
-    let fields = Fields::of_body(&body)?;
+    let document = json_body(&body)?;
+    let fields = Fields(document.root());
     let account = caller.scope.account;
     let number = sandbox_number(&app, &account, fields.label("poolNumberId")?.as_deref())?;
     let now = Timestamp::now();

@@ -82,6 +82,20 @@ impl RepeatKey {
         Self(key)
     }
 
+    /// Stands for a sender on a number, with every part of their identity. It is never stored.
+    pub fn of_sender(account: &AccountId, number: &NumberId, who: &Identity) -> Self {
+        let Identity {
+            phone,
+            user_id,
+            parent_user_id,
+            username,
+            name,
+        } = who;
+        let [a, b, c, d, e] = [phone, user_id, parent_user_id, username, name]
+            .map(|part| part.as_deref().unwrap_or("\0"));
+        Self::over(&[account, &**number, a, b, c, d, e].map(str::as_bytes))
+    }
+
     /// The key under which a send is found by the provider's id for it.
     pub fn of_send(account: &AccountId, number: &NumberId, provider_id: &str) -> Self {
         Self::over(&[account, "send", number, provider_id].map(str::as_bytes))

@@ -8,9 +8,10 @@
 //! All of it follows from `events`. After a crash it is rebuilt from the events past each
 //! account's `indexed_seq`, and writing a row twice is harmless.
 
-use std::collections::HashMap;
 use std::ops::ControlFlow;
 use std::time::{Duration, Instant};
+
+use foldhash::HashMap;
 
 use super::Result;
 use super::sql::{Db, params};

@@ -2,6 +2,7 @@
 
 use super::Result;
 use super::backlog::{Backlog, IndexEntry, Unindexed};
+use super::senders::RecentSenders;
 use super::sql::{self, Db, params};
 use crate::domain::event::{Event, EventBody};
 use crate::domain::ids::{AccountId, ConversationId, IdSequence, MessageId, NumberId};
@@ -13,6 +14,7 @@ pub struct Batch<'a> {
     pub db: &'a Db,
     /// The time for everything in this transaction.
     pub now: Timestamp,
+    pub senders: &'a mut RecentSenders,
     backlog: &'a Backlog,
     ids: &'a mut IdSequence,
     events: Vec<Event>,
@@ -41,10 +43,16 @@ pub fn recover_ids(db: &Db) -> Result<IdSequence> {
 }
 
 impl<'a> Batch<'a> {
-    pub fn new(db: &'a Db, backlog: &'a Backlog, ids: &'a mut IdSequence) -> Self {
+    pub fn new(
+        db: &'a Db,
+        backlog: &'a Backlog,
+        ids: &'a mut IdSequence,
+        senders: &'a mut RecentSenders,
+    ) -> Self {
         Self {
             db,
             now: Timestamp::now(),
+            senders,
             backlog,
             ids,
             events: Vec::new(),

@@ -5,6 +5,7 @@ use super::sql::{self, Db, Row, params};
 use super::{Result, Store};
 use crate::domain::identity::Identity;
 use crate::domain::ids::{AccountId, ConversationId, NumberId};
+use crate::domain::inbound::RepeatKey;
 use crate::domain::reply::Conversation;
 use crate::domain::time::Timestamp;
 use crate::domain::window::Window;
@@ -85,8 +86,39 @@ impl Batch<'_> {
         Ok((None, None))
     }
 
-    /// The conversation of someone who wrote or called at `at`, made if it is their first time.
+    /// The conversation of someone who wrote or called at `at`, made if it is their first time, and
+    /// its window afterwards. Every change to a window comes through here.
     pub fn meet(
+        &mut self,
+        account: &AccountId,
+        number: &NumberId,
+        who: &Identity,
+        at: Timestamp,
+        opens_window: bool,
+    ) -> Result<(ConversationId, Window)> {
+        let now = self.now;
+        let renewed = |window: Window| {
+            if opens_window {
+                window.renewed(at, now)
+            } else {
+                window
+            }
+        };
+        let fingerprint = RepeatKey::of_sender(account, number, who);
+        if let Some((id, window)) = self.senders.get(fingerprint) {
+            *window = renewed(*window);
+            return Ok((*id, *window));
+        }
+        let conversation = self.find_or_create(account, number, who, at)?;
+        let (id, window) = (conversation.id, renewed(conversation.window));
+        match conversation.contact == who.completed_from(&conversation.contact) {
+            true => self.senders.remember(fingerprint, id, window),
+            false => self.senders.forget(id),
+        }
+        Ok((id, window))
+    }
+
+    fn find_or_create(
         &mut self,
         account: &AccountId,
         number: &NumberId,

@@ -42,10 +42,8 @@ impl Batch<'_> {
                 sent_at,
                 content,
             } => {
-                let mut conversation = self.meet(account, number, sender, *sent_at)?;
-                if content.opens_window() {
-                    conversation.window = conversation.window.renewed(*sent_at, self.now);
-                }
+                let conversation =
+                    self.meet(account, number, sender, *sent_at, content.opens_window())?;
                 let message = Message {
                     id: MessageId(self.next_id()),
                     provider_id: Some(provider_id.clone()),
@@ -55,14 +53,13 @@ impl Batch<'_> {
                         sender: sender.clone(),
                     },
                 };
-                messages::insert(self.db, conversation.id, &message)?;
+                messages::insert(self.db, conversation.0, &message)?;
                 (number, Some(conversation), EventBody::Message(message))
             }
             Update::Call {
                 number, caller, at, ..
             } => {
-                let mut conversation = self.meet(account, number, caller, *at)?;
-                conversation.window = conversation.window.renewed(*at, self.now);
+                let conversation = self.meet(account, number, caller, *at, true)?;
                 (number, Some(conversation), EventBody::Call)
             }
             Update::Status {
@@ -76,6 +73,7 @@ impl Batch<'_> {
                         Some((send, conversation)) => (Some(send), Some(conversation)),
                         None => (None, self.find_person(account, number, recipient)?.1),
                     };
+                let conversation = conversation.map(|found| (found.id, found.window));
                 let report = Arc::clone(report);
                 (number, conversation, EventBody::Status { send, report })
             }
@@ -88,8 +86,8 @@ impl Batch<'_> {
         self.append(NewEvent {
             account: account.clone(),
             number: number.clone(),
-            conversation: conversation.as_ref().map(|found| found.id),
-            window: conversation.map(|found| found.window).unwrap_or_default(),
+            conversation: conversation.map(|(id, _)| id),
+            window: conversation.map(|(_, window)| window).unwrap_or_default(),
             repeat_key: Some(key),
             body,
         })

@@ -15,6 +15,7 @@ mod keys;
 mod messages;
 mod outbox;
 mod readers;
+mod senders;
 mod sql;
 mod sqlite;
 mod writer;

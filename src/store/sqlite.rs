@@ -5,6 +5,7 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Context, bail};
+use rusqlite::config::DbConfig;
 
 use super::Result;
 use super::sql::Db;
@@ -85,6 +86,8 @@ fn open(folder: &Path, pragmas: &str) -> Result<Db> {
     let connection = rusqlite::Connection::open(folder.join(DATABASE_FILE))?;
     connection.busy_timeout(BUSY_TIMEOUT)?;
     connection.set_prepared_statement_cache_capacity(64);
+    // Otherwise a query whose plan could depend on a parameter is compiled again at every use.
+    connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
     connection.execute_batch(pragmas)?;
     Ok(Db(connection))
 }

@@ -10,6 +10,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use super::backlog::Backlog;
 use super::batch::Batch;
+use super::senders::RecentSenders;
 use super::sql::Db;
 use super::{Result, StoreError};
 use crate::domain::event::Event;
@@ -21,6 +22,9 @@ const MAX_JOBS_PER_BATCH: usize = 512;
 
 /// After this long without a write, the indexes catch up with the log.
 const QUIET: Duration = Duration::from_millis(250);
+
+/// After this long, the writer gives back the memory of its caches.
+const IDLE: Duration = Duration::from_secs(20);
 
 /// The pause before a failed index write is tried again, so that a full disk is not spun on.
 const INDEX_RETRY: Duration = Duration::from_secs(1);
@@ -84,6 +88,7 @@ impl Writer {
         let thread = WriterThread {
             ids: super::batch::recover_ids(&db)?,
             db,
+            senders: RecentSenders::default(),
             backlog,
             finished,
             indexes_behind: indexes_behind.clone(),
@@ -141,6 +146,7 @@ impl Writer {
 struct WriterThread {
     db: Db,
     ids: IdSequence,
+    senders: RecentSenders,
     backlog: Backlog,
     finished: tokio::sync::mpsc::UnboundedSender<Finished>,
     indexes_behind: Arc<AtomicBool>,
@@ -157,6 +163,10 @@ impl WriterThread {
                 Err(RecvTimeoutError::Timeout) => (None, true),
                 Err(RecvTimeoutError::Disconnected) => return,
             };
+            if was_quiet && self.backlog.is_empty() {
+                self.senders = RecentSenders::default();
+                let _ = self.db.execute("PRAGMA shrink_memory", &[]);
+            }
             let mut jobs = Vec::new();
             let waiting = first.into_iter().chain(incoming.try_iter());
             for request in waiting.take(MAX_JOBS_PER_BATCH) {
@@ -180,7 +190,11 @@ impl WriterThread {
     /// How long to wait for a request before doing index work alone.
     fn patience(&self) -> Duration {
         if self.backlog.is_empty() {
-            Duration::MAX
+            if self.senders.is_empty() {
+                Duration::MAX
+            } else {
+                IDLE
+            }
         } else if !self.index_waiters.is_empty() {
             Duration::ZERO
         } else if self.backlog.has_run() {
@@ -224,7 +238,7 @@ impl WriterThread {
         jobs: &mut [Box<dyn Job>],
         index: Option<bool>,
     ) -> std::result::Result<Vec<Event>, CommitError> {
-        let mut batch = Batch::new(&self.db, &self.backlog, &mut self.ids);
+        let mut batch = Batch::new(&self.db, &self.backlog, &mut self.ids, &mut self.senders);
         let mut began = false;
         let indexed = self.db.transaction("BEGIN IMMEDIATE", || {
             began = true;
@@ -237,6 +251,9 @@ impl WriterThread {
             catch_unwind(work).unwrap_or_else(|_| Err(StoreError("a write panicked".into())))
         });
         let (events, unindexed) = batch.into_parts();
+        if indexed.is_err() {
+            self.senders = RecentSenders::default();
+        }
         let indexed = indexed.map_err(|error| CommitError {
             error,
             may_be_one_writes_fault: began,

@@ -202,7 +202,10 @@ async fn unreadable_frames_get_a_clear_answer_and_the_socket_stays_open() {
             r#"{"type": "whatsapp_reply", "#.to_owned(),
             "not valid JSON",
         ),
-        ("[".repeat(100_000), "must be a JSON object"),
+        (
+            "[".repeat(50_000) + &"]".repeat(50_000),
+            "must be a JSON object",
+        ),
         ("{}".into(), "`type` is missing"),
         (r#"{"type": "dance"}"#.into(), "Unknown frame type `dance`"),
         (r#"{"type": "\ud83d"}"#.into(), "lone surrogate"),

@@ -9,7 +9,7 @@ use serde_json::value::RawValue;
 use super::reply::{self, ReplyStatus};
 use crate::actors::{Dialect, Incoming, Notice};
 use crate::api::error::ApiResult;
-use crate::api::extract::Fields;
+use crate::api::extract::{Fields, json_object};
 use crate::api::views::MessageView;
 use crate::domain::access::Scope;
 use crate::domain::event::{Event, EventBody};
@@ -110,9 +110,10 @@ fn connected(scope: &Scope) -> String {
 }
 
 fn read_frame(text: &str) -> ApiResult<Incoming> {
-    let envelope = Fields::parse(text, "The frame")?;
+    let document = json_object(text, "The frame")?;
+    let envelope = Fields(document.root());
     match envelope.required_label("type")?.as_str() {
-        "whatsapp_reply" => read_reply(&envelope),
+        "whatsapp_reply" => read_reply(envelope),
         "ack" => Err(Failure::invalid(
             "`ack` is for groups. On this socket, answering pings confirms receipt.",
         )),
@@ -122,18 +123,12 @@ fn read_frame(text: &str) -> ApiResult<Incoming> {
     }
 }
 
-fn read_reply(envelope: &Fields<'_>) -> ApiResult<Incoming> {
-    let data = Fields::parse(
-        envelope.0.raw("data").map_or("null", RawValue::get),
-        "`data`",
-    )?;
-    let holder = if data.0.raw("requestId").is_some() {
-        &data
-    } else {
-        envelope
-    };
+fn read_reply(envelope: Fields<'_>) -> ApiResult<Incoming> {
+    let data = envelope.object("data")?;
+    let holder = data.0.get("requestId").map_or(envelope, |_| data);
     holder.label("requestId")?;
-    let request_id = holder.0.raw("requestId").map(RawValue::to_owned);
+    let request_id =
+        (holder.0.get("requestId")).and_then(|id| RawValue::from_string(id.raw().into()).ok());
     let conversation = match data.required_label("conversationId") {
         Ok(conversation) => conversation,
         Err(failure) => {

@@ -15,7 +15,7 @@ pub use self::frames::Frames;
 use self::reply::ReplyStatus;
 use super::App;
 use super::error::{self, ApiResult};
-use super::extract::{Fields, KeyCaller, MAX_JSON_BYTES, Query, identify, read_body};
+use super::extract::{Fields, KeyCaller, MAX_JSON_BYTES, Query, identify, json_body, read_body};
 use crate::actors::{Interest, ReplyRequest};
 use crate::domain::access::{Caller, Scope};
 use crate::domain::event::Topics;
@@ -110,7 +110,8 @@ pub async fn send(
     body: Body,
 ) -> ApiResult<Response> {
     let body = read_body(body, MAX_JSON_BYTES).await?;
-    let fields = Fields::of_body(&body)?;
+    let document = json_body(&body)?;
+    let fields = Fields(document.root());
     let conversation = fields.required_label("conversationId")?;
     let key = headers.get("idempotency-key");
     let key = key.map(|key| String::from_utf8_lossy(key.as_bytes()).into_owned());

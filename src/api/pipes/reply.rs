@@ -12,7 +12,7 @@ use crate::domain::reply::{Reply, ReplyResult, check_idempotency_key, check_text
 
 pub fn read(fields: &Fields<'_>, key_from_header: Option<String>) -> ApiResult<Reply> {
     // Sending only the words of a reply that has a file would lose the file silently.
-    if fields.0.raw("media").is_some() {
+    if fields.0.get("media").is_some() {
         return Err(Failure::invalid(
             "`media` is not available in this version; send `text`.",
         ));

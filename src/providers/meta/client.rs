@@ -10,7 +10,7 @@ use serde_json::{Value, json};
 use crate::config::Meta;
 use crate::domain::credential::Secret;
 use crate::domain::identity::{Address, with_plus};
-use crate::domain::json::{Object, array, mend_lone_surrogates};
+use crate::domain::json::{Document, mend_lone_surrogates};
 use crate::domain::retry::SendFault;
 use crate::providers::Outgoing;
 
@@ -113,24 +113,22 @@ fn transport_fault(error: reqwest::Error) -> SendFault {
 
 fn judge_answer(http_status: u16, answer: &str) -> Result<String, SendFault> {
     let answer = mend_lone_surrogates(answer);
-    let answer = Object::parse(&answer).unwrap_or_default();
-    let message_id = || {
-        let first = *array(answer.raw("messages")?)?.first()?;
-        Some(Object::parse(first.get()).ok()?.id("id")?.into_owned())
-    };
+    let document = Document::parse(&answer).ok();
+    let member = |name| document.as_ref()?.root().get(name);
+    let message_id = || Some(member("messages")?.items()?.next()?.id("id")?.into_owned());
     if let Some(id) = message_id().filter(|_| (200..300).contains(&http_status)) {
         return Ok(id);
     }
-    let error = answer.object("error").unwrap_or_default();
-    let code = error.integer("code");
+    let error = member("error");
+    let code = error.and_then(|error| error.integer("code"));
     // Without a code of Meta's, a success or a gateway's 5xx does not say what became of it.
     if code.is_none() && !(300..500).contains(&http_status) {
         let cause =
             format!("the provider answered HTTP {http_status} with no message id or error code");
         return Err(SendFault::Unknown { cause });
     }
-    let details = (error.object("error_data")).and_then(|data| data.string("details"));
-    let reason = match (error.string("message"), details) {
+    let details = error.and_then(|error| error.get("error_data")?.string("details"));
+    let reason = match (error.and_then(|error| error.string("message")), details) {
         (Some(message), Some(details)) if message != details => format!("{message}: {details}"),
         (Some(only), _) | (None, Some(only)) => only.into_owned(),
         (None, None) => format!("HTTP {http_status}"),

@@ -3,14 +3,13 @@
 use std::borrow::Cow;
 use std::sync::Arc;
 
-use serde_json::value::RawValue;
 use serde_json::{Map, Value};
 
 use crate::domain::event::StatusReport;
 use crate::domain::identity::Identity;
 use crate::domain::ids::{MessageId, NumberId};
 use crate::domain::inbound::Update;
-use crate::domain::json::{self, Object};
+use crate::domain::json::Json;
 use crate::domain::message::Content;
 use crate::domain::time::Timestamp;
 
@@ -28,55 +27,61 @@ const ENVELOPE: [&str; 6] = [
 const ACCOMPANYING: [&str; 5] = ["context", "referral", "errors", "identity", "group_id"];
 
 /// A change's `contacts`. They are joined to messages by id, never by position.
-pub struct Contacts {
-    people: Vec<Identity>,
-    /// Sorted by alias, for batches of thousands.
-    by_alias: Vec<(String, usize)>,
+pub struct Contacts<'a> {
+    /// Sorted, for batches of thousands.
+    by_alias: Vec<(Cow<'a, str>, Json<'a>)>,
 }
 
-impl Contacts {
-    pub fn of(value: &Object<'_>) -> Self {
-        let listed = value
-            .raw("contacts")
-            .and_then(json::array)
-            .unwrap_or_default();
-        let objects = listed
-            .into_iter()
-            .filter_map(|raw| Object::parse(raw.get()).ok());
-        let people: Vec<_> = objects
-            .map(|contact| {
-                let profile = contact.object("profile").unwrap_or_default();
-                Identity {
-                    name: profile.string("name").map(Cow::into_owned),
-                    username: profile.string("username").map(Cow::into_owned),
-                    ..identity(&contact, ["wa_id", "user_id", "parent_user_id"])
-                }
-            })
-            .collect();
+const CONTACT_IDS: [&str; 3] = ["wa_id", "user_id", "parent_user_id"];
+
+impl<'a> Contacts<'a> {
+    pub fn of(value: Json<'a>) -> Self {
         let mut by_alias = Vec::new();
-        for (index, person) in people.iter().enumerate() {
-            by_alias.extend(person.aliases().map(|alias| (alias.to_owned(), index)));
+        for contact in value
+            .get("contacts")
+            .and_then(Json::items)
+            .into_iter()
+            .flatten()
+        {
+            let aliases = CONTACT_IDS.iter().filter_map(|name| alias(contact, name));
+            by_alias.extend(aliases.map(|alias| (alias, contact)));
         }
-        by_alias.sort_unstable();
-        Self { people, by_alias }
+        by_alias.sort_by(|a, b| a.0.cmp(&b.0));
+        Self { by_alias }
+    }
+
+    fn find(&self, alias: &str) -> Option<Json<'a>> {
+        let at = self
+            .by_alias
+            .binary_search_by(|(known, _)| (**known).cmp(alias));
+        at.ok().map(|at| self.by_alias[at].1)
     }
 
     /// The sender of an item, with what the contacts add.
-    fn sender(&self, item: &Object<'_>) -> Result<Identity, &'static str> {
+    fn sender(&self, item: Json<'_>) -> Result<Identity, &'static str> {
         let mut sender = identity(item, ["from", "from_user_id", "from_parent_user_id"]);
         if sender.address().is_none() {
             // A notice of a changed BSUID names its person only inside `system`.
-            sender.user_id = (item.object("system"))
+            sender.user_id = (item.get("system"))
                 .and_then(|system| system.id("previous_user_id").or(system.id("user_id")))
                 .map(Cow::into_owned);
         }
-        let listed = sender.aliases().find_map(|alias| {
-            let at = (self.by_alias).binary_search_by(|(known, _)| known.as_str().cmp(alias));
-            at.ok().map(|at| &self.people[self.by_alias[at].1])
-        });
+        let listed = sender.aliases().find_map(|alias| self.find(alias));
         if let Some(contact) = listed {
-            sender.phone = sender.phone.or_else(|| contact.phone.clone());
-            sender = sender.completed_from(contact);
+            let ids = [
+                &mut sender.phone,
+                &mut sender.user_id,
+                &mut sender.parent_user_id,
+            ];
+            for (id, name) in ids
+                .into_iter()
+                .zip(CONTACT_IDS)
+                .filter(|(id, _)| id.is_none())
+            {
+                *id = alias(contact, name).map(Cow::into_owned);
+            }
+            let profile = |name| Some(contact.get("profile")?.string(name)?.into_owned());
+            (sender.name, sender.username) = (profile("name"), profile("username"));
         }
         match sender.address() {
             Some(_) => Ok(sender),
@@ -85,35 +90,44 @@ impl Contacts {
     }
 }
 
-fn identity(object: &Object<'_>, [phone, user_id, parent]: [&str; 3]) -> Identity {
-    let phone = object.id(phone);
+/// A phone number without its `+`, or a BSUID.
+fn alias<'a>(object: Json<'a>, name: &str) -> Option<Cow<'a, str>> {
+    let id = object.id(name)?;
+    match id.strip_prefix('+') {
+        Some("") => None,
+        Some(digits) => Some(digits.to_owned().into()),
+        None => Some(id),
+    }
+}
+
+fn identity(object: Json<'_>, names: [&str; 3]) -> Identity {
+    let [phone, user_id, parent_user_id] =
+        names.map(|name| alias(object, name).map(Cow::into_owned));
     Identity {
-        phone: (phone
-            .as_deref()
-            .map(|phone| phone.trim_start_matches('+').to_owned()))
-        .filter(|phone| !phone.is_empty()),
-        user_id: object.id(user_id).map(Cow::into_owned),
-        parent_user_id: object.id(parent).map(Cow::into_owned),
+        phone,
+        user_id,
+        parent_user_id,
         ..Identity::default()
     }
 }
 
-fn provider_id(item: &Object<'_>) -> Result<String, &'static str> {
+fn provider_id(item: Json<'_>) -> Result<String, &'static str> {
     item.id("id").map(Cow::into_owned).ok_or("has no id")
 }
 
-fn time(item: &Object<'_>, now: Timestamp) -> Timestamp {
+fn time(item: Json<'_>, now: Timestamp) -> Timestamp {
     item.integer("timestamp")
         .map_or(now, Timestamp::from_seconds)
 }
 
-fn storable(raw: &RawValue) -> Result<Value, &'static str> {
-    json::storable(raw).ok_or("has a member that cannot be stored, such as one nested too deeply")
+fn storable(raw: Json<'_>) -> Result<Value, &'static str> {
+    raw.storable()
+        .ok_or("has a member that cannot be stored, such as one nested too deeply")
 }
 
 pub fn message(
-    item: &Object<'_>,
-    contacts: &Contacts,
+    item: Json<'_>,
+    contacts: &Contacts<'_>,
     number: &NumberId,
     now: Timestamp,
 ) -> Result<Update, &'static str> {
@@ -126,17 +140,20 @@ pub fn message(
     })
 }
 
-fn content(item: &Object<'_>) -> Result<Content, &'static str> {
-    let members = || item.members().filter(|(name, _)| !ENVELOPE.contains(name));
+fn content(item: Json<'_>) -> Result<Content, &'static str> {
+    let members = || {
+        item.members()
+            .filter(|(name, _)| !ENVELOPE.contains(&&**name))
+    };
     let implied_kind = || {
         members()
             .map(|(name, _)| name)
-            .find(|name| !ACCOMPANYING.contains(name))
+            .find(|name| !ACCOMPANYING.contains(&&**name))
     };
     let kind = (item.id("type").map(Cow::into_owned))
-        .or_else(|| implied_kind().map(str::to_owned))
+        .or_else(|| implied_kind().map(Cow::into_owned))
         .ok_or("has no type and no content")?;
-    let words = |name| item.object(&kind)?.string(name);
+    let words = |name| item.get(&kind)?.string(name);
     let text = match kind.as_str() {
         "text" => words("body").ok_or("is a text without a `text.body`")?,
         _ => words("caption").unwrap_or_default(),
@@ -155,11 +172,7 @@ fn content(item: &Object<'_>) -> Result<Content, &'static str> {
     })
 }
 
-pub fn status(
-    item: &Object<'_>,
-    number: &NumberId,
-    now: Timestamp,
-) -> Result<Update, &'static str> {
+pub fn status(item: Json<'_>, number: &NumberId, now: Timestamp) -> Result<Update, &'static str> {
     let in_group = item
         .string("recipient_type")
         .is_some_and(|kind| kind == "group");
@@ -183,16 +196,16 @@ pub fn status(
             provider_id: provider_id(item)?,
             status: item.id("status").ok_or("has no status")?.into_owned(),
             at_millis: time(item, now).millis(),
-            errors: item.raw("errors").map(storable).transpose()?,
-            pricing: item.raw("pricing").map(storable).transpose()?,
+            errors: item.get("errors").map(storable).transpose()?,
+            pricing: item.get("pricing").map(storable).transpose()?,
         }),
     })
 }
 
 /// Only a call that the customer made is of interest: it opens the window.
 pub fn call(
-    item: &Object<'_>,
-    contacts: &Contacts,
+    item: Json<'_>,
+    contacts: &Contacts<'_>,
     number: &NumberId,
     now: Timestamp,
 ) -> Result<Option<Update>, &'static str> {

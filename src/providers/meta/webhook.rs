@@ -1,11 +1,9 @@
 //! Walking a webhook's entries, changes and items. Whatever is not used is kept.
 
-use serde_json::value::RawValue;
-
 use super::items::{self, Contacts};
 use crate::domain::ids::NumberId;
 use crate::domain::inbound::{KeptReason, Update};
-use crate::domain::json::{self, Object};
+use crate::domain::json::{self, Document, Json};
 use crate::domain::time::Timestamp;
 
 /// Twice Meta's largest batch. Past it, the body is kept once instead of in countless scraps.
@@ -31,8 +29,12 @@ pub fn read_webhook(body: &[u8], route: Router<'_>, now: Timestamp) -> Vec<Updat
         updates: Vec::new(),
         kept: 0,
     };
-    match (Object::parse(&text).ok()).and_then(|root| json::array(root.raw("entry")?)) {
-        Some(entries) => entries.into_iter().for_each(|entry| reader.entry(entry)),
+    let document = Document::parse(&text).ok();
+    match document
+        .as_ref()
+        .and_then(|document| document.root().get("entry")?.items())
+    {
+        Some(entries) => entries.for_each(|entry| reader.entry(entry)),
         None => reader.keep(
             KeptReason::Unreadable,
             "the body is not a JSON object with an `entry` list",
@@ -74,24 +76,19 @@ impl Reader<'_> {
         });
     }
 
-    fn entry(&mut self, raw: &RawValue) {
-        let entry = Object::parse(raw.get()).unwrap_or_default();
-        let Some(changes) = entry.raw("changes").and_then(json::array) else {
+    fn entry(&mut self, entry: Json<'_>) {
+        let Some(changes) = entry.get("changes").and_then(Json::items) else {
             return self.keep(
                 KeptReason::Unreadable,
                 "an entry has no `changes` list",
-                raw.get(),
+                entry.raw(),
             );
         };
         for change in changes {
-            if let Err((reason, detail)) = self.change(&entry, change) {
+            if let Err((reason, detail)) = self.change(entry, change) {
                 // With its entry's id and time, so that it can be told from a later one like it.
-                let member = |name| {
-                    entry
-                        .raw(name)
-                        .map(RawValue::get)
-                        .filter(|raw| raw.len() <= 64)
-                };
+                let member = |name| entry.get(name).map(Json::raw).filter(|raw| raw.len() <= 64);
+                let change = change.raw();
                 let (id, time) = (
                     member("id").unwrap_or("null"),
                     member("time").unwrap_or("null"),
@@ -103,34 +100,34 @@ impl Reader<'_> {
     }
 
     /// An error asks for the whole change to be kept; its readable items are delivered anyway.
-    fn change(&mut self, entry: &Object<'_>, raw: &RawValue) -> Result<(), (KeptReason, String)> {
-        let change = Object::parse(raw.get()).unwrap_or_default();
-        let value = (change.object("value")).ok_or_else(|| {
+    fn change(&mut self, entry: Json<'_>, change: Json<'_>) -> Result<(), (KeptReason, String)> {
+        let value = (change.get("value").filter(|value| value.is_object())).ok_or_else(|| {
             (
                 KeptReason::Unreadable,
                 "a change has no `value` object".into(),
             )
         })?;
-        let number = self.number(entry, &value)?;
+        let number = self.number(entry, value)?;
         let field = change.string("field").unwrap_or("messages".into());
         let unhandled = |what: &str| Err((KeptReason::Unhandled, what.to_owned()));
-        let contacts = Contacts::of(&value);
+        let contacts = Contacts::of(value);
         let now = self.now;
         match &*field {
             "messages" => {
-                let items = self.items(&value, "messages", |item| {
+                let messages = self.items(value, "messages", |item| {
                     items::message(item, &contacts, &number, now).map(Some)
-                }) + self.items(&value, "statuses", |item| {
+                });
+                let statuses = self.items(value, "statuses", |item| {
                     items::status(item, &number, now).map(Some)
                 });
-                match (value.raw("errors"), items) {
+                match (value.get("errors"), messages + statuses) {
                     (Some(_), _) => unhandled("a `messages` change reports errors"),
                     (None, 0) => unhandled("a `messages` change has no messages or statuses"),
                     (None, _) => Ok(()),
                 }
             }
             "calls" => {
-                self.items(&value, "calls", |item| {
+                self.items(value, "calls", |item| {
                     items::call(item, &contacts, &number, now)
                 });
                 unhandled("the field `calls`")
@@ -139,12 +136,8 @@ impl Reader<'_> {
         }
     }
 
-    fn number(
-        &self,
-        entry: &Object<'_>,
-        value: &Object<'_>,
-    ) -> Result<NumberId, (KeptReason, String)> {
-        let named = (value.object("metadata")).and_then(|metadata| metadata.id("phone_number_id"));
+    fn number(&self, entry: Json<'_>, value: Json<'_>) -> Result<NumberId, (KeptReason, String)> {
+        let named = (value.get("metadata")).and_then(|metadata| metadata.id("phone_number_id"));
         let unrouted = |setting: &str, id: &str| {
             let detail = format!("no number with this app secret has the {setting} `{id}`");
             (KeptReason::Unrouted, detail)
@@ -163,25 +156,30 @@ impl Reader<'_> {
     /// Reads each item of one list, and returns how many it had.
     fn items(
         &mut self,
-        value: &Object<'_>,
+        value: Json<'_>,
         list: &str,
-        read: impl Fn(&Object<'_>) -> Result<Option<Update>, &'static str>,
+        read: impl Fn(Json<'_>) -> Result<Option<Update>, &'static str>,
     ) -> usize {
-        let Some(raw) = value.raw(list) else {
+        let Some(items) = value.get(list) else {
             return 0;
         };
-        let items = json::array(raw).unwrap_or_else(|| vec![raw]);
-        for item in &items {
-            let object = Object::parse(item.get()).map_err(|_| "is not an object");
-            match object.and_then(|object| read(&object)) {
+        let lone_item = items.items().is_none().then_some(items);
+        let mut count = 0;
+        for item in items.items().into_iter().flatten().chain(lone_item) {
+            count += 1;
+            match if item.is_object() {
+                read(item)
+            } else {
+                Err("is not an object")
+            } {
                 Ok(update) => self.updates.extend(update),
                 Err(fault) => {
                     let detail = format!("an item of `{list}` {fault}");
-                    self.keep(KeptReason::Unreadable, &detail, item.get());
+                    self.keep(KeptReason::Unreadable, &detail, item.raw());
                 }
             }
         }
-        items.len()
+        count
     }
 }
 

@@ -1,0 +1,166 @@
+//! The account of every message in a run: it finds loss, repeats and disorder at each stage.
+
+use std::cell::RefCell;
+use std::collections::HashMap;
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use anyhow::{bail, ensure};
+
+/// How long a run waits without any progress before it calls the rest lost.
+const PATIENCE: Duration = Duration::from_secs(15);
+
+/// The places that a message passes, in order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Stage {
+    Socket,
+    Provider,
+    ReplyStatus,
+}
+
+struct Entry {
+    conversation: usize,
+    sent_at: Instant,
+    seen: [bool; 3],
+}
+
+struct Book {
+    last_stage: Stage,
+    entries: Vec<Entry>,
+    latest: HashMap<(usize, u8), usize>,
+    /// For each message that has reached the last stage, in the order in which they did.
+    latencies: Vec<Duration>,
+    fault: Option<String>,
+}
+
+#[derive(Clone)]
+pub struct Ledger(Rc<RefCell<Book>>);
+
+impl Ledger {
+    pub fn through(last_stage: Stage) -> Self {
+        Self(Rc::new(RefCell::new(Book {
+            last_stage,
+            entries: Vec::new(),
+            latest: HashMap::new(),
+            latencies: Vec::new(),
+            fault: None,
+        })))
+    }
+
+    /// Returns the message's number. A conversation's messages must be posted one at a time.
+    pub fn open(&self, conversation: usize, sent_at: Instant) -> usize {
+        let entries = &mut self.0.borrow_mut().entries;
+        entries.push(Entry {
+            conversation,
+            sent_at,
+            seen: [false; 3],
+        });
+        entries.len() - 1
+    }
+
+    /// `at_conversation` is given by a socket that may hear only that one.
+    pub fn saw(&self, stage: Stage, number: usize, at_conversation: Option<usize>) {
+        let book = &mut *self.0.borrow_mut();
+        let fault = match book.entries.get_mut(number) {
+            None => "was never sent",
+            Some(entry) if entry.seen[stage as usize] => "came twice",
+            Some(entry) if at_conversation.is_some_and(|own| own != entry.conversation) => {
+                "came to another conversation"
+            }
+            Some(entry) => {
+                entry.seen[stage as usize] = true;
+                if stage == book.last_stage {
+                    book.latencies.push(entry.sent_at.elapsed());
+                }
+                match book
+                    .latest
+                    .insert((entry.conversation, stage as u8), number)
+                {
+                    Some(later) if later > number => "came out of order",
+                    _ => return,
+                }
+            }
+        };
+        book.fault
+            .get_or_insert(format!("message {number} {fault}, at {stage:?}"));
+    }
+
+    pub fn fail(&self, fault: impl ToString) {
+        self.0.borrow_mut().fault.get_or_insert(fault.to_string());
+    }
+
+    pub fn completed(&self) -> usize {
+        self.0.borrow().latencies.len()
+    }
+
+    pub fn outstanding(&self) -> usize {
+        self.0.borrow().entries.len() - self.completed()
+    }
+
+    /// Of the messages that were completed in this range of turns, sorted.
+    pub fn latencies(&self, turns: std::ops::Range<usize>) -> Vec<Duration> {
+        let mut latencies = self.0.borrow().latencies[turns].to_vec();
+        latencies.sort_unstable();
+        latencies
+    }
+
+    /// Waits for the messages that are still on their way, then checks them all.
+    pub async fn settle(&self) -> anyhow::Result<()> {
+        let mut last_progress = (self.completed(), Instant::now());
+        while self.outstanding() > 0
+            && self.0.borrow().fault.is_none()
+            && last_progress.1.elapsed() < PATIENCE
+        {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+            if self.completed() > last_progress.0 {
+                last_progress = (self.completed(), Instant::now());
+            }
+        }
+        self.check()
+    }
+
+    fn check(&self) -> anyhow::Result<()> {
+        let book = self.0.borrow();
+        if let Some(fault) = &book.fault {
+            bail!("{fault}");
+        }
+        let is_lost = |entry: &&Entry| entry.seen[..=book.last_stage as usize].contains(&false);
+        let lost = book.entries.iter().filter(is_lost).count();
+        ensure!(
+            lost == 0,
+            "{lost} of {} messages were lost",
+            book.entries.len()
+        );
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Messages 0 and 1 are in one conversation, and 2 is in another.
+    fn verdict(arrivals: &[usize]) -> Result<(), String> {
+        let ledger = Ledger::through(Stage::Socket);
+        for conversation in [7, 7, 8] {
+            ledger.open(conversation, Instant::now());
+        }
+        arrivals
+            .iter()
+            .for_each(|number| ledger.saw(Stage::Socket, *number, None));
+        ledger.check().map_err(|fault| fault.to_string())
+    }
+
+    #[test]
+    fn finds_planted_loss_repeats_and_disorder() {
+        assert_eq!(verdict(&[2, 0, 1]), Ok(()));
+        assert!(
+            verdict(&[0, 1])
+                .unwrap_err()
+                .contains("1 of 3 messages were lost")
+        );
+        assert!(verdict(&[0, 1, 1, 2]).unwrap_err().contains("twice"));
+        assert!(verdict(&[1, 0, 2]).unwrap_err().contains("out of order"));
+        assert!(verdict(&[0, 1, 2, 3]).unwrap_err().contains("never sent"));
+    }
+}

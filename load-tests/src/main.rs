@@ -1,0 +1,82 @@
+//! Replyline's benchmark. `load-tests/run` builds and starts it; `docs/performance.md` has the method.
+
+mod bots;
+mod floor;
+mod http;
+mod ledger;
+mod process;
+mod provider;
+mod report;
+mod scenarios;
+mod senders;
+mod servers;
+mod webhook;
+
+use std::time::Duration;
+
+use clap::{Parser, ValueEnum};
+
+use crate::scenarios::{Plan, Scenario};
+use crate::servers::Kind;
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+/// Runs each scenario against each server in turn, on loopback, and checks every message.
+#[derive(Parser)]
+struct Cli {
+    /// The scenarios to run [default: all]
+    scenarios: Vec<Scenario>,
+    /// Only these servers [default: all]
+    #[arg(long, value_delimiter = ',')]
+    servers: Vec<Kind>,
+    /// How many runs each median is taken from
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=25))]
+    runs: u8,
+    /// How long each run is measured, after its warm-up
+    #[arg(long, default_value_t = 6, value_parser = clap::value_parser!(u8).range(1..=120))]
+    seconds: u8,
+    /// Be the floor server on this port
+    #[arg(long, hide = true)]
+    floor: Option<u16>,
+}
+
+fn or_all<T: ValueEnum>(chosen: Vec<T>) -> Vec<T> {
+    match chosen.is_empty() {
+        true => T::value_variants().to_vec(),
+        false => chosen,
+    }
+}
+
+fn main() -> anyhow::Result<()> {
+    let cli = Cli::parse();
+    rlimit::increase_nofile_limit(u64::MAX)?;
+    if let Some(port) = cli.floor {
+        return tokio::runtime::Runtime::new()?.block_on(floor::serve(port));
+    }
+    let plan = Plan {
+        servers: or_all(cli.servers),
+        runs: cli.runs.into(),
+        measure: Duration::from_secs(cli.seconds.into()),
+    };
+    let benchmark = async {
+        println!(
+            "Medians of {} runs, with the lowest and highest.",
+            plan.runs
+        );
+        for scenario in or_all(cli.scenarios) {
+            scenario.run(&plan).await?;
+        }
+        Ok(())
+    };
+    // One thread, so that the generator takes at most one core from the server.
+    let runtime = tokio::runtime::Builder::new_current_thread()
+        .enable_all()
+        .build()?;
+    tokio::task::LocalSet::new().block_on(&runtime, async {
+        tokio::select! {
+            result = benchmark => result,
+            _ = tokio::signal::ctrl_c() => anyhow::bail!("interrupted"),
+        }
+    })
+}

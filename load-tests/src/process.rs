@@ -1,0 +1,108 @@
+//! The processes that a run starts, and what Linux says that they use.
+
+use std::fs;
+use std::path::Path;
+use std::process::{Child, Command, Stdio};
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, bail};
+use tokio::net::TcpStream;
+
+use crate::http::loopback;
+
+const START_LIMIT: Duration = Duration::from_secs(30);
+
+/// A port that nothing listens on, below the range from which outgoing connections take theirs.
+pub fn free_port() -> anyhow::Result<u16> {
+    let mut candidates = (0..100).map(|_| rand::random_range(12_000..30_000));
+    let free = candidates.find(|port| std::net::TcpListener::bind(loopback(*port)).is_ok());
+    free.context("no free port")
+}
+
+/// Ended, with its children, when dropped.
+pub struct Process(Child);
+
+impl Process {
+    /// Starts a server in `folder`, with its output in a file there, and waits for its port.
+    pub async fn serve(command: &mut Command, folder: &Path, port: u16) -> anyhow::Result<Self> {
+        let log_path = folder.join(format!("{port}.log"));
+        let log = fs::File::options()
+            .create(true)
+            .append(true)
+            .open(&log_path)?;
+        command
+            .current_dir(folder)
+            .stdin(Stdio::null())
+            .stdout(log.try_clone()?)
+            .stderr(log);
+        let child = command.env("NO_PROXY", "127.0.0.1").spawn();
+        let mut process = Self(child.with_context(|| format!("cannot start {command:?}"))?);
+        let start = Instant::now();
+        while TcpStream::connect(loopback(port)).await.is_err() {
+            if process.0.try_wait()?.is_some() || start.elapsed() > START_LIMIT {
+                bail!(
+                    "{command:?} did not start:\n{}",
+                    fs::read_to_string(log_path)?
+                );
+            }
+            tokio::time::sleep(Duration::from_millis(1)).await;
+        }
+        Ok(process)
+    }
+
+    /// This process and its children, such as nginx's workers.
+    fn family(&self) -> Vec<u32> {
+        let id = self.0.id();
+        let children =
+            fs::read_to_string(format!("/proc/{id}/task/{id}/children")).unwrap_or_default();
+        let children = children
+            .split_whitespace()
+            .filter_map(|child| child.parse().ok());
+        [id].into_iter().chain(children).collect()
+    }
+
+    fn total(&self, file: &str, read: impl Fn(&str) -> Option<u64>) -> u64 {
+        let of = |id| read(&fs::read_to_string(format!("/proc/{id}/{file}")).ok()?);
+        self.family().into_iter().filter_map(of).sum()
+    }
+
+    /// User and system time. Linux counts it in hundredths of a second.
+    pub fn cpu(&self) -> Duration {
+        let ticks = self.total("stat", |stat| {
+            let times = stat.rsplit_once(") ")?.1.split(' ').skip(11).take(2);
+            times.map(|ticks| ticks.parse::<u64>().ok()).sum()
+        });
+        Duration::from_millis(ticks * 10)
+    }
+
+    pub fn resident_kib(&self) -> u64 {
+        self.total("status", |status| {
+            status
+                .split_once("VmRSS:")?
+                .1
+                .split_whitespace()
+                .next()?
+                .parse()
+                .ok()
+        })
+    }
+
+    pub fn signal(&self, name: &str) {
+        let ids: Vec<_> = self.family().iter().map(u32::to_string).collect();
+        let kill = format!("kill -{name} {}", ids.join(" "));
+        // Fails only for a process that has already ended.
+        let _ = Command::new("sh")
+            .args(["-c", &kill])
+            .stderr(Stdio::null())
+            .status();
+    }
+}
+
+impl Drop for Process {
+    fn drop(&mut self) {
+        if matches!(self.0.try_wait(), Ok(None)) {
+            self.signal("KILL");
+        }
+        let _ = self.0.wait();
+    }
+}

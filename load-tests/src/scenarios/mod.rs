@@ -1,0 +1,146 @@
+//! The scenarios, and the measuring that they share.
+
+mod sockets;
+mod store;
+mod traffic;
+
+use std::time::{Duration, Instant};
+
+use clap::ValueEnum;
+use tokio::time::sleep;
+
+use crate::bots::{Bots, Role};
+use crate::ledger::{Ledger, Stage};
+use crate::senders::{self, Load, Pace};
+use crate::servers::{Kind, Server};
+
+/// Long enough for Node.js to compile its hot code.
+const WARM_UP: Duration = Duration::from_secs(2);
+
+const FLAT_OUT: Load = Load {
+    senders: 128,
+    conversations: 10_000,
+    pace: Pace::FlatOut,
+};
+
+#[derive(Clone, Copy, ValueEnum)]
+pub enum Scenario {
+    /// Webhook to bot, flat out
+    Flat,
+    /// Webhook to bot at 1,000 a second
+    Paced,
+    /// Round trips through a provider that takes 100 ms
+    Echo,
+    /// Memory of 10,000 idle sockets
+    Idle,
+    /// A message's cost with 10 and with 10,000 widgets
+    Widgets,
+    /// Replay of 100,000 messages
+    Replay,
+    /// A store with 1,000,000 messages
+    Large,
+    /// Start-up time and memory at rest
+    Rest,
+}
+
+pub struct Plan {
+    pub servers: Vec<Kind>,
+    pub runs: usize,
+    pub measure: Duration,
+}
+
+impl Plan {
+    /// The servers take turns, so that a slow minute on the machine falls on all of them.
+    fn turns(&self, able: &[Kind]) -> Vec<Kind> {
+        let chosen: Vec<_> = able
+            .iter()
+            .copied()
+            .filter(|kind| self.servers.contains(kind))
+            .collect();
+        chosen.repeat(self.runs)
+    }
+}
+
+impl Scenario {
+    pub async fn run(self, plan: &Plan) -> anyhow::Result<()> {
+        match self {
+            Self::Flat => traffic::flat(plan).await,
+            Self::Paced => traffic::paced(plan).await,
+            Self::Echo => traffic::echo(plan).await,
+            Self::Idle => sockets::idle(plan).await,
+            Self::Widgets => sockets::widgets(plan).await,
+            Self::Replay => store::replay(plan).await,
+            Self::Large => store::large(plan).await,
+            Self::Rest => store::rest(plan).await,
+        }
+    }
+}
+
+struct Measured {
+    per_second: f64,
+    cpu_micros_each: f64,
+    /// Sorted.
+    latencies: Vec<Duration>,
+}
+
+impl Measured {
+    fn percentile_ms(&self, percent: usize) -> f64 {
+        self.latencies[(self.latencies.len() - 1) * percent / 100].as_secs_f64() * 1000.0
+    }
+}
+
+/// Counts the messages that reach the ledger's last stage after the warm-up, then checks them all.
+async fn measure(
+    server: &Server,
+    load: Load,
+    ledger: &Ledger,
+    length: Duration,
+) -> anyhow::Result<Measured> {
+    let snapshot = async |after| {
+        sleep(after).await;
+        (Instant::now(), server.cpu(), ledger.completed())
+    };
+    let addresses = [server.address];
+    let sending = senders::run(&addresses, load, ledger, WARM_UP + length);
+    let (sent, start, end) = tokio::join!(sending, snapshot(WARM_UP), snapshot(WARM_UP + length));
+    sent?;
+    ledger.settle().await?;
+    let count = (end.2 - start.2) as f64;
+    anyhow::ensure!(count > 0.0, "no message arrived while the run was measured");
+    Ok(Measured {
+        per_second: count / (end.0 - start.0).as_secs_f64(),
+        cpu_micros_each: (end.1 - start.1).as_secs_f64() * 1e6 / count,
+        latencies: ledger.latencies(start.2..end.2),
+    })
+}
+
+/// Webhooks to one bot.
+async fn measure_delivery(
+    server: &Server,
+    load: Load,
+    length: Duration,
+) -> anyhow::Result<Measured> {
+    let ledger = Ledger::through(Stage::Socket);
+    let _bot = Bots::one(&server.socket_url(), Role::Listener, &ledger).await?;
+    let measured = measure(server, load, &ledger, length).await;
+    // Time for the last pong, so that the next bot on this store is replayed nothing.
+    sleep(Duration::from_millis(100)).await;
+    measured
+}
+
+/// Webhooks to a bot that answers each through the provider.
+async fn measure_echo(
+    server: &Server,
+    conversations: usize,
+    length: Duration,
+) -> anyhow::Result<Measured> {
+    let ledger = Ledger::through(Stage::ReplyStatus);
+    let _provider = crate::provider::serve(server.provider_port, &ledger)?;
+    let _bot = Bots::one(&server.socket_url(), Role::Echo, &ledger).await?;
+    let load = Load {
+        conversations,
+        pace: Pace::Outstanding(2000),
+        ..FLAT_OUT
+    };
+    measure(server, load, &ledger, length).await
+}

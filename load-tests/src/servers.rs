@@ -1,0 +1,192 @@
+//! Starting each server under test, on an empty store.
+
+use std::net::SocketAddr;
+use std::path::{Path, PathBuf};
+use std::process::Command;
+use std::time::Duration;
+use std::{env, fs};
+
+use clap::ValueEnum;
+use tempfile::TempDir;
+
+use crate::http::{Connection, loopback};
+use crate::process::{Process, free_port};
+
+pub const API_KEY: &str = "pk_benchmark0123456789abcdefghijklm";
+pub const APP_SECRET: &str = "benchmark-app-secret";
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
+pub enum Kind {
+    Replyline,
+    Node,
+    Nchan,
+    Floor,
+}
+
+impl Kind {
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Replyline => "Replyline",
+            Self::Node => "Node.js and Redis",
+            Self::Nchan => "Nchan and Redis",
+            Self::Floor => "Floor (no storage)",
+        }
+    }
+}
+
+pub struct Server {
+    pub address: SocketAddr,
+    /// Where the server sends replies. Only the echo scenario listens there.
+    pub provider_port: u16,
+    processes: Vec<Process>,
+    folder: TempDir,
+}
+
+fn peers() -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join("peers")
+}
+
+/// The defaults, but for the pacing of replies, which is lifted.
+fn replyline_settings(provider_port: u16) -> String {
+    format!(
+        r#"[[accounts]]
+id = "bench"
+api_keys = ["{API_KEY}"]
+
+[[numbers]]
+id = "main"
+account = "bench"
+phone = "+15550100000"
+provider = "meta"
+phone_number_id = "1001"
+access_token = "token"
+app_secret = "{APP_SECRET}"
+verify_token = "unused"
+base_url = "http://127.0.0.1:{provider_port}"
+sends_per_second = 0
+recipient_interval = "0s"
+"#
+    )
+}
+
+impl Server {
+    pub async fn start(kind: Kind) -> anyhow::Result<Self> {
+        // Beside the binary rather than in /tmp, which may be memory, where fsync costs nothing.
+        let folder = TempDir::new_in(env::current_exe()?.with_file_name(""))?;
+        let mut server = Self {
+            address: loopback(free_port()?),
+            provider_port: free_port()?,
+            processes: Vec::new(),
+            folder,
+        };
+        let port = server.address.port();
+        match kind {
+            Kind::Replyline => {
+                let settings = replyline_settings(server.provider_port);
+                fs::write(server.folder.path().join("replyline.toml"), settings)?;
+                server.start_replyline().await?;
+            }
+            Kind::Node => {
+                let ports = [port, server.start_redis().await?, server.provider_port];
+                let mut node = Command::new("node");
+                node.arg(peers().join("relay.js"))
+                    .args(ports.map(|port| port.to_string()));
+                server.add(node.args([APP_SECRET, API_KEY]), port).await?;
+            }
+            Kind::Nchan => {
+                let settings = fs::read_to_string(peers().join("nginx.conf"))?
+                    .replace("@PORT@", &port.to_string())
+                    .replace("@REDIS_PORT@", &server.start_redis().await?.to_string());
+                fs::write(server.folder.path().join("nginx.conf"), settings)?;
+                server
+                    .add(
+                        Command::new("nginx").args(["-p", ".", "-c", "nginx.conf", "-e", "stderr"]),
+                        port,
+                    )
+                    .await?;
+                // Nchan listens before it has reached Redis, and gives no sign when it has.
+                tokio::time::sleep(Duration::from_millis(700)).await;
+            }
+            Kind::Floor => {
+                server
+                    .add(
+                        Command::new(env::current_exe()?).args(["--floor", &port.to_string()]),
+                        port,
+                    )
+                    .await?;
+            }
+        }
+        Ok(server)
+    }
+
+    async fn add(&mut self, command: &mut Command, port: u16) -> anyhow::Result<()> {
+        self.processes
+            .push(Process::serve(command, self.folder.path(), port).await?);
+        Ok(())
+    }
+
+    async fn start_redis(&mut self) -> anyhow::Result<u16> {
+        let port = free_port()?;
+        let mut redis = Command::new("redis-server");
+        redis.args([
+            "--bind",
+            "127.0.0.1",
+            "--port",
+            &port.to_string(),
+            "--save",
+            "",
+        ]);
+        self.add(
+            redis.args(["--appendonly", "yes", "--appendfsync", "always"]),
+            port,
+        )
+        .await?;
+        Ok(port)
+    }
+
+    /// Returns once `/readyz` says yes.
+    async fn start_replyline(&mut self) -> anyhow::Result<()> {
+        let mut replyline = Command::new(env::current_exe()?.with_file_name("replyline"));
+        replyline.args([
+            "serve",
+            "--config",
+            "replyline.toml",
+            "--listen",
+            &self.address.to_string(),
+        ]);
+        self.add(&mut replyline, self.address.port()).await?;
+        Connection::to(self.address)
+            .await?
+            .api("GET", "/readyz")
+            .await
+            .map(drop)
+    }
+
+    /// Kills Replyline, and returns how long it then takes to be ready on the same store.
+    pub async fn crash_and_restart(&mut self) -> anyhow::Result<Duration> {
+        self.processes.clear();
+        let start = std::time::Instant::now();
+        self.start_replyline().await?;
+        Ok(start.elapsed())
+    }
+
+    pub fn socket_url(&self) -> String {
+        format!("ws://{}/ws?apiKey={API_KEY}", self.address)
+    }
+
+    /// Of all of the server's processes, Redis included.
+    pub fn cpu(&self) -> Duration {
+        self.processes.iter().map(Process::cpu).sum()
+    }
+
+    pub fn resident_kib(&self) -> f64 {
+        self.processes
+            .iter()
+            .map(Process::resident_kib)
+            .sum::<u64>() as f64
+    }
+
+    pub fn resident_mb(&self) -> f64 {
+        self.resident_kib() * 1024.0 / 1e6
+    }
+}

@@ -1,0 +1,70 @@
+//! Signed webhooks of the size and shape that Meta sends.
+
+use std::fmt::Write;
+use std::sync::LazyLock;
+use std::time::UNIX_EPOCH;
+
+use base64::prelude::{BASE64_STANDARD, Engine};
+use ring::hmac;
+
+use crate::servers::APP_SECRET;
+
+static KEY: LazyLock<hmac::Key> =
+    LazyLock::new(|| hmac::Key::new(hmac::HMAC_SHA256, APP_SECRET.as_bytes()));
+
+/// A message's number in the ledger travels in its text, between two of these.
+const MARK: u8 = b'#';
+
+pub fn number_in(bytes: &[u8]) -> Option<usize> {
+    let rest = &bytes[memchr::memchr(MARK, bytes)? + 1..];
+    str::from_utf8(&rest[..memchr::memchr(MARK, rest)?])
+        .ok()?
+        .parse()
+        .ok()
+}
+
+/// Scattered, as real numbers are, so that no index gains from their order.
+pub fn phone(conversation: usize) -> u64 {
+    15_550_000_000 + (conversation as u64 * 7_368_787) % 10_000_000
+}
+
+/// A whole HTTP request for these `(number, conversation)` messages.
+pub fn request(messages: impl IntoIterator<Item = (usize, usize)>) -> Vec<u8> {
+    let now = UNIX_EPOCH.elapsed().unwrap_or_default().as_secs();
+    let mut body = String::with_capacity(640);
+    body.push_str(
+        r#"{"object":"whatsapp_business_account","entry":[{"id":"102290129340398","changes":["#,
+    );
+    for (number, conversation) in messages {
+        let (phone, id) = (
+            phone(conversation),
+            BASE64_STANDARD.encode(rand::random::<[u8; 32]>()),
+        );
+        let _ = write!(
+            body,
+            concat!(
+                r#"{{"value":{{"messaging_product":"whatsapp","#,
+                r#""metadata":{{"display_phone_number":"15550100000","phone_number_id":"1001"}},"#,
+                r#""contacts":[{{"profile":{{"name":"Customer {phone}"}},"wa_id":"{phone}","#,
+                r#""user_id":"US.{phone}741918"}}],"#,
+                r#""messages":[{{"from":"{phone}","from_user_id":"US.{phone}741918","#,
+                r#""id":"wamid.HBgLMTU1NTA{id}","timestamp":"{now}","#,
+                r##""text":{{"body":"#{number}# Hello, does the blue one come in a larger size?"}},"##,
+                r#""type":"text"}}]}},"field":"messages"}},"#,
+            ),
+            phone = phone,
+            id = id,
+            now = now,
+            number = number,
+        );
+    }
+    body.pop();
+    body.push_str("]}]}");
+    format!(
+        "POST /hooks/meta/bench HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n\
+         X-Hub-Signature-256: sha256={}\r\nContent-Length: {}\r\n\r\n{body}",
+        hex::encode(hmac::sign(&KEY, body.as_bytes())),
+        body.len(),
+    )
+    .into_bytes()
+}
