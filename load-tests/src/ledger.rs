@@ -1,7 +1,6 @@
 //! The account of every message in a run: it finds loss, repeats and disorder at each stage.
 
 use std::cell::RefCell;
-use std::collections::HashMap;
 use std::rc::Rc;
 use std::time::{Duration, Instant};
 
@@ -27,7 +26,8 @@ struct Entry {
 struct Book {
     last_stage: Stage,
     entries: Vec<Entry>,
-    latest: HashMap<(usize, u8), usize>,
+    /// By conversation and stage.
+    latest: Vec<[Option<usize>; 3]>,
     /// For each message that has reached the last stage, in the order in which they did.
     latencies: Vec<Duration>,
     fault: Option<String>,
@@ -41,7 +41,7 @@ impl Ledger {
         Self(Rc::new(RefCell::new(Book {
             last_stage,
             entries: Vec::new(),
-            latest: HashMap::new(),
+            latest: Vec::new(),
             latencies: Vec::new(),
             fault: None,
         })))
@@ -72,10 +72,10 @@ impl Ledger {
                 if stage == book.last_stage {
                     book.latencies.push(entry.sent_at.elapsed());
                 }
-                match book
-                    .latest
-                    .insert((entry.conversation, stage as u8), number)
-                {
+                if book.latest.len() <= entry.conversation {
+                    book.latest.resize(entry.conversation + 1, [None; 3]);
+                }
+                match book.latest[entry.conversation][stage as usize].replace(number) {
                     Some(later) if later > number => "came out of order",
                     _ => return,
                 }

@@ -12,7 +12,7 @@ mod senders;
 mod servers;
 mod webhook;
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::{Parser, ValueEnum};
 
@@ -65,7 +65,13 @@ fn main() -> anyhow::Result<()> {
             plan.runs
         );
         for scenario in or_all(cli.scenarios) {
+            let (start, stolen) = (Instant::now(), process::stolen_time());
             scenario.run(&plan).await?;
+            let share = (process::stolen_time() - stolen).div_duration_f64(start.elapsed());
+            println!(
+                "- Time that the host took from this virtual machine: {:.0}%",
+                share * 100.0
+            );
         }
         Ok(())
     };

@@ -19,6 +19,17 @@ pub fn free_port() -> anyhow::Result<u16> {
     free.context("no free port")
 }
 
+/// For each core, how long a hypervisor has run others instead of us. Much of it spoils a run.
+pub fn stolen_time() -> Duration {
+    let stat = fs::read_to_string("/proc/stat").unwrap_or_default();
+    let ticks = stat
+        .split_whitespace()
+        .nth(8)
+        .and_then(|ticks| ticks.parse().ok());
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    Duration::from_millis(ticks.unwrap_or(0_u64) * 10) / cores as u32
+}
+
 /// Ended, with its children, when dropped.
 pub struct Process(Child);
 

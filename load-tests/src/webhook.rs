@@ -37,7 +37,7 @@ pub fn request(messages: impl IntoIterator<Item = (usize, usize)>) -> Vec<u8> {
     );
     for (number, conversation) in messages {
         let (phone, id) = (
-            phone(conversation),
+            phone(conversation).to_string(),
             BASE64_STANDARD.encode(rand::random::<[u8; 32]>()),
         );
         let _ = write!(
@@ -60,10 +60,12 @@ pub fn request(messages: impl IntoIterator<Item = (usize, usize)>) -> Vec<u8> {
     }
     body.pop();
     body.push_str("]}]}");
+    let mut signature = [0; 64];
+    hex::encode_to_slice(hmac::sign(&KEY, body.as_bytes()), &mut signature).expect("32 bytes");
     format!(
         "POST /hooks/meta/bench HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n\
          X-Hub-Signature-256: sha256={}\r\nContent-Length: {}\r\n\r\n{body}",
-        hex::encode(hmac::sign(&KEY, body.as_bytes())),
+        String::from_utf8_lossy(&signature),
         body.len(),
     )
     .into_bytes()

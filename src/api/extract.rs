@@ -154,6 +154,7 @@ pub async fn read_body(body: Body, limit: usize) -> ApiResult<Bytes> {
         let message = format!("The body is larger than {} MiB.", limit / (1024 * 1024));
         Failure::new(Code::PayloadTooLarge, message)
     };
+    let declared = body.size_hint().exact();
     if body.size_hint().lower() > (limit * OVERSIZE_READ) as u64 {
         return Err(too_large());
     }
@@ -163,7 +164,9 @@ pub async fn read_body(body: Body, limit: usize) -> ApiResult<Bytes> {
     {
         let chunk = chunk.map_err(|_| Failure::invalid("The body was cut short."))?;
         length += chunk.len();
-        if length <= limit {
+        if length <= limit && declared == Some(chunk.len() as u64) {
+            return Ok(chunk);
+        } else if length <= limit {
             whole.extend_from_slice(&chunk);
         }
     }

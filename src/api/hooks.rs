@@ -1,9 +1,8 @@
 //! Providers' webhooks. These are never rate limited.
 
-use axum::body::Body;
-use axum::extract::State;
+use axum::extract::{Request, State};
+use axum::http::StatusCode;
 use axum::http::header::X_CONTENT_TYPE_OPTIONS;
-use axum::http::{HeaderMap, StatusCode};
 use axum::response::IntoResponse;
 
 use super::App;
@@ -36,9 +35,9 @@ pub async fn verify_meta(
 pub async fn receive_meta(
     State(app): State<App>,
     PathPart(account): PathPart,
-    headers: HeaderMap,
-    body: Body,
+    request: Request,
 ) -> ApiResult<StatusCode> {
+    let (head, body) = request.into_parts();
     let body = read_body(body, MAX_WEBHOOK_BYTES).await?;
     // An unknown account looks like a wrong signature, so that account names cannot be probed.
     let (account, hook) = app
@@ -46,13 +45,15 @@ pub async fn receive_meta(
         .numbers
         .meta_hook(&account)
         .ok_or_else(badly_signed)?;
-    let signature = headers.get("x-hub-signature-256");
+    let signature = head.headers.get("x-hub-signature-256");
     let Some(signer) = signature.and_then(|signature| hook.signer(signature.as_bytes(), &body))
     else {
         tracing::warn!(%account, "a webhook had a wrong signature; check `app_secret`");
         return Err(badly_signed());
     };
     let updates = signer.read(&body, Timestamp::now());
+    // Both point into the connection's buffer, which can be used again once they are gone.
+    drop((head, body));
     app.relay.ingest(account.clone(), updates).await?;
     Ok(StatusCode::OK)
 }

@@ -7,6 +7,7 @@ mod hooks;
 mod kept;
 mod pipes;
 mod sandbox;
+mod server;
 mod views;
 
 use std::sync::Arc;
@@ -17,6 +18,7 @@ use axum::{Json, Router};
 use serde_json::{Value, json};
 
 use self::error::ApiResult;
+pub use self::server::serve;
 use crate::actors::{Actors, Dialect};
 use crate::domain::failure::{Code, Failure};
 use crate::relay::Relay;

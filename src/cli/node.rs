@@ -5,7 +5,6 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use anyhow::Context;
-use axum::serve::ListenerExt;
 use tokio::net::{TcpListener, TcpSocket};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 use tokio::task::JoinHandle;
@@ -36,7 +35,7 @@ pub struct Node {
     /// The key that a first start made.
     pub first_key: Option<Secret>,
     actors: Arc<Actors>,
-    http: JoinHandle<std::io::Result<()>>,
+    http: JoinHandle<()>,
     stop_accepting: CancellationToken,
     signals: [Signal; 2],
 }
@@ -68,11 +67,8 @@ impl Node {
         start_upkeep(&relay, &actors);
 
         let stop_accepting = CancellationToken::new();
-        let listener = listener.tap_io(|stream| drop(stream.set_nodelay(true)));
-        let service = api::router(relay.clone(), actors.clone()).into_make_service();
-        let server = axum::serve(listener, service)
-            .with_graceful_shutdown(stop_accepting.clone().cancelled_owned());
-        let http = tokio::spawn(server.into_future());
+        let routes = api::router(relay.clone(), actors.clone());
+        let http = tokio::spawn(api::serve(listener, routes, stop_accepting.clone()));
         say!("Replyline is listening on http://{address}");
         Ok(Self {
             relay,
@@ -139,11 +135,7 @@ fn start_upkeep(relay: &Arc<Relay>, actors: &Arc<Actors>) {
     });
 }
 
-async fn drain(
-    relay: &Relay,
-    actors: &Actors,
-    http: &JoinHandle<std::io::Result<()>>,
-) -> anyhow::Result<()> {
+async fn drain(relay: &Relay, actors: &Actors, http: &JoinHandle<()>) -> anyhow::Result<()> {
     let callers_gone = || actors.sockets.is_empty() && http.is_finished();
     actors.sockets.drain();
     wait_until(relay.settings.timeouts.drain, || {

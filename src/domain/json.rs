@@ -43,7 +43,7 @@ impl<'a> Document<'a> {
 
 /// `json` must be valid.
 fn outline(json: &[u8]) -> Vec<Span> {
-    let mut spans: Vec<Span> = Vec::with_capacity((json.len() / 8).min(256));
+    let mut spans: Vec<Span> = Vec::with_capacity((json.len() / 10).min(256));
     // The innermost open container. Until one closes, its `next` holds the one around it.
     let (mut open, mut at) = (0, 0);
     while let Some(&byte) = json.get(at) {

@@ -8,13 +8,13 @@
 //! All of it follows from `events`. After a crash it is rebuilt from the events past each
 //! account's `indexed_seq`, and writing a row twice is harmless.
 
-use std::ops::ControlFlow;
+use std::ops::{ControlFlow, Range};
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 
 use super::Result;
-use super::sql::{Db, params};
+use super::sql::{Db, Duplicates, params, row};
 use crate::domain::event::{Event, EventBody, Topic};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, Seq};
 use crate::domain::inbound::RepeatKey;
@@ -134,66 +134,72 @@ impl Unindexed {
 
 /// Index rows in the order of their tables, part-way through being written.
 struct Run {
-    heads: HashMap<AccountId, Seq>,
+    rows: Unindexed,
     keys: Vec<(RepeatKey, Option<MessageId>)>,
-    timeline: Vec<TimelineRow>,
     activity: Vec<(ConversationId, Activity)>,
-    /// Counted through `keys`, `timeline` and `activity` in turn.
+    /// Counted through the keys, the timeline and the activity in turn.
     written: usize,
 }
 
 impl Run {
-    fn sort(rows: Unindexed) -> Self {
-        let mut run = Self {
-            heads: rows.heads,
-            keys: rows.keys.into_iter().collect(),
-            timeline: rows.timeline,
-            activity: rows.activity.into_iter().collect(),
+    fn sort(mut rows: Unindexed) -> Self {
+        let mut keys: Vec<_> = rows.keys.iter().map(|(key, send)| (*key, *send)).collect();
+        let mut activity: Vec<_> = rows
+            .activity
+            .iter()
+            .map(|(id, news)| (*id, *news))
+            .collect();
+        keys.sort_unstable_by_key(|(key, _)| u128::from_be_bytes(key.0));
+        activity.sort_unstable_by_key(|(id, _)| *id);
+        rows.timeline.sort_unstable();
+        Self {
+            rows,
+            keys,
+            activity,
             written: 0,
-        };
-        run.keys.sort_unstable_by_key(|(key, _)| *key);
-        run.timeline.sort_unstable();
-        run.activity.sort_unstable_by_key(|(id, _)| *id);
-        run
+        }
     }
 
-    /// The last step records how far the indexes now reach.
-    fn steps(&self) -> usize {
-        self.keys.len() + self.timeline.len() + self.activity.len() + 1
+    fn len(&self) -> usize {
+        self.keys.len() + self.rows.timeline.len() + self.activity.len()
     }
 
-    fn write_step(&self, db: &Db, step: usize) -> Result<()> {
-        let timeline_start = self.keys.len();
-        let activity_start = timeline_start + self.timeline.len();
-        if let Some((key, send)) = self.keys.get(step) {
-            let sql = "INSERT INTO repeat_keys (repeat_key, send_id) VALUES (?1, ?2)
-                       ON CONFLICT DO NOTHING";
-            db.execute(sql, params![key, send])?;
-        } else if let Some((conversation, seq, message)) = self.timeline.get(step - timeline_start)
-        {
-            let sql = "INSERT INTO timeline (conversation_id, seq, message_id) VALUES (?1, ?2, ?3)
-                       ON CONFLICT DO NOTHING";
-            db.execute(sql, params![conversation, seq, message])?;
-        } else if let Some((conversation, activity)) = self.activity.get(step - activity_start) {
+    fn write(&self, db: &Db, mut part: Range<usize>) -> Result<()> {
+        let is_last = part.end == self.len();
+        db.insert_all(
+            "repeat_keys (repeat_key, send_id)",
+            Duplicates::Skip,
+            take(&self.keys, &mut part)
+                .iter()
+                .map(|(key, send)| row![*key, *send]),
+        )?;
+        db.insert_all(
+            "timeline (conversation_id, seq, message_id)",
+            Duplicates::Skip,
+            (take(&self.rows.timeline, &mut part).iter())
+                .map(|(id, seq, message)| row![*id, *seq, *message]),
+        )?;
+        for (conversation, activity) in take(&self.activity, &mut part) {
             let sql = "UPDATE conversations SET
                          window_opened_at = CASE WHEN ?2 > coalesce(window_opened_at, -1)
                                                  THEN ?2 ELSE window_opened_at END,
                          latest_id = CASE WHEN ?3 > latest_id THEN ?3 ELSE latest_id END
                        WHERE id = ?1";
             db.execute(sql, params![conversation, activity.window, activity.latest])?;
-        } else {
-            for (account, seq) in &self.heads {
-                let sql = "UPDATE accounts SET indexed_seq = ?2 WHERE id = ?1";
-                db.execute(sql, params![account, seq])?;
-            }
+        }
+        for (account, seq) in self.rows.heads.iter().filter(|_| is_last) {
+            let sql = "UPDATE accounts SET indexed_seq = ?2 WHERE id = ?1";
+            db.execute(sql, params![account, seq])?;
         }
         Ok(())
     }
 }
 
-fn find<K: Ord + Copy, V: Copy>(sorted: &[(K, V)], key: K) -> Option<V> {
-    let at = sorted.binary_search_by_key(&key, |(known, _)| *known);
-    at.ok().map(|at| sorted[at].1)
+/// The rows of `list` that lie in `part`, which then counts from the start of the next list.
+fn take<'a, T>(list: &'a [T], part: &mut Range<usize>) -> &'a [T] {
+    let taken = &list[part.start.min(list.len())..part.end.min(list.len())];
+    *part = part.start.saturating_sub(list.len())..part.end.saturating_sub(list.len());
+    taken
 }
 
 /// Everything that is in the log and may not be in the indexes.
@@ -252,17 +258,23 @@ impl Backlog {
         self.runs_finished >= mark
     }
 
+    /// The newer first.
+    fn parts(&self) -> impl Iterator<Item = &Unindexed> {
+        [&self.waiting]
+            .into_iter()
+            .chain(self.run.as_ref().map(|run| &run.rows))
+    }
+
     pub fn head(&self, account: &AccountId) -> Option<Seq> {
-        (self.waiting.head(account)).or_else(|| self.run.as_ref()?.heads.get(account).copied())
+        self.parts().find_map(|part| part.head(account))
     }
 
     pub fn find_key(&self, key: RepeatKey) -> Option<Option<MessageId>> {
-        (self.waiting.find_key(key)).or_else(|| find(&self.run.as_ref()?.keys, key))
+        self.parts().find_map(|part| part.find_key(key))
     }
 
     pub fn window(&self, conversation: ConversationId) -> Window {
-        let in_run = (self.run.as_ref()).and_then(|run| find(&run.activity, conversation));
-        (in_run.unwrap_or_default().window).max(self.waiting.window(conversation))
+        (self.parts().map(|part| part.window(conversation))).fold(Window::default(), Window::max)
     }
 
     pub fn start_run_if_due(&mut self, wanted_now: bool) {
@@ -287,22 +299,20 @@ impl Backlog {
             SLICE_ROWS
         };
         let wanted = least.max(new_events * ROWS_PER_NEW_EVENT);
-        let steps = run.written..run.steps().min(run.written + wanted);
-        steps
-            .clone()
-            .try_for_each(|step| run.write_step(db, step))?;
-        Ok(steps.len())
+        let part = run.written..run.len().min(run.written + wanted);
+        run.write(db, part.clone())?;
+        Ok(part.len())
     }
 
     /// Takes in what a committed transaction appended, and how much of the run it wrote.
-    pub fn committed(&mut self, appended: Unindexed, steps_written: usize) {
+    pub fn committed(&mut self, appended: Unindexed, rows_written: usize) {
         if appended.events > 0 {
             self.waiting_since.get_or_insert_with(Instant::now);
             self.waiting.absorb(appended);
         }
         if let Some(run) = &mut self.run {
-            run.written += steps_written;
-            if run.written == run.steps() {
+            run.written += rows_written;
+            if run.written == run.len() {
                 self.run = None;
                 self.runs_finished += 1;
             }

@@ -1,10 +1,10 @@
 //! One write transaction, and appending to the log within it.
 
-use super::Result;
 use super::backlog::{Backlog, IndexEntry, Unindexed};
 use super::senders::RecentSenders;
-use super::sql::{self, Db, params};
-use crate::domain::event::{Event, EventBody};
+use super::sql::{self, Db, Duplicates, params, row};
+use super::{Result, messages};
+use crate::domain::event::{Event, EventBody, Topic};
 use crate::domain::ids::{AccountId, ConversationId, IdSequence, MessageId, NumberId};
 use crate::domain::inbound::RepeatKey;
 use crate::domain::time::Timestamp;
@@ -18,6 +18,8 @@ pub struct Batch<'a> {
     backlog: &'a Backlog,
     ids: &'a mut IdSequence,
     events: Vec<Event>,
+    /// One for each event.
+    repeat_keys: Vec<Option<RepeatKey>>,
     /// This transaction's additions to the backlog.
     unindexed: Unindexed,
 }
@@ -56,6 +58,7 @@ impl<'a> Batch<'a> {
             backlog,
             ids,
             events: Vec::new(),
+            repeat_keys: Vec::new(),
             unindexed: Unindexed::default(),
         }
     }
@@ -64,6 +67,7 @@ impl<'a> Batch<'a> {
         self.ids.next(self.now)
     }
 
+    /// An inbound message is stored with its event. A send is in `messages` already.
     pub fn appended(&self) -> usize {
         self.events.len()
     }
@@ -86,6 +90,7 @@ impl<'a> Batch<'a> {
         (stored.max(self.backlog.window(conversation))).max(self.unindexed.window(conversation))
     }
 
+    /// An inbound message is stored with its event. A send is in `messages` already.
     pub fn append(&mut self, new: NewEvent) -> Result<()> {
         let known_head = (self.unindexed.head(&new.account)).or(self.backlog.head(&new.account));
         let head = known_head.map_or_else(|| super::events::head(self.db, &new.account), Ok)?;
@@ -97,31 +102,57 @@ impl<'a> Batch<'a> {
             window: new.window,
             body: new.body,
         };
-        let (kind, message_id, detail) = match &event.body {
-            EventBody::Message(message) => ("message", Some(message.id), None),
-            EventBody::Status { send, report } => ("status", *send, Some(sql::json(report)?)),
-            EventBody::Call => ("call", None, None),
-        };
-        self.db.execute(
-            "INSERT INTO events (account, seq, kind, number, conversation_id, message_id,
-                                 window_opened_at, repeat_key, detail, created_at)
-             VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9, ?10)",
-            params![
-                event.account,
-                event.seq,
-                kind,
-                event.number,
-                event.conversation,
-                message_id,
-                event.window,
-                new.repeat_key,
-                detail,
-                self.now
-            ],
-        )?;
-        self.unindexed
-            .add(&event.account, IndexEntry::of(&event, new.repeat_key));
+        (self.unindexed).add(&event.account, IndexEntry::of(&event, new.repeat_key));
         self.events.push(event);
+        self.repeat_keys.push(new.repeat_key);
         Ok(())
+    }
+
+    /// Writes the appended events, and the customers' messages in them. Call it once, at the end.
+    pub fn flush(&self) -> Result<()> {
+        let received = self.events.iter().filter_map(|event| match &event.body {
+            EventBody::Message(message) if event.topic() == Some(Topic::Messages) => {
+                Some((event.conversation?, message))
+            }
+            _ => None,
+        });
+        messages::insert(self.db, received)?;
+
+        let encode = |event: &Event| {
+            Ok(match &event.body {
+                EventBody::Message(message) => ("message", Some(message.id), None),
+                EventBody::Status { send, report } => ("status", *send, Some(sql::json(report)?)),
+                EventBody::Call => ("call", None, None),
+            })
+        };
+        let bodies = self.events.iter().map(encode).collect::<Result<Vec<_>>>()?;
+        let events = self.events.iter().zip(&self.repeat_keys).zip(&bodies);
+        self.db.insert_all(
+            "events (account, seq, kind, number, conversation_id, message_id, window_opened_at,
+                     repeat_key, detail, created_at)",
+            Duplicates::Fail,
+            events.map(|((e, key), (kind, message, detail))| {
+                let Event {
+                    account,
+                    seq,
+                    number,
+                    conversation,
+                    window,
+                    ..
+                } = e;
+                row![
+                    *account,
+                    *seq,
+                    *kind,
+                    *number,
+                    *conversation,
+                    *message,
+                    *window,
+                    *key,
+                    *detail,
+                    self.now
+                ]
+            }),
+        )
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::batch::{Batch, NewEvent};
-use super::messages::{self, StoredSend};
+use super::messages::StoredSend;
 use super::{Result, Store};
 use crate::domain::event::{EventBody, StatusReport};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
@@ -53,7 +53,6 @@ impl Batch<'_> {
                         sender: sender.clone(),
                     },
                 };
-                messages::insert(self.db, conversation.0, &message)?;
                 (number, Some(conversation), EventBody::Message(message))
             }
             Update::Call {

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::Result;
-use super::sql::{self, Db, Row, params};
+use super::sql::{self, Db, Duplicates, Row, params, row};
 use crate::domain::ids::{ConversationId, MessageId};
 use crate::domain::message::{Content, Direction, Message, Progress, SendState, Status};
 
@@ -47,31 +47,46 @@ pub fn read_if_present(row: &Row<'_>) -> Result<Option<Message>> {
     id.map(|_| read(row)).transpose()
 }
 
-pub fn insert(db: &Db, conversation: ConversationId, message: &Message) -> Result<()> {
-    let content = &message.content;
-    let members = (!content.members.is_empty()).then(|| sql::json(&content.members));
-    let members = members.transpose()?;
-    let (sender, status) = match &message.direction {
-        Direction::Inbound { sender } => (Some(sql::json(sender)?), None),
-        Direction::Outbound(progress) => (None, Some(progress.status.name())),
-    };
-    db.execute(
-        "INSERT INTO messages (id, conversation_id, provider_id, sent_at, kind, text, members,
-                               sender, status)
-         VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)",
-        params![
-            message.id,
+/// Inserts messages that are new: received, or queued for sending.
+pub fn insert<'a>(
+    db: &Db,
+    messages: impl Iterator<Item = (ConversationId, &'a Message)>,
+) -> Result<()> {
+    let encode = |(conversation, message): (ConversationId, &'a Message)| {
+        let members = Some(&message.content.members).filter(|members| !members.is_empty());
+        let (sender, status) = match &message.direction {
+            Direction::Inbound { sender } => (Some(sql::json(sender)?), None),
+            Direction::Outbound(progress) => (None, Some(progress.status.name())),
+        };
+        Ok((
             conversation,
-            message.provider_id,
-            message.sent_at,
-            content.kind,
-            content.text,
-            members,
+            message,
+            members.map(sql::json).transpose()?,
             sender,
-            status
-        ],
-    )?;
-    Ok(())
+            status,
+        ))
+    };
+    let encoded = messages.map(encode).collect::<Result<Vec<_>>>()?;
+    db.insert_all(
+        "messages (id, conversation_id, provider_id, sent_at, kind, text, members, sender, status)",
+        Duplicates::Fail,
+        encoded
+            .iter()
+            .map(|(conversation, m, members, sender, status)| {
+                let Content { kind, text, .. } = &*m.content;
+                row![
+                    m.id,
+                    *conversation,
+                    m.provider_id,
+                    m.sent_at,
+                    *kind,
+                    *text,
+                    *members,
+                    *sender,
+                    *status
+                ]
+            }),
+    )
 }
 
 /// An outbound message, with the part that changes set apart.

@@ -6,6 +6,7 @@
 mod accounts;
 mod backlog;
 mod batch;
+mod checkpoints;
 mod conversations;
 mod events;
 mod history;
@@ -66,7 +67,7 @@ impl Store {
         let db = sqlite::open_writer(folder.path())?;
         let backlog = backlog::Backlog::recover(&db)?;
         Ok(Self {
-            writer: Writer::start(db, backlog, on_commit)?,
+            writer: Writer::start(db, folder.path(), backlog, on_commit)?,
             readers: Readers::new(folder.path()),
         })
     }
@@ -75,7 +76,7 @@ impl Store {
     pub fn open_beside_relay(folder: &Path) -> anyhow::Result<Self> {
         let db = sqlite::open_writer(folder)?;
         Ok(Self {
-            writer: Writer::start(db, backlog::Backlog::default(), drop)?,
+            writer: Writer::start(db, folder, backlog::Backlog::default(), drop)?,
             readers: Readers::new(folder),
         })
     }

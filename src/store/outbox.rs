@@ -72,7 +72,7 @@ impl Store {
                 content: content.clone(),
                 direction: Direction::Outbound(Box::default()),
             };
-            messages::insert(batch.db, conversation, &message)?;
+            messages::insert(batch.db, [(conversation, &message)].into_iter())?;
             let sql = "INSERT INTO outbox (message_id, conversation_id) VALUES (?1, ?2)";
             batch.db.execute(sql, params![id, conversation])?;
             Ok(Recorded::New(id))

@@ -37,6 +37,21 @@ macro_rules! params {
 }
 pub(super) use params;
 
+/// One row for `insert_all`.
+macro_rules! row {
+    ($($column:expr),* $(,)?) => {
+        [$($crate::store::sql::ToValue::to_value(&$column)),*]
+    };
+}
+pub(super) use row;
+
+/// What `insert_all` does with a row whose key is there already.
+#[derive(Clone, Copy)]
+pub enum Duplicates {
+    Fail,
+    Skip,
+}
+
 pub struct Db(pub(super) rusqlite::Connection);
 
 pub struct Row<'a>(&'a rusqlite::Row<'a>);
@@ -46,6 +61,36 @@ impl Db {
     pub fn execute(&self, sql: &str, params: &[Value<'_>]) -> Result<usize> {
         let mut statement = self.0.prepare_cached(sql)?;
         Ok(statement.execute(rusqlite::params_from_iter(params))?)
+    }
+
+    /// Inserts rows, many to a statement. `into` is `table (columns)`.
+    pub fn insert_all<'a, const COLUMNS: usize>(
+        &self,
+        into: &str,
+        duplicates: Duplicates,
+        rows: impl IntoIterator<Item = [Value<'a>; COLUMNS]>,
+    ) -> Result<()> {
+        // Neither way needs a statement journal; a failure rolls back the whole transaction anyway.
+        let verb = match duplicates {
+            Duplicates::Fail => "INSERT OR FAIL",
+            Duplicates::Skip => "INSERT OR IGNORE",
+        };
+        let rows: Vec<_> = rows.into_iter().collect();
+        let mut rest = &rows[..];
+        // Few sizes, so that few statements are compiled.
+        for size in [16, 4, 1] {
+            let chunks = rest.chunks_exact(size);
+            rest = chunks.remainder();
+            if chunks.len() > 0 {
+                let row = format!("({}?),", "?,".repeat(COLUMNS - 1)).repeat(size);
+                let sql = format!("{verb} INTO {into} VALUES {}", row.trim_end_matches(','));
+                let mut statement = self.0.prepare_cached(&sql)?;
+                for chunk in chunks {
+                    statement.execute(rusqlite::params_from_iter(chunk.as_flattened()))?;
+                }
+            }
+        }
+        Ok(())
     }
 
     /// Visits rows until there are no more or `visit` breaks.

@@ -51,8 +51,12 @@ impl FolderLock {
     }
 }
 
+pub fn database_file(folder: &Path) -> PathBuf {
+    folder.join(DATABASE_FILE)
+}
+
 pub fn exists_in(folder: &Path) -> bool {
-    folder.join(DATABASE_FILE).exists()
+    database_file(folder).exists()
 }
 
 /// The folder holds customers' messages, so only its owner may enter it.
@@ -66,11 +70,14 @@ fn create_folder(folder: &Path) -> anyhow::Result<()> {
 
 pub fn open_writer(folder: &Path) -> anyhow::Result<Db> {
     create_folder(folder)?;
-    let path = folder.join(DATABASE_FILE);
+    let path = database_file(folder);
     let pragmas = "PRAGMA journal_mode = WAL;
                    PRAGMA synchronous = FULL;
                    PRAGMA fullfsync = ON;
-                   PRAGMA cache_size = -8192;";
+                   PRAGMA cache_size = -32768;
+                   PRAGMA journal_size_limit = 67108864;
+                   -- Only a backstop; see checkpoints.rs.
+                   PRAGMA wal_autocheckpoint = 16000;";
     let mut db =
         open(folder, pragmas).with_context(|| format!("cannot open {}", path.display()))?;
     (migrations::runner().set_grouped(true).run(&mut db.0))
@@ -78,12 +85,19 @@ pub fn open_writer(folder: &Path) -> anyhow::Result<Db> {
     Ok(db)
 }
 
+pub fn open_for_checkpoints(folder: &Path) -> Result<Db> {
+    open(
+        folder,
+        "PRAGMA synchronous = FULL; PRAGMA checkpoint_fullfsync = ON;",
+    )
+}
+
 pub fn open_reader(folder: &Path) -> Result<Db> {
     open(folder, "PRAGMA query_only = ON; PRAGMA cache_size = -1024;")
 }
 
 fn open(folder: &Path, pragmas: &str) -> Result<Db> {
-    let connection = rusqlite::Connection::open(folder.join(DATABASE_FILE))?;
+    let connection = rusqlite::Connection::open(database_file(folder))?;
     connection.busy_timeout(BUSY_TIMEOUT)?;
     connection.set_prepared_statement_cache_capacity(64);
     // Otherwise a query whose plan could depend on a parameter is compiled again at every use.

@@ -1,6 +1,7 @@
 //! The one thread that writes. Whatever arrives during one flush to disk shares the next.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -10,6 +11,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 
 use super::backlog::Backlog;
 use super::batch::Batch;
+use super::checkpoints::Checkpoints;
 use super::senders::RecentSenders;
 use super::sql::Db;
 use super::{Result, StoreError};
@@ -79,6 +81,7 @@ fn stopped() -> StoreError {
 impl Writer {
     pub fn start(
         db: Db,
+        folder: &Path,
         backlog: Backlog,
         on_commit: impl Fn(Vec<Event>) + Send + 'static,
     ) -> anyhow::Result<Self> {
@@ -88,6 +91,7 @@ impl Writer {
         let thread = WriterThread {
             ids: super::batch::recover_ids(&db)?,
             db,
+            checkpoints: Checkpoints::start(folder)?,
             senders: RecentSenders::default(),
             backlog,
             finished,
@@ -145,6 +149,7 @@ impl Writer {
 
 struct WriterThread {
     db: Db,
+    checkpoints: Checkpoints,
     ids: IdSequence,
     senders: RecentSenders,
     backlog: Backlog,
@@ -240,16 +245,19 @@ impl WriterThread {
     ) -> std::result::Result<Vec<Event>, CommitError> {
         let mut batch = Batch::new(&self.db, &self.backlog, &mut self.ids, &mut self.senders);
         let mut began = false;
+        let writing = self.checkpoints.writing();
         let indexed = self.db.transaction("BEGIN IMMEDIATE", || {
             began = true;
             let work = AssertUnwindSafe(|| {
                 jobs.iter_mut().try_for_each(|job| job.run(&mut batch))?;
+                batch.flush()?;
                 index.map_or(Ok(0), |hurry| {
                     (self.backlog).write_slice(&self.db, batch.appended(), hurry)
                 })
             });
             catch_unwind(work).unwrap_or_else(|_| Err(StoreError("a write panicked".into())))
         });
+        drop(writing);
         let (events, unindexed) = batch.into_parts();
         if indexed.is_err() {
             self.senders = RecentSenders::default();

@@ -31,7 +31,9 @@ fn frame(kind: &'static str, data: impl Serialize) -> String {
     }
 
     let frame = Frame { r#type: kind, data };
-    serde_json::to_string(&frame).expect("frames have only string keys")
+    let mut json = Vec::with_capacity(if kind.ends_with("message") { 640 } else { 256 });
+    serde_json::to_writer(&mut json, &frame).expect("frames have only string keys");
+    String::from_utf8(json).expect("JSON is UTF-8")
 }
 
 impl Frames {
