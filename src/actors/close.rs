@@ -1,4 +1,4 @@
-//! Why we close a socket. Below 4500, reconnect; from 4500 on, the credential is no longer good.
+//! Why we close a socket. Below 4500, reconnect; from 4500 on, do not come back in the same way.
 
 use axum::extract::ws::CloseFrame;
 
@@ -13,6 +13,7 @@ pub enum Close {
     NotReading,
     KeyRevoked,
     TokenExpired,
+    GroupDeleted,
 }
 
 impl Close {
@@ -27,6 +28,7 @@ impl Close {
             Self::NotReading => (4002, "too many unread answers; reconnect"),
             Self::KeyRevoked => (4501, "key revoked"),
             Self::TokenExpired => (4502, "token expired; get a new one"),
+            Self::GroupDeleted => (4503, "the group was deleted"),
         };
         CloseFrame {
             code,

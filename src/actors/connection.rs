@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll, ready};
 use std::time::Duration;
 
-use axum::extract::ws::{Message, Utf8Bytes, WebSocket};
+use axum::extract::ws::{Message, WebSocket};
 use futures_util::{SinkExt, StreamExt};
 use ractor::{Actor, ActorProcessingErr, ActorRef};
 use tokio::time::{Instant, Sleep};
@@ -14,24 +14,13 @@ use tokio_tungstenite::tungstenite;
 
 use super::alarm::{Alarm, Wake};
 use super::close::Close;
-use super::conversations::ReplyRequest;
 use super::deadlines::Deadlines;
-use super::dialect::{Incoming, Notice};
-use super::faults;
-use super::feed::Item;
 use super::link::Orders;
-use super::sockets::Admitted;
-use crate::domain::failure::Failure;
-use crate::domain::ids::Seq;
-use crate::domain::receipt::Receipt;
+use super::session::Session;
 use crate::domain::time::Timestamp;
-use crate::relay::{Responder, Traffic};
 
 /// Frames read, and events looked at, in one turn before other actors get theirs.
 const TURN: usize = 256;
-
-/// A long run has a ping after this many frames, so that a slow bot confirms as it goes.
-const FRAMES_PER_PING: u32 = 32;
 
 /// Pings that a peer may send while it reads nothing. Each leaves a pong in our buffer.
 const MAX_UNREAD_PONGS: u32 = 10_000;
@@ -90,23 +79,18 @@ struct Closing {
 }
 
 pub struct Connection {
-    session: Admitted,
+    session: Session,
     socket: WebSocket,
     /// False after a frame that leaves the rest of the stream unreadable.
     can_read: bool,
     closing: Option<Closing>,
-    receipt: Receipt,
-    /// Every event up to here has been written, or is not for this socket.
-    position: Seq,
-    /// What the next ping must confirm: the last `seq` written, and how many frames that covers.
-    unconfirmed: Option<(Seq, u32)>,
     unread_pongs: u32,
     timer: Pin<Box<Sleep>>,
     deadlines: Deadlines,
 }
 
 impl Connection {
-    pub fn new(session: Admitted, socket: WebSocket) -> Self {
+    pub fn new(session: Session, socket: WebSocket) -> Self {
         let now = Instant::now();
         let token_lifetime = (session.caller.token_expires_at).map(|at| at.since(Timestamp::now()));
         let timeouts = &session.sockets.relay.settings.timeouts;
@@ -114,9 +98,6 @@ impl Connection {
             socket,
             can_read: true,
             closing: None,
-            receipt: Receipt::starting_at(session.start),
-            position: session.start,
-            unconfirmed: None,
             unread_pongs: 0,
             timer: Box::pin(tokio::time::sleep_until(now)),
             deadlines: Deadlines::new(timeouts, token_lifetime, now),
@@ -134,7 +115,13 @@ impl Connection {
             return read;
         }
         // Taken after reading, so that the replies just read are counted.
-        let orders = self.session.link.orders(cx.waker());
+        let mut orders = self.session.link.orders(cx.waker());
+        if let Some(member) = &mut self.session.member {
+            orders.unanswered += member.outstanding();
+            if let Err(why) = member.tend(cx, &mut self.session.feed) {
+                self.start_closing(Some(why), now);
+            }
+        }
         if let Some(why) = self.due_to_close(orders, now) {
             self.start_closing(Some(why), now);
         }
@@ -221,7 +208,7 @@ impl Connection {
             match message {
                 Message::Text(text) => self.take_frame(text.as_bytes(), now),
                 Message::Binary(bytes) => self.take_frame(&bytes, now),
-                Message::Pong(payload) => self.take_pong(&payload),
+                Message::Pong(payload) => self.session.take_pong(&payload),
                 Message::Ping(_) => self.unread_pongs += 1,
                 Message::Close(_) => self.start_closing(None, now).is_said = true,
             }
@@ -229,68 +216,11 @@ impl Connection {
         Turn::Unfinished
     }
 
-    fn take_pong(&mut self, payload: &[u8]) {
-        let session = &self.session;
-        if let Some(seq) = self
-            .receipt
-            .on_pong(payload)
-            .filter(|_| session.moves_position)
-        {
-            session
-                .sockets
-                .relay
-                .positions
-                .confirm(session.caller.key, seq);
-        }
-    }
-
     fn take_frame(&mut self, frame: &[u8], now: Instant) {
         let why_closing = self.closing.as_ref().and_then(|closing| closing.why);
-        if why_closing.is_some_and(Close::ends_access) {
-            return;
-        }
-        self.deadlines.replied(now);
-        let Admitted {
-            sockets,
-            dialect,
-            caller,
-            link,
-            feed,
-            ..
-        } = &self.session;
-        let admitted = sockets.relay.throttle.admit(caller, Traffic::Frame);
-        let error = |failure: &Failure| dialect.notice(Notice::Error(failure));
-        let incoming = match str::from_utf8(frame) {
-            Ok(text) => dialect.read(text),
-            Err(_) => Incoming::Refused(error(&Failure::invalid("A frame must be JSON in UTF-8."))),
-        };
-        match (incoming, admitted) {
-            (Incoming::Refused(answer), Ok(())) => link.say(answer),
-            (Incoming::Refused(_), Err(limited)) => link.say(error(&limited)),
-            (
-                Incoming::Reply {
-                    conversation,
-                    reply,
-                    answer,
-                },
-                admitted,
-            ) => {
-                link.expect_answer();
-                let link = link.clone();
-                let responder = Responder::new(move |result| link.answer(answer(result)));
-                if let Err(limited) = admitted {
-                    return responder.answer(limited);
-                }
-                let scope = feed.scope().clone();
-                sockets.conversations.reply(
-                    &conversation,
-                    ReplyRequest {
-                        scope,
-                        reply,
-                        responder,
-                    },
-                );
-            }
+        if !why_closing.is_some_and(Close::ends_access) {
+            self.deadlines.replied(now);
+            self.session.take_frame(frame);
         }
     }
 
@@ -327,65 +257,25 @@ impl Connection {
         if let Some(answer) = self.session.link.next_answer() {
             return Some(Message::text(answer));
         }
-        let is_run_full = self
-            .unconfirmed
-            .is_some_and(|(_, frames)| frames >= FRAMES_PER_PING);
-        let is_paused = self.holds_events(orders);
-        while !is_run_full
-            && !is_paused
+        let is_paused = self.session.is_run_full() || self.holds_events(orders);
+        while !is_paused
             && *events_left > 0
-            && let Poll::Ready(item) = self.session.feed.poll_next(cx)
+            && let Poll::Ready(frame) = self.session.poll_frame(cx)
         {
             *events_left -= 1;
-            if let Some(frame) = self.render(item, now) {
+            if let Some(frame) = frame {
                 return Some(Message::Text(frame));
             }
         }
-        if let Some((seq, _)) = self.unconfirmed.take() {
-            return Some(Message::Ping(self.receipt.ask(seq).into()));
+        if let Some((ping, frames)) = self.session.end_run() {
+            self.deadlines.delivered(frames, now);
+            return Some(Message::Ping(ping.into()));
         }
         if let Some(closing) = &mut self.closing {
             closing.is_said = true;
             return Some(Message::Close(closing.why.map(Close::frame)));
         }
-        (self.deadlines.take_heartbeat(now))
-            .then(|| Message::Ping(self.receipt.ask(self.position).into()))
-    }
-
-    /// `None` for an event that is not for this socket.
-    fn render(&mut self, item: Item, now: Instant) -> Option<Utf8Bytes> {
-        let Admitted {
-            dialect,
-            feed,
-            topics,
-            ..
-        } = &self.session;
-        let frame = match item {
-            Item::CaughtUp(seq) => {
-                self.position = seq;
-                return Some(dialect.notice(Notice::CaughtUp(seq)).into());
-            }
-            Item::Gap { from, to } => {
-                self.position = to;
-                dialect.notice(Notice::Gap { from, to }).into()
-            }
-            Item::Event(published) => {
-                let event = &published.event;
-                faults::crash_point_at_event("connection", event);
-                self.position = event.seq;
-                if !feed.scope().hears(event, *topics) {
-                    return None;
-                }
-                (published
-                    .frame
-                    .get_or_init(|| dialect.event(event).map(Into::into)))
-                .clone()?
-            }
-        };
-        self.deadlines.delivered(now);
-        let frames = self.unconfirmed.map_or(0, |(_, frames)| frames);
-        self.unconfirmed = Some((self.position, frames + 1));
-        Some(frame)
+        (self.deadlines.take_heartbeat(now)).then(|| Message::Ping(self.session.heartbeat().into()))
     }
 }
 

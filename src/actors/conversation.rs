@@ -131,7 +131,7 @@ impl ConversationActor {
                     .await;
             }
             (Ok(Verdict::Send(_)), None) => responder.answer(Failure::no_such_conversation()),
-            (Ok(Verdict::Repeat(first)), _) => outbox.follow(self.desk.id, first, responder).await,
+            (Ok(Verdict::Repeat(first)), _) => outbox.follow(self.desk.id, first, responder),
             (Err(failure), _) => responder.answer(failure),
         }
     }

@@ -43,13 +43,10 @@ impl Deadlines {
         self.last_heard = now;
     }
 
-    pub fn delivered(&mut self, now: Instant) {
+    pub fn delivered(&mut self, events: u32, now: Instant) {
         let is_recent = now < self.last_event + self.drain;
-        self.awaiting_reply = if is_recent {
-            self.awaiting_reply.saturating_add(1)
-        } else {
-            1
-        };
+        self.awaiting_reply =
+            events.saturating_add(if is_recent { self.awaiting_reply } else { 0 });
         self.last_event = now;
     }
 

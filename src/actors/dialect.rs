@@ -7,8 +7,8 @@ use crate::domain::ids::Seq;
 use crate::domain::reply::{Reply, ReplyResult};
 
 pub trait Dialect: Send + Sync {
-    /// `None` when the dialect has no frame for this event.
-    fn event(&self, event: &Event) -> Option<String>;
+    /// `None` when the dialect has no frame for this event. `attempt` is given in a group.
+    fn event(&self, event: &Event, attempt: Option<u32>) -> Option<String>;
     fn notice(&self, notice: Notice<'_>) -> String;
     fn read(&self, frame: &str) -> Incoming;
 }
@@ -33,6 +33,7 @@ pub enum Incoming {
         /// Makes the answering frame, if the dialect answers this result.
         answer: Box<dyn FnOnce(ReplyResult) -> Option<String> + Send + Sync>,
     },
+    Ack(Seq),
     /// A frame that the dialect has refused by itself; this is its answer.
     Refused(String),
 }

@@ -20,8 +20,15 @@ const STORE_RETRY: Duration = Duration::from_millis(500);
 
 pub enum Item {
     Event(Arc<Published>),
-    Gap { from: Seq, to: Seq },
+    Gap {
+        from: Seq,
+        to: Seq,
+    },
     CaughtUp(Seq),
+    /// In a group: an event that is this member's, and which attempt at it this is.
+    Attempt(Arc<Published>, u32),
+    /// In a group: an event that is not.
+    Skipped,
 }
 
 pub struct Feed {
@@ -68,6 +75,17 @@ impl Feed {
 
     pub fn scope(&self) -> &Scope {
         &self.scope
+    }
+
+    /// Goes on after `seq`, wherever the feed was.
+    pub fn rewind(&mut self, seq: Seq) {
+        self.owes_caught_up |= self
+            .ready
+            .iter()
+            .any(|item| matches!(item, Item::CaughtUp(_)));
+        self.ready.clear();
+        self.fetched = seq;
+        self.read_store();
     }
 
     pub fn is_replaying(&self) -> bool {

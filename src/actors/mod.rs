@@ -13,6 +13,9 @@ mod dialect;
 mod faults;
 mod feed;
 mod link;
+mod member;
+mod quota;
+mod session;
 mod sockets;
 mod supervisor;
 

@@ -7,6 +7,7 @@ use std::sync::Arc;
 use axum::extract::ws::WebSocket;
 use parking_lot::Mutex;
 use ractor::{Actor, ActorCell};
+use tokio_util::task::TaskTracker;
 
 use super::close::Close;
 use super::connection::{Connection, ConnectionActor};
@@ -14,13 +15,16 @@ use super::conversations::Conversations;
 use super::dialect::{Dialect, Notice};
 use super::feed::Feed;
 use super::link::Link;
+use super::member::Member;
+use super::quota::Quota;
+use super::session::Session;
 use super::supervisor::Supervisor;
-use crate::bus::Inbox;
-use crate::config::Limits;
+use crate::bus::{Inbox, Subscription};
 use crate::domain::access::{Caller, Scope};
 use crate::domain::event::{Topic, Topics};
 use crate::domain::failure::Failure;
-use crate::domain::ids::{AccountId, ConversationId, KeyId, Seq};
+use crate::domain::ids::{AccountId, KeyId, Seq};
+use crate::domain::receipt::Receipt;
 use crate::relay::Relay;
 use crate::store;
 
@@ -31,13 +35,18 @@ const MAX_UNREAD_WIDGET_BYTES: usize = 256 * 1024;
 pub struct Interest {
     pub scope: Scope,
     pub topics: Topics,
+    /// With a group, this counts only when the group is made.
     pub after: Option<Seq>,
+    pub group: Option<String>,
 }
 
 impl Interest {
     /// Only a socket that sees all of the account's messages may say that the key has them.
     fn moves_position(&self) -> bool {
-        !self.scope.is_narrowed() && self.topics.contains(Topic::Messages) && self.after.is_none()
+        !self.scope.is_narrowed()
+            && self.topics.contains(Topic::Messages)
+            && self.after.is_none()
+            && self.group.is_none()
     }
 }
 
@@ -46,6 +55,8 @@ pub struct Sockets {
     pub(super) conversations: Arc<Conversations>,
     supervisor: ActorCell,
     registry: Mutex<Registry>,
+    /// Members that are telling their groups that they have left.
+    departures: TaskTracker,
 }
 
 #[derive(Default)]
@@ -56,19 +67,12 @@ struct Registry {
     draining: bool,
 }
 
-/// A socket that is already collecting its events, so that none is missed during the upgrade.
-/// Dropping it undoes all of its registrations, also in a crash.
-pub struct Admitted {
-    pub(super) sockets: Arc<Sockets>,
-    pub(super) dialect: Arc<dyn Dialect>,
-    pub(super) caller: Caller,
-    pub(super) topics: Topics,
-    pub(super) moves_position: bool,
-    pub(super) start: Seq,
-    pub(super) feed: Feed,
-    pub(super) link: Arc<Link>,
+/// A socket's place among the open ones, given up when this is dropped.
+pub(super) struct Registration {
+    sockets: Arc<Sockets>,
     id: u64,
-    _listening: Box<dyn Send + Sync>,
+    quotas: Vec<Quota>,
+    _listening: (Box<dyn Send + Sync>, Subscription),
 }
 
 impl Sockets {
@@ -84,6 +88,7 @@ impl Sockets {
             conversations,
             supervisor,
             registry: Mutex::default(),
+            departures: TaskTracker::new(),
         }))
     }
 
@@ -92,14 +97,14 @@ impl Sockets {
         caller: Caller,
         interest: Interest,
         dialect: Arc<dyn Dialect>,
-    ) -> Result<Admitted, Failure> {
+    ) -> Result<Session, Failure> {
         let (relay, scope) = (&self.relay, &interest.scope);
         let link = Arc::new(Link::new(match caller.is_widget() {
             true => MAX_UNREAD_WIDGET_BYTES,
             false => MAX_UNREAD_BYTES,
         }));
         link.say(dialect.notice(Notice::Connected(scope)));
-        let replay_after = match interest.after {
+        let mut replay_after = match interest.after {
             Some(after) => Some(
                 self.within_log(&scope.account, after, &link, &*dialect)
                     .await?,
@@ -117,15 +122,29 @@ impl Sockets {
             )),
             None => Box::new(relay.bus.subscribe(&scope.account, None, inbox.clone())),
         };
-        let head = relay.bus.head(&scope.account);
-        Ok(Admitted {
-            id: self.register(&caller, &link),
+        let (following, head) = relay.follow(&scope.account).await?;
+        let mut member = None;
+        if let Some(name) = interest.group.clone() {
+            let wanted = (scope, interest.topics, replay_after);
+            let (joined, start) = Member::join(relay, &self.departures, name, wanted).await?;
+            (member, replay_after) = (Some(Box::new(joined)), start.or(Some(head)));
+        }
+        let start = replay_after.unwrap_or(head);
+        Ok(Session {
+            _registration: Registration {
+                sockets: self.clone(),
+                id: self.register(&caller, &link),
+                quotas: Quota::of(&caller),
+                _listening: (listening, following),
+            },
             sockets: self.clone(),
             dialect,
             caller,
             topics: interest.topics,
             moves_position: interest.moves_position(),
-            start: replay_after.unwrap_or(head),
+            receipt: Receipt::starting_at(start),
+            position: start,
+            run: None,
             feed: Feed::new(
                 relay.store.clone(),
                 interest.scope,
@@ -133,8 +152,8 @@ impl Sockets {
                 head,
                 replay_after,
             ),
+            member,
             link,
-            _listening: listening,
         })
     }
 
@@ -146,7 +165,7 @@ impl Sockets {
         link: &Link,
         dialect: &dyn Dialect,
     ) -> Result<Seq, Failure> {
-        if after <= self.relay.bus.head(account) {
+        if Some(after) <= self.relay.bus.head(account) {
             return Ok(after);
         }
         let head = self.relay.store.head(account).await?;
@@ -180,7 +199,7 @@ impl Sockets {
     }
 
     pub fn is_empty(&self) -> bool {
-        self.registry.lock().open.is_empty()
+        self.registry.lock().open.is_empty() && self.departures.is_empty()
     }
 
     /// Closes the sockets of revoked keys, and of the widget tokens made with them. Another process
@@ -212,33 +231,7 @@ impl Sockets {
     }
 }
 
-/// What sockets are counted against. Widgets are apart from bots, so that they cannot lock them
-/// out, and one conversation's cannot lock out another's.
-#[derive(PartialEq, Eq, Hash)]
-enum Quota {
-    Bots(AccountId),
-    Widgets(AccountId),
-    Conversation(ConversationId),
-}
-
-impl Quota {
-    fn of(caller: &Caller) -> Vec<Self> {
-        let account = caller.scope.account.clone();
-        match caller.scope.conversation {
-            Some(id) => vec![Self::Widgets(account), Self::Conversation(id)],
-            None => vec![Self::Bots(account)],
-        }
-    }
-
-    fn limit(&self, limits: &Limits) -> u32 {
-        match self {
-            Self::Bots(_) | Self::Widgets(_) => limits.sockets_per_account.get(),
-            Self::Conversation(_) => limits.widget_sockets_per_conversation.get(),
-        }
-    }
-}
-
-impl Admitted {
+impl Session {
     /// Gives the upgraded socket its actor.
     pub async fn serve(self, socket: WebSocket) {
         let supervisor = self.sockets.supervisor.clone();
@@ -250,11 +243,11 @@ impl Admitted {
     }
 }
 
-impl Drop for Admitted {
+impl Drop for Registration {
     fn drop(&mut self) {
         let mut registry = self.sockets.registry.lock();
         registry.open.remove(&self.id);
-        for quota in Quota::of(&self.caller) {
+        for quota in self.quotas.drain(..) {
             if let Entry::Occupied(mut count) = registry.counts.entry(quota) {
                 *count.get_mut() -= 1;
                 if *count.get() == 0 {

@@ -3,6 +3,7 @@
 mod conversations;
 mod error;
 mod extract;
+mod groups;
 mod hooks;
 mod kept;
 mod pipes;
@@ -11,9 +12,10 @@ mod server;
 mod views;
 
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 
 use axum::extract::State;
-use axum::routing::{get, post};
+use axum::routing::{delete, get, post};
 use axum::{Json, Router};
 use serde_json::{Value, json};
 
@@ -58,6 +60,10 @@ pub fn router(relay: Arc<Relay>, actors: Arc<Actors>) -> Router {
             "/v1/sandbox/messages",
             get(sandbox::received).post(sandbox::send),
         )
+        .route("/v1/groups", get(groups::list))
+        .route("/v1/groups/{name}", delete(groups::delete))
+        .route("/v1/groups/{name}/parked", get(groups::parked))
+        .route("/v1/groups/{name}/replay", post(groups::replay))
         .route("/v1/kept-items", get(kept::list))
         .route("/healthz", get(alive))
         .route("/readyz", get(ready))
@@ -76,6 +82,9 @@ async fn alive() -> Json<Value> {
 }
 
 async fn ready(State(app): State<App>) -> ApiResult<Json<Value>> {
+    if app.relay.is_draining.load(Ordering::Relaxed) {
+        return Err(Failure::new(Code::Unavailable, "This node is stopping."));
+    }
     app.relay.store.check().await?;
     Ok(alive().await)
 }

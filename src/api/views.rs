@@ -7,8 +7,9 @@ use crate::domain::message::{Direction, Message};
 use crate::domain::window::Window;
 
 /// Our own members. A provider's member of the same name does not replace them.
-const OWN_MEMBERS: [&str; 24] = [
+const OWN_MEMBERS: [&str; 25] = [
     "seq",
+    "attempt",
     "messageId",
     "conversationId",
     "poolNumberId",

@@ -1,16 +1,22 @@
-//! Fan-out of committed events within one process.
+//! Fan-out of committed events: within this process, and through Redis between nodes.
 //!
-//! The bus only speeds events up. A listener that falls behind is told so, and reads the store.
+//! The bus only speeds events up. A listener that falls behind is told so, and reads the store. A
+//! node that misses events fills them in from the store.
 
 mod inbox;
+mod listeners;
+mod redis;
 
 use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
 use axum::extract::ws::Utf8Bytes;
 use parking_lot::Mutex;
+use tokio::sync::Notify;
 
 pub use self::inbox::{Delivery, Inbox};
+use self::listeners::{Listeners, Place};
+pub use self::redis::{Outgoing, Redis};
 use crate::domain::event::Event;
 use crate::domain::ids::{AccountId, ConversationId, Seq};
 
@@ -35,16 +41,10 @@ impl Published {
 #[derive(Default)]
 pub struct Bus {
     accounts: Mutex<HashMap<AccountId, Listeners>>,
-}
-
-#[derive(Default)]
-struct Listeners {
-    /// The last `seq` published.
-    head: Seq,
-    last_id: u64,
-    to_everything: HashMap<u64, Arc<Inbox>>,
-    /// One for each conversation: its actor.
-    to_conversation: HashMap<ConversationId, Arc<Inbox>>,
+    /// An account is known to have events that have not come.
+    pub gap_seen: Notify,
+    /// An account has gained its first consumer, or lost its last.
+    followed_changed: Notify,
 }
 
 /// Listening ends when this is dropped.
@@ -54,9 +54,12 @@ pub struct Subscription {
     place: Place,
 }
 
-enum Place {
-    Everything(u64),
-    Conversation(ConversationId),
+/// An account that has consumers on this node.
+pub struct Followed {
+    pub account: AccountId,
+    /// The last `seq` delivered.
+    pub head: Seq,
+    pub has_gap: bool,
 }
 
 impl Bus {
@@ -64,16 +67,42 @@ impl Bus {
         work(self.accounts.lock().entry(account.clone()).or_default())
     }
 
-    /// Tells the bus where an account's log stood when the process started.
-    pub fn resume_at(&self, account: &AccountId, head: Seq) {
-        self.with(account, |listeners| {
-            listeners.head = listeners.head.max(head)
-        });
+    fn subscription(self: &Arc<Self>, account: &AccountId, place: Place) -> Subscription {
+        Subscription {
+            bus: self.clone(),
+            account: account.clone(),
+            place,
+        }
     }
 
-    /// A listener that is already subscribed gets every event after this `seq`.
-    pub fn head(&self, account: &AccountId) -> Seq {
-        self.with(account, |listeners| listeners.head)
+    /// Keeps the account's events coming to this node, starting after `head` unless they are coming
+    /// already. A listener that is subscribed now gets every event after the returned `seq`.
+    pub fn follow(self: &Arc<Self>, account: &AccountId, head: Seq) -> (Subscription, Seq) {
+        let (is_first, delivered) = self.with(account, |listeners| listeners.follow(head));
+        if is_first {
+            self.followed_changed.notify_one();
+        }
+        (
+            self.subscription(account, Place::Follower),
+            delivered.max(head),
+        )
+    }
+
+    /// The last `seq` delivered, if the account is followed.
+    pub fn head(&self, account: &AccountId) -> Option<Seq> {
+        self.with(account, |listeners| listeners.head())
+    }
+
+    pub fn followed(&self) -> Vec<Followed> {
+        let accounts = self.accounts.lock();
+        let followed = accounts.iter().filter_map(|(account, listeners)| {
+            Some(Followed {
+                account: account.clone(),
+                head: listeners.head()?,
+                has_gap: listeners.has_gap(),
+            })
+        });
+        followed.collect()
     }
 
     /// Listens to one conversation, or with `None` to the whole account.
@@ -83,54 +112,48 @@ impl Bus {
         conversation: Option<ConversationId>,
         inbox: Arc<Inbox>,
     ) -> Subscription {
-        let place = self.with(account, |listeners| match conversation {
-            Some(id) => {
-                listeners.to_conversation.insert(id, inbox);
-                Place::Conversation(id)
-            }
-            None => {
-                listeners.last_id += 1;
-                listeners.to_everything.insert(listeners.last_id, inbox);
-                Place::Everything(listeners.last_id)
-            }
-        });
-        Subscription {
-            bus: self.clone(),
-            account: account.clone(),
-            place,
-        }
+        self.subscription(
+            account,
+            self.with(account, |listeners| listeners.add(conversation, inbox)),
+        )
     }
 
-    /// Each account's events must come in `seq` order.
+    /// Events may come in any order and more than once. Listeners get each once, in `seq` order.
     pub fn publish(&self, events: Vec<Event>) {
         let events: Vec<_> = events.into_iter().map(Published::new).collect();
         for run in events.chunk_by(|a, b| a.event.account == b.event.account) {
-            self.with(&run[0].event.account, |listeners| listeners.deliver(run));
+            self.change(&run[0].event.account, |listeners| listeners.offer(run));
         }
     }
-}
 
-impl Listeners {
-    /// Conversations come first, so that a bot's reply cannot outrun the message that it answers.
-    fn deliver(&mut self, events: &[Arc<Published>]) {
-        for published in events {
-            self.head = published.event.seq;
-            let conversation = published.event.conversation;
-            if let Some(inbox) = conversation.and_then(|id| self.to_conversation.get(&id)) {
-                inbox.push(std::slice::from_ref(published));
-            }
-        }
-        for inbox in self.to_everything.values() {
-            inbox.push(events);
+    /// Says that the account's log reaches this far.
+    pub fn announce(&self, account: &AccountId, head: Seq) {
+        self.change(account, |listeners| listeners.announce(head));
+    }
+
+    /// Goes on after events that are no longer in the log. Listeners learn of that from the store.
+    pub fn skip_through(&self, account: &AccountId, seq: Seq) {
+        self.change(account, |listeners| listeners.skip_through(seq));
+    }
+
+    fn change(&self, account: &AccountId, change: impl FnOnce(&mut Listeners)) {
+        let has_gap = self.with(account, |listeners| {
+            change(listeners);
+            listeners.has_gap()
+        });
+        if has_gap {
+            self.gap_seen.notify_one();
         }
     }
 }
 
 impl Drop for Subscription {
     fn drop(&mut self) {
-        self.bus.with(&self.account, |listeners| match self.place {
-            Place::Everything(id) => listeners.to_everything.remove(&id),
-            Place::Conversation(id) => listeners.to_conversation.remove(&id),
-        });
+        if self
+            .bus
+            .with(&self.account, |listeners| listeners.remove(self.place))
+        {
+            self.bus.followed_changed.notify_one();
+        }
     }
 }

@@ -1,5 +1,7 @@
 //! `replyline check`: says what valid settings mean.
 
+use tokio_postgres::config::SslMode;
+
 use crate::config::{Provider, Settings};
 use crate::relay::Numbers;
 
@@ -7,7 +9,16 @@ pub fn run(settings: &Settings) -> anyhow::Result<()> {
     Numbers::new(settings)?;
     say!("The settings are valid.");
     say!("Listen on {}", settings.listen);
-    say!("Keep data in {}", settings.data_dir.display());
+    match &settings.cluster {
+        Some(cluster) => say!(
+            "Keep data in PostgreSQL ({}), and join the other nodes through Redis",
+            match cluster.postgres.get_ssl_mode() {
+                SslMode::Disable => "no TLS",
+                _ => "TLS",
+            }
+        ),
+        None => say!("Keep data in {}", settings.data_dir.display()),
+    }
     for account in &settings.accounts {
         say!(
             "Account {}: {} key(s) in the settings",

@@ -39,14 +39,14 @@ pub enum Command {
 pub async fn run(command: Command, settings: &Settings) -> anyhow::Result<()> {
     // With no file given, a missing store most likely means the wrong working directory.
     let may_create = matches!(command, Command::Create { .. }) && !settings.is_starter;
-    if !may_create && !store::exists_in(&settings.data_dir) {
+    if !may_create && settings.cluster.is_none() && !store::exists_in(&settings.data_dir) {
         bail!(
             "there is no relay data in {}; pass the relay's --config or --data-dir, \
              or run `replyline serve` first",
             settings.data_dir.display()
         );
     }
-    let store = Store::open_beside_relay(&settings.data_dir)?;
+    let store = Store::open_beside_relay(settings).await?;
     match command {
         Command::Create {
             account,

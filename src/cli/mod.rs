@@ -9,6 +9,7 @@ macro_rules! say {
 }
 
 mod check;
+mod copy;
 mod demo;
 mod keys;
 mod node;
@@ -53,6 +54,8 @@ enum Command {
     /// Manage API keys, also while the relay runs
     #[command(subcommand)]
     Keys(keys::Command),
+    /// Copy the SQLite data in `data_dir` into the empty PostgreSQL database of `[cluster]`
+    CopyToPostgres,
 }
 
 #[derive(Args)]
@@ -65,6 +68,13 @@ struct Listen {
 pub fn run() -> ExitCode {
     let cli = Cli::parse();
     start_logging();
+    #[allow(
+        deprecated,
+        reason = "ring has no post-quantum key exchange, but builds far quicker"
+    )]
+    let cryptography = rustls::crypto::ring::default_provider();
+    // Fails only when one is installed already.
+    let _ = cryptography.install_default();
     let result = tokio::runtime::Runtime::new()
         .map_err(Into::into)
         .and_then(|runtime| {
@@ -83,7 +93,7 @@ pub fn run() -> ExitCode {
 
 async fn dispatch(cli: Cli) -> anyhow::Result<()> {
     let secrets = match cli.command {
-        Command::Keys(_) => Secrets::NotNeeded,
+        Command::Keys(_) | Command::CopyToPostgres => Secrets::NotNeeded,
         _ => Secrets::Needed,
     };
     let mut settings = Settings::load(cli.config.as_deref(), secrets)?;
@@ -94,6 +104,7 @@ async fn dispatch(cli: Cli) -> anyhow::Result<()> {
     match cli.command {
         Command::Serve(_) => Node::start(settings).await?.run_until_signal().await,
         Command::Demo(_) => demo::run(settings).await,
+        Command::CopyToPostgres => copy::run(&settings).await,
         Command::Check => check::run(&settings),
         Command::Keys(command) => keys::run(command, &settings).await,
     }

@@ -2,6 +2,7 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::Context;
@@ -17,7 +18,6 @@ use crate::api;
 use crate::config::Settings;
 use crate::domain::credential::Secret;
 use crate::relay::Relay;
-use crate::store::FolderLock;
 
 /// Room for thousands of sockets that reconnect at once. The system may cap it.
 const LISTEN_BACKLOG: u32 = 16_384;
@@ -49,20 +49,16 @@ impl Node {
         if let Err(error) = rlimit::increase_nofile_limit(u64::MAX) {
             tracing::warn!(%error, "cannot raise the limit on open files");
         }
-        // Both come before anything is made, so a start that fails uses up no one-time key.
-        let folder = FolderLock::acquire(&settings.data_dir)?;
-        let listener = listen(settings.listen).with_context(|| {
-            format!(
-                "cannot listen on {}; choose another address with --listen",
-                settings.listen
-            )
+        let relay = Relay::open(settings).await?;
+        // Before anything is made, so that a start that fails uses up no one-time key.
+        let wanted = relay.settings.listen;
+        let listener = listen(wanted).with_context(|| {
+            format!("cannot listen on {wanted}; choose another address with --listen")
         })?;
         let address = listener.local_addr()?;
-
-        let relay = Relay::open(settings, folder).await?;
         let first_key = setup::apply(&relay.settings, &relay.store).await?;
         relay.store.remove_demo_keys().await?;
-        relay.outbox.resume().await?;
+        relay.start().await?;
         let actors = Arc::new(Actors::start(&relay).await?);
         start_upkeep(&relay, &actors);
 
@@ -86,9 +82,8 @@ impl Node {
     pub async fn run_until_signal(mut self) -> anyhow::Result<()> {
         next_signal(&mut self.signals).await;
         tracing::info!("stopping");
-        self.stop_accepting.cancel();
         tokio::select! {
-            drained = drain(&self.relay, &self.actors, &self.http) => drained,
+            drained = drain(&self.relay, &self.actors, &self.http, &self.stop_accepting) => drained,
             () = next_signal(&mut self.signals) => anyhow::bail!("stopped before the drain had ended"),
         }
     }
@@ -135,18 +130,30 @@ fn start_upkeep(relay: &Arc<Relay>, actors: &Arc<Actors>) {
     });
 }
 
-async fn drain(relay: &Relay, actors: &Actors, http: &JoinHandle<()>) -> anyhow::Result<()> {
-    let callers_gone = || actors.sockets.is_empty() && http.is_finished();
+/// The node keeps listening while it drains, so that a proxy loses no request before it has seen
+/// `/readyz` fail.
+async fn drain(
+    relay: &Relay,
+    actors: &Actors,
+    http: &JoinHandle<()>,
+    stop_accepting: &CancellationToken,
+) -> anyhow::Result<()> {
+    let is_idle = || actors.sockets.is_empty() && relay.outbox.is_idle();
+    let notice =
+        (relay.settings.cluster.as_ref()).map_or(Duration::ZERO, |cluster| cluster.stop_notice);
+    relay.is_draining.store(true, Ordering::Relaxed);
     actors.sockets.drain();
-    wait_until(relay.settings.timeouts.drain, || {
-        callers_gone() && relay.outbox.is_idle()
-    })
+    sleep(notice).await;
+    wait_until(
+        relay.settings.timeouts.drain.saturating_sub(notice),
+        is_idle,
+    )
     .await;
+    stop_accepting.cancel();
     relay.outbox.stop().await;
     actors.sockets.close_all();
-    wait_until(LAST_WORDS, || callers_gone() && relay.outbox.is_idle()).await;
-    relay.positions.save().await?;
-    relay.store.finish().await?;
+    wait_until(LAST_WORDS, || is_idle() && http.is_finished()).await;
+    relay.finish().await?;
     tracing::info!("stopped");
     Ok(())
 }

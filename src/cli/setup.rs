@@ -39,12 +39,12 @@ pub async fn apply(settings: &Settings, store: &Store) -> anyhow::Result<Option<
         }
     }
     if settings.is_starter && store.account_of_user(STARTER_ADMIN.into()).await?.is_none() {
-        return first_start(settings, store).await.map(Some);
+        return first_start(settings, store).await;
     }
     Ok(None)
 }
 
-async fn first_start(settings: &Settings, store: &Store) -> anyhow::Result<Secret> {
+async fn first_start(settings: &Settings, store: &Store) -> anyhow::Result<Option<Secret>> {
     let (account, number) = (&settings.accounts[0].id, &settings.numbers[0]);
     let (key, password) = (Secret::generate(KEY_PREFIX), Secret::generate(""));
     let new_key = NewKey {
@@ -55,14 +55,16 @@ async fn first_start(settings: &Settings, store: &Store) -> anyhow::Result<Secre
         position: None,
     };
     let admin = new_admin(account, STARTER_ADMIN, &password).await?;
-    store.create_admin(admin, Some(new_key)).await?;
+    if !store.create_admin(admin, Some(new_key)).await? {
+        return Ok(None);
+    }
     say!("First start. The key and the password are shown only now, so save them.\n");
     say!("  Account         {account}");
     say!("  Sandbox number  {} (+{})", number.id, number.phone);
     say!("  API key         {}", key.expose());
     say!("  Admin           {STARTER_ADMIN}");
     say!("  Password        {}\n", password.expose());
-    Ok(key)
+    Ok(Some(key))
 }
 
 async fn new_admin(

@@ -1,5 +1,6 @@
 //! Settings: what they are, their defaults, and loading them from a file.
 
+mod convert;
 mod decode;
 mod parse;
 mod table;
@@ -14,18 +15,40 @@ use anyhow::{Context, anyhow};
 use crate::domain::credential::Secret;
 use crate::domain::ids::{AccountId, NumberId};
 
-#[derive(Debug)]
 pub struct Settings {
     pub listen: SocketAddr,
     /// With no slash at the end.
     pub public_url: Option<String>,
     pub data_dir: PathBuf,
+    pub cluster: Option<Cluster>,
+    pub groups: Groups,
     pub limits: Limits,
     pub timeouts: Timeouts,
     pub accounts: Vec<Account>,
     pub numbers: Vec<Number>,
     /// No account was configured, so the built-in one is used.
     pub is_starter: bool,
+}
+
+pub struct Cluster {
+    pub postgres: tokio_postgres::Config,
+    pub redis_url: Secret,
+    /// Trusted for both servers, in place of the system's certificates.
+    pub ca_file: Option<PathBuf>,
+    /// The content of `ca_file`.
+    pub ca_certificates: Option<Vec<u8>>,
+    /// How long a node may be silent before the others take over its work.
+    pub lease: Duration,
+    /// How long a stopping node fails `/readyz` before it stops listening.
+    pub stop_notice: Duration,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Groups {
+    /// Events that one member may have unacknowledged.
+    pub window: NonZeroU32,
+    pub ack_timeout: Duration,
+    pub max_attempts: NonZeroU32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -113,6 +136,14 @@ impl Limits {
     };
 }
 
+impl Groups {
+    const DEFAULT: Self = Self {
+        window: count(100),
+        ack_timeout: Duration::from_secs(30),
+        max_attempts: count(5),
+    };
+}
+
 impl Timeouts {
     const DEFAULT: Self = Self {
         heartbeat: Duration::from_secs(25),
@@ -147,6 +178,8 @@ impl Settings {
             listen: (Ipv4Addr::LOCALHOST, 8080).into(),
             public_url: None,
             data_dir: "data".into(),
+            cluster: None,
+            groups: Groups::DEFAULT,
             limits: Limits::DEFAULT,
             timeouts: Timeouts::DEFAULT,
             numbers: vec![Number {
@@ -184,6 +217,21 @@ impl Settings {
         })?;
         // Relative to the file, so that every command finds the same folder from anywhere.
         settings.data_dir = file.with_file_name("").join(&settings.data_dir);
+        if let Some(cluster) = &mut settings.cluster
+            && let Some(ca_file) = &cluster.ca_file
+        {
+            let path = file.with_file_name("").join(ca_file);
+            let read = std::fs::read(&path);
+            let pem =
+                read.with_context(|| format!("cannot read `cluster.ca_file`, {}", path.display()))?;
+            let has_certificate = String::from_utf8_lossy(&pem).contains("BEGIN CERTIFICATE");
+            anyhow::ensure!(
+                has_certificate,
+                "`cluster.ca_file`, {}, holds no PEM certificate",
+                path.display()
+            );
+            cluster.ca_certificates = Some(pem);
+        }
         Ok(settings)
     }
 }

@@ -2,24 +2,22 @@
 
 use std::cell::RefCell;
 use std::collections::HashSet;
-use std::net::{SocketAddr, ToSocketAddrs};
-use std::num::NonZeroU32;
 use std::time::Duration;
 
 use toml::de::DeTable;
 
+use super::convert::{
+    address, api_key, api_version, boolean, duration, graph_id, lease, name, phone, positive,
+    positive_duration, postgres_url, provider_name, redis_url, text, token, url, whole_number,
+};
 use super::table::{Document, Table, suggest};
 use super::{
-    Account, Admin, Fault, Limits, Meta, Number, Pace, Provider, Secrets, Settings, Timeouts,
+    Account, Admin, Cluster, Fault, Groups, Limits, Meta, Number, Pace, Provider, Secrets,
+    Settings, Timeouts,
 };
-use crate::domain::credential::{KEY_PREFIX, Secret};
-use crate::domain::identity::phone_digits;
+use crate::domain::credential::Secret;
 
 pub const TOP_LEVEL: [&str; 3] = ["listen", "public_url", "data_dir"];
-const PROVIDERS: [&str; 2] = ["meta", "sandbox"];
-const MIN_KEY_CHARS: usize = 19;
-const MAX_COUNT: u32 = 100_000_000;
-const MAX_DURATION: Duration = Duration::from_secs(24 * 60 * 60);
 
 pub fn settings(
     text: &str,
@@ -82,12 +80,6 @@ fn top_level(table: &mut Table<'_>) -> Settings {
     if is_starter {
         (accounts, numbers) = (starter.accounts, starter.numbers);
     }
-    if table.has("cluster") {
-        table.reject(
-            "cluster",
-            "is not available in this version; remove it to run one node",
-        );
-    }
     // No URL can be given through the API in this version, so there is nothing to guard yet.
     table.table("outbound", |t| {
         t.optional("allow_private_targets", &boolean)
@@ -96,6 +88,8 @@ fn top_level(table: &mut Table<'_>) -> Settings {
         listen: table.optional("listen", &address).unwrap_or(starter.listen),
         public_url: table.optional("public_url", &url),
         data_dir: (table.optional("data_dir", &text)).map_or(starter.data_dir, Into::into),
+        cluster: table.table("cluster", cluster).flatten(),
+        groups: table.table("groups", groups).unwrap_or(starter.groups),
         limits: table.table("limits", limits).unwrap_or(starter.limits),
         timeouts: table
             .table("timeouts", timeouts)
@@ -114,6 +108,37 @@ macro_rules! fields {
                 .unwrap_or($type::DEFAULT.$field),)*
         }
     };
+}
+
+fn cluster(table: &mut Table<'_>) -> Option<Cluster> {
+    let postgres = table.required("postgres_url", &postgres_url);
+    let redis_url = table.secret("redis_url", &redis_url);
+    let ca_file = table.optional("ca_file", &text).map(Into::into);
+    let lease = table
+        .optional("lease", &lease)
+        .unwrap_or(Duration::from_secs(8));
+    let stop_notice = table
+        .optional("stop_notice", &duration)
+        .unwrap_or(Duration::from_secs(2));
+    Some(Cluster {
+        postgres: postgres?,
+        redis_url: redis_url?,
+        ca_file,
+        ca_certificates: None,
+        lease,
+        stop_notice,
+    })
+}
+
+fn groups(table: &mut Table<'_>) -> Groups {
+    fields!(
+        table,
+        Groups {
+            window: positive,
+            ack_timeout: positive_duration,
+            max_attempts: positive
+        }
+    )
 }
 
 fn limits(table: &mut Table<'_>) -> Limits {
@@ -250,118 +275,6 @@ fn meta(table: &mut Table<'_>, taken: &mut Taken) -> Option<Meta> {
         base_url: base_url.unwrap_or_else(|| "https://graph.facebook.com".into()),
         api_version: api_version.unwrap_or_else(|| "v26.0".into()),
     })
-}
-
-fn checked(typed: &str, is_valid: bool, complaint: &str) -> Result<String, String> {
-    match typed {
-        "" => Err("is empty; give it a value".into()),
-        _ if is_valid => Ok(typed.to_owned()),
-        _ => Err(complaint.to_owned()),
-    }
-}
-
-fn is_word(typed: &str) -> bool {
-    (typed.bytes()).all(|b| b.is_ascii_alphanumeric() || b == b'_' || b == b'-')
-}
-
-fn text(typed: &str) -> Result<String, String> {
-    let is_valid = !typed.contains(char::is_control);
-    checked(
-        typed,
-        is_valid,
-        "has a control character; put backslashes in 'single quotes'",
-    )
-}
-
-fn name(typed: &str) -> Result<String, String> {
-    let is_valid = is_word(typed) && typed.len() <= 64;
-    checked(
-        typed,
-        is_valid,
-        "may have only letters, digits, `_` and `-`, and at most 64",
-    )
-}
-
-fn graph_id(typed: &str) -> Result<String, String> {
-    let complaint = "must be the id that Meta shows, such as \"106540352242922\"";
-    checked(typed, is_word(typed), complaint)
-}
-
-fn token(typed: &str) -> Result<Secret, String> {
-    let is_valid = typed.bytes().all(|b| b.is_ascii_graphic());
-    checked(
-        typed,
-        is_valid,
-        "has a space or an unusual character; copy it again",
-    )
-    .map(Secret::from)
-}
-
-fn api_key(typed: &str) -> Result<Secret, String> {
-    let is_valid = typed.starts_with(KEY_PREFIX) && typed.len() >= MIN_KEY_CHARS && is_word(typed);
-    let complaint = "must each be `pk_` and at least 16 random letters or digits; \
-                     try `echo pk_$(openssl rand -hex 16)`";
-    checked(typed, is_valid, complaint).map(Secret::from)
-}
-
-fn api_version(typed: &str) -> Result<String, String> {
-    let major = typed.trim_start_matches('v').trim_end_matches(".0");
-    let major: u16 = major.parse().map_err(|_| "must look like \"v26.0\"")?;
-    Ok(format!("v{major}.0"))
-}
-
-fn provider_name(typed: &str) -> Result<&'static str, String> {
-    let known = PROVIDERS
-        .into_iter()
-        .find(|known| known.eq_ignore_ascii_case(typed));
-    known.ok_or_else(|| {
-        format!(
-            "is not a provider in this version; {}",
-            suggest(typed, &PROVIDERS)
-        )
-    })
-}
-
-fn phone(typed: &str) -> Result<String, String> {
-    phone_digits(typed).ok_or("must be an international number, such as \"+15550100000\"".into())
-}
-
-fn address(typed: &str) -> Result<SocketAddr, String> {
-    let first = typed.to_socket_addrs().ok().and_then(Iterator::min);
-    first.ok_or("must be an address and a port, such as \"127.0.0.1:8080\"".into())
-}
-
-fn url(typed: &str) -> Result<String, String> {
-    let is_plain = |url: &reqwest::Url| {
-        matches!(url.scheme(), "http" | "https") && url.query().or(url.fragment()).is_none()
-    };
-    let url = reqwest::Url::parse(typed).ok().filter(is_plain);
-    let url = url.ok_or("must be a URL that starts with https:// or http:// and has no query")?;
-    Ok(url.as_str().trim_end_matches('/').to_owned())
-}
-
-fn boolean(typed: &str) -> Result<bool, String> {
-    (typed.to_lowercase().parse()).map_err(|_| "must be true or false".into())
-}
-
-fn whole_number(typed: &str) -> Result<u32, String> {
-    let number = typed.parse().ok().filter(|number| *number <= MAX_COUNT);
-    number.ok_or_else(|| format!("must be a whole number, at most {MAX_COUNT}"))
-}
-
-fn positive(typed: &str) -> Result<NonZeroU32, String> {
-    NonZeroU32::new(whole_number(typed)?).ok_or("must be at least 1".into())
-}
-
-fn duration(typed: &str) -> Result<Duration, String> {
-    let duration = humantime::parse_duration(typed).ok();
-    (duration.filter(|duration| *duration <= MAX_DURATION))
-        .ok_or("must be a time with its unit, such as \"30s\" or \"500ms\", at most \"24h\"".into())
-}
-
-fn positive_duration(typed: &str) -> Result<Duration, String> {
-    let duration = Some(duration(typed)?).filter(|duration| duration.as_millis() > 0);
-    duration.ok_or("must be at least \"1ms\"".into())
 }
 
 #[cfg(test)]

@@ -9,8 +9,9 @@ use super::ids::{AccountId, ConversationId, MessageId, NumberId, Seq};
 use super::message::{Direction, Message};
 use super::window::Window;
 
-/// An event says what happened and knows no wire format; each dialect renders it.
-#[derive(Clone, Debug)]
+/// An event says what happened and knows no wire format; each dialect renders it. The
+/// serialised form passes between nodes, and is not stored.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Event {
     pub account: AccountId,
     pub seq: Seq,
@@ -21,7 +22,7 @@ pub struct Event {
     pub body: EventBody,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum EventBody {
     /// A customer's message arrived, or a send of ours came to its outcome.
     Message(Message),
@@ -86,8 +87,6 @@ pub enum Topic {
     Messages,
     Statuses,
     Outgoing,
-    Window,
-    Account,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -96,20 +95,27 @@ pub struct Topics(u8);
 impl Topics {
     pub const DEFAULT: Self = Self(1 << Topic::Messages as u8);
 
+    /// In the order of `Topic`. The last two may be asked for, and have no events.
+    const NAMES: [&str; 5] = ["messages", "statuses", "outgoing", "window", "account"];
+
     /// Reads a comma-separated list. The error is the name that is not a topic.
     pub fn parse(list: &str) -> Result<Self, &str> {
-        let mut names = list.split(',').map(str::trim);
-        names.try_fold(Self(0), |topics, name| {
-            let topic = match name {
-                "messages" => Topic::Messages,
-                "statuses" => Topic::Statuses,
-                "outgoing" => Topic::Outgoing,
-                "window" => Topic::Window,
-                "account" => Topic::Account,
-                unknown => return Err(unknown),
-            };
-            Ok(Self(topics.0 | 1 << topic as u8))
-        })
+        list.split(',')
+            .map(str::trim)
+            .try_fold(Self(0), |topics, name| {
+                let bit = Self::NAMES
+                    .iter()
+                    .position(|known| *known == name)
+                    .ok_or(name)?;
+                Ok(Self(topics.0 | 1 << bit))
+            })
+    }
+
+    pub fn names(self) -> Vec<&'static str> {
+        let chosen = (0..)
+            .zip(Self::NAMES)
+            .filter(|(bit, _)| self.0 & 1 << bit != 0);
+        chosen.map(|(_, name)| name).collect()
     }
 
     pub fn contains(self, topic: Topic) -> bool {

@@ -52,6 +52,16 @@ impl Identity {
         }
     }
 
+    /// Whether `newer` would change nothing here; see `completed_from`.
+    pub fn already_has(&self, newer: &Self) -> bool {
+        let has = |own: &Option<String>, new: &Option<String>| new.is_none() || own == new;
+        self.phone == newer.phone
+            && has(&self.user_id, &newer.user_id)
+            && has(&self.parent_user_id, &newer.parent_user_id)
+            && has(&self.username, &newer.username)
+            && has(&self.name, &newer.name)
+    }
+
     /// This identity, with what it leaves out taken from an `earlier` one. The phone is not
     /// carried over: once it is hidden, replies go to the BSUID.
     pub fn completed_from(&self, earlier: &Self) -> Self {

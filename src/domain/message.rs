@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
 use super::failure::Failure;
@@ -10,7 +11,7 @@ use super::ids::MessageId;
 use super::time::Timestamp;
 
 /// What a message says, in the Cloud API's terms.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Content {
     /// The Cloud API's `type`.
     pub kind: String,
@@ -35,7 +36,7 @@ impl Content {
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Message {
     pub id: MessageId,
     /// `None` for a send that the provider has not accepted.
@@ -45,7 +46,7 @@ pub struct Message {
     pub direction: Direction,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub enum Direction {
     Inbound { sender: Arc<Identity> },
     Outbound(Box<Progress>),
@@ -55,7 +56,7 @@ pub enum Direction {
 pub type SendOutcome = Result<String, Failure>;
 
 /// How far a send has come.
-#[derive(Clone, Debug, Default, PartialEq)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Progress {
     pub status: Status,
     /// Why the send was refused, or that its outcome is unknown.
@@ -66,7 +67,7 @@ pub struct Progress {
 
 /// In rising order. Statuses arrive in any order, and the greatest one stands. `Failed` is below
 /// `Delivered` because providers sometimes report both for a message that did arrive.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum Status {
     #[default]
     Queued,
@@ -114,9 +115,9 @@ impl SendState {
         (self.progress.failure.clone().map(Err)).or_else(|| self.provider_id.clone().map(Ok))
     }
 
-    /// Takes the result of calling the provider, unless a status has already settled the send.
+    /// Takes the result of calling the provider, unless the send is settled already.
     pub fn conclude(&mut self, outcome: &SendOutcome) {
-        if self.outcome().is_some() {
+        if self.progress.status > Status::Unknown {
             return;
         }
         self.progress.status = match outcome {

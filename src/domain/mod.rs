@@ -4,6 +4,7 @@ pub mod access;
 pub mod credential;
 pub mod event;
 pub mod failure;
+pub mod group;
 pub mod identity;
 pub mod ids;
 pub mod inbound;

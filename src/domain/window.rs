@@ -2,12 +2,14 @@
 
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
 use super::time::Timestamp;
 
 const LENGTH: Duration = Duration::from_secs(24 * 60 * 60);
 
 /// Ordered by how late it closes, so `max` merges two views of one conversation.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Window {
     /// `None` until the person has written or called.
     pub opened_at: Option<Timestamp>,

@@ -8,15 +8,7 @@ use crate::domain::ids::MessageId;
 use crate::domain::message::Content;
 use crate::domain::retry::SendFault;
 
-/// Every HTTP client starts here, since rustls must first be given its cryptography.
 pub fn http_client_builder() -> reqwest::ClientBuilder {
-    #[allow(
-        deprecated,
-        reason = "ring has no post-quantum key exchange, but builds far quicker"
-    )]
-    let cryptography = rustls::crypto::ring::default_provider();
-    // Fails only when it is installed already.
-    let _ = cryptography.install_default();
     reqwest::Client::builder().user_agent(concat!("replyline/", env!("CARGO_PKG_VERSION")))
 }
 

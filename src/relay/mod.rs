@@ -1,5 +1,7 @@
 //! The operations that every dialect calls, and the state that they share.
 
+mod cluster;
+mod courier;
 mod numbers;
 mod outbox;
 mod pace;
@@ -8,22 +10,26 @@ mod responder;
 mod throttle;
 
 use std::sync::Arc;
+use std::sync::atomic::AtomicBool;
+
+use parking_lot::Mutex;
+use tokio::task::JoinSet;
 
 pub use self::numbers::{Number, Numbers};
 pub use self::outbox::Outbox;
-pub use self::positions::Positions;
+pub use self::positions::{FIRST_REPLAY, Positions};
 pub use self::responder::Responder;
 pub use self::throttle::{Throttle, Traffic};
-use crate::bus::Bus;
+use crate::bus::{Bus, Outgoing, Redis, Subscription};
 use crate::config::Settings;
 use crate::domain::access::{Caller, Scope};
 use crate::domain::credential::Secret;
 use crate::domain::failure::{Code, Failure};
-use crate::domain::ids::AccountId;
+use crate::domain::ids::{AccountId, Seq};
 use crate::domain::inbound::Update;
 use crate::domain::reply::Conversation;
 use crate::domain::time::Timestamp;
-use crate::store::{FolderLock, Store};
+use crate::store::{self, Store};
 
 pub struct Relay {
     pub settings: Settings,
@@ -33,19 +39,29 @@ pub struct Relay {
     pub outbox: Arc<Outbox>,
     pub positions: Positions,
     pub throttle: Throttle,
-    _folder: FolderLock,
+    /// Set when the node starts to stop.
+    pub is_draining: AtomicBool,
+    /// Until `start` takes it.
+    redis: Mutex<Option<(Arc<Redis>, Outgoing)>>,
+    background: Mutex<JoinSet<()>>,
+    /// A lone node makes every event itself, so it follows all accounts from the start.
+    _followed: Vec<Subscription>,
 }
 
 impl Relay {
-    /// Opens the store. Nothing is sent until `Outbox::resume`.
-    pub async fn open(settings: Settings, folder: FolderLock) -> anyhow::Result<Arc<Self>> {
+    /// Opens the store. Nothing is sent until `start`.
+    pub async fn open(settings: Settings) -> anyhow::Result<Arc<Self>> {
         let bus = Arc::new(Bus::default());
-        let publisher = bus.clone();
-        let store = Arc::new(Store::open(&folder, move |events| {
-            publisher.publish(events)
-        })?);
-        for account in &settings.accounts {
-            bus.resume_at(&account.id, store.head(&account.id).await?);
+        let redis = settings.cluster.as_ref().map(Redis::new).transpose()?;
+        let (local, others) = (bus.clone(), redis.as_ref().map(|(redis, _)| redis.clone()));
+        let on_commit = Box::new(move |events: Vec<_>| {
+            others.iter().for_each(|redis| redis.publish(&events));
+            local.publish(events);
+        });
+        let store = Arc::new(Store::open(&settings, on_commit).await?);
+        let mut followed = Vec::new();
+        for account in settings.accounts.iter().filter(|_| !store.is_shared()) {
+            followed.push(bus.follow(&account.id, store.head(&account.id).await?).0);
         }
         let numbers = Arc::new(Numbers::new(&settings)?);
         Ok(Arc::new(Self {
@@ -56,8 +72,46 @@ impl Relay {
             store,
             bus,
             numbers,
-            _folder: folder,
+            is_draining: AtomicBool::new(false),
+            redis: Mutex::new(redis),
+            background: Mutex::default(),
+            _followed: followed,
         }))
+    }
+
+    /// Registers this node, and takes up the sends that have none.
+    pub async fn start(self: &Arc<Self>) -> store::Result<()> {
+        let redis = self.redis.lock().take();
+        if let Some((cluster, (redis, queue))) = self.settings.cluster.as_ref().zip(redis) {
+            self.store.renew_lease(cluster.lease, false).await?;
+            let prefix = format!("replyline:{}", self.store.installation_id().await?);
+            tokio::spawn(redis.clone().run(self.bus.clone(), prefix, queue));
+            let mut background = self.background.lock();
+            background.spawn(cluster::hold_lease(self.clone(), cluster.lease));
+            background.spawn(cluster::fill_gaps(self.clone(), redis));
+        } else {
+            self.store.join_alone().await?;
+        }
+        self.outbox.adopt().await
+    }
+
+    /// The last step of a clean stop.
+    pub async fn finish(&self) -> store::Result<()> {
+        let mut background = std::mem::take(&mut *self.background.lock());
+        background.shutdown().await;
+        self.positions.save().await?;
+        self.store.leave().await?;
+        self.store.finish().await
+    }
+
+    /// Has the account's events brought to this node while the subscription is held. A listener
+    /// that is already subscribed gets every event after the returned `seq`.
+    pub async fn follow(&self, account: &AccountId) -> store::Result<(Subscription, Seq)> {
+        let head = match self.store.is_shared() {
+            true => self.store.head(account).await?,
+            false => 0,
+        };
+        Ok(self.bus.follow(account, head))
     }
 
     /// Returns once the updates are on disk and have been offered to listeners.

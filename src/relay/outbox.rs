@@ -1,56 +1,41 @@
-//! The one send path: record, wait for the pace, call the provider, record the outcome.
+//! The one send path: record, queue, and answer with the outcome.
 //!
 //! Each conversation with sends waiting has a lane and a task of its own. The task finishes one
 //! send, retries included, before it starts the next, so order holds within a conversation and a
 //! slow one holds up no other. Lanes belong to no actor, so an actor's end does not touch them.
 
-use std::collections::hash_map::Entry;
-use std::collections::{HashMap, VecDeque};
-use std::panic::AssertUnwindSafe;
+use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::sync::atomic::{AtomicBool, Ordering};
 
-use futures_util::FutureExt;
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::{Number, Numbers, Responder};
+use super::courier::{Courier, Route};
+use super::{Numbers, Responder};
 use crate::config::{Limits, Settings};
 use crate::domain::failure::{Code, Failure};
-use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
+use crate::domain::ids::{AccountId, ConversationId, MessageId};
 use crate::domain::message::SendOutcome;
 use crate::domain::reply::{Conversation, Reply, ReplyResult};
-use crate::domain::retry::Retries;
-use crate::domain::time::Timestamp;
-use crate::providers::Outgoing;
-use crate::store::{self, Attempt, Recorded, Store};
+use crate::store::{self, Recorded, Store};
 
-const STORE_RETRY: Duration = Duration::from_millis(500);
-const TURN_LASTS: Duration = Duration::from_millis(100);
+/// Sends by their id, which is their order, each with those who wait for its outcome.
+type Lane = BTreeMap<MessageId, Vec<Responder>>;
 
 pub struct Outbox {
-    store: Arc<Store>,
-    numbers: Arc<Numbers>,
+    courier: Courier,
     limits: Limits,
     /// Bounds each account's replies, from their arrival to their answer.
     places: HashMap<AccountId, Arc<Semaphore>>,
-    /// The first send in a lane is the one under way.
-    lanes: Mutex<HashMap<ConversationId, VecDeque<Waiting>>>,
-    couriers: TaskTracker,
-    stopping: CancellationToken,
-}
-
-struct Waiting {
-    id: MessageId,
-    responders: Vec<Responder>,
-}
-
-struct Lane {
-    account: AccountId,
-    number: NumberId,
-    conversation: ConversationId,
+    lanes: Mutex<HashMap<ConversationId, Lane>>,
+    /// Repeats that wait for a send on another node.
+    watched: Mutex<HashMap<ConversationId, Lane>>,
+    tasks: TaskTracker,
+    /// A send may have been recorded without our knowing.
+    has_doubt: AtomicBool,
 }
 
 fn too_many(limit: impl std::fmt::Display, whose: &str) -> Failure {
@@ -61,10 +46,37 @@ fn too_many(limit: impl std::fmt::Display, whose: &str) -> Failure {
     Failure::new(Code::RateLimited, message)
 }
 
-fn pending() -> Failure {
-    let message = "The relay is stopping. The reply is saved and goes out after the next start; \
-                   do not send it again.";
-    Failure::new(Code::SendPending, message)
+/// With no outcome, the relay is stopping.
+fn answer_all(responders: Vec<Responder>, id: MessageId, outcome: Option<SendOutcome>) {
+    let outcome = outcome.unwrap_or_else(|| {
+        let message = "The relay is stopping. The reply is saved and goes out from another node or \
+                       after the next start; do not send it again.";
+        Err(Failure::new(Code::SendPending, message))
+    });
+    for responder in responders {
+        responder.answer(ReplyResult {
+            send: Some(id),
+            outcome: outcome.clone(),
+        });
+    }
+}
+
+/// Removes a send, and its lane if that leaves it empty. Returns who waits for it, and the next send.
+fn remove(
+    lanes: &Mutex<HashMap<ConversationId, Lane>>,
+    conversation: ConversationId,
+    id: MessageId,
+) -> (Vec<Responder>, Option<MessageId>) {
+    let mut lanes = lanes.lock();
+    let lane = lanes.entry(conversation).or_default();
+    let removed = (
+        lane.remove(&id).unwrap_or_default(),
+        lane.keys().next().copied(),
+    );
+    if lane.is_empty() {
+        lanes.remove(&conversation);
+    }
+    removed
 }
 
 impl Outbox {
@@ -72,41 +84,70 @@ impl Outbox {
         let places = settings.limits.queued_sends_per_account.get() as usize;
         let accounts = settings.accounts.iter();
         Arc::new(Self {
-            store,
-            numbers,
+            courier: Courier {
+                store,
+                numbers,
+                stopping: CancellationToken::new(),
+            },
             limits: settings.limits,
             places: (accounts.map(|a| (a.id.clone(), Arc::new(Semaphore::new(places))))).collect(),
             lanes: Mutex::default(),
-            couriers: TaskTracker::new(),
-            stopping: CancellationToken::new(),
+            watched: Mutex::default(),
+            tasks: TaskTracker::new(),
+            has_doubt: AtomicBool::new(false),
         })
     }
 
-    /// Takes up the sends that the last run left. Those that the provider may have are not
-    /// repeated.
-    pub async fn resume(self: &Arc<Self>) -> store::Result<()> {
-        let sends = self.store.unfinished_sends().await?;
-        let (in_flight, queued): (Vec<_>, Vec<_>) = sends.into_iter().partition(|s| s.in_flight);
-        let unknown = Failure::unknown_outcome("the relay stopped while calling the provider");
-        let endings = in_flight.iter().map(|send| {
-            tracing::warn!(send = %send.id, "a send was cut short; its outcome is unknown");
-            self.store.finish_send(send.id, Err(unknown.clone()))
+    /// Takes up the sends that an earlier run or a dead node left. Those that the provider may have
+    /// are not repeated.
+    pub async fn adopt(self: &Arc<Self>) -> store::Result<()> {
+        let Courier {
+            store,
+            numbers,
+            stopping,
+        } = &self.courier;
+        if stopping.is_cancelled() {
+            return Ok(());
+        }
+        let mut sends = store.adopt_sends().await?;
+        sends.retain(|send| {
+            !(self.lanes.lock().get(&send.conversation))
+                .is_some_and(|lane| lane.contains_key(&send.id))
         });
+        let (in_flight, queued): (Vec<_>, Vec<_>) = sends.into_iter().partition(|s| s.in_flight);
+        let unknown = Err(Failure::unknown_outcome(
+            "the relay stopped while calling the provider",
+        ));
+        let end = |id| {
+            let unknown = unknown.clone();
+            async move {
+                if store.finish_send(id, unknown.clone()).await? == unknown {
+                    tracing::warn!(send = %id, "a send was cut short; its outcome is unknown");
+                }
+                store::Result::Ok(())
+            }
+        };
+        let endings: Vec<_> = in_flight.into_iter().map(|send| end(send.id)).collect();
         futures_util::future::try_join_all(endings).await?;
         for send in queued {
             // A start with the wrong settings file must not use up the sends.
-            if self.numbers.get(&send.account, &send.number).is_none() {
+            if numbers.get(&send.account, &send.number).is_none() {
                 tracing::warn!(send = %send.id, number = %send.number, "a send waits for a number that is not in the settings");
                 continue;
             }
-            let lane = Lane {
+            let route = Route {
                 account: send.account,
                 number: send.number,
                 conversation: send.conversation,
             };
-            self.enqueue(lane, send.id, Vec::new());
+            self.enqueue(route, send.id, None);
         }
         Ok(())
+    }
+
+    /// Whether `adopt` is due because of a commit whose result is not known. True once.
+    pub fn take_doubt(&self) -> bool {
+        self.has_doubt.swap(false, Ordering::Relaxed)
     }
 
     /// Gives a reply that has just arrived one of its account's places.
@@ -128,12 +169,7 @@ impl Outbox {
     }
 
     pub fn check_lane(&self, conversation: ConversationId) -> Result<(), Failure> {
-        self.check_room(
-            self.lanes
-                .lock()
-                .get(&conversation)
-                .map_or(0, VecDeque::len),
-        )
+        self.check_room(self.lanes.lock().get(&conversation).map_or(0, Lane::len))
     }
 
     /// Records a reply that has passed every check, and queues it. Calls for one conversation
@@ -146,195 +182,111 @@ impl Outbox {
         responder: Responder,
     ) {
         let (content, key) = (Arc::new(reply.content), reply.idempotency_key);
-        match self.store.record_send(conversation.id, content, key).await {
+        match self
+            .courier
+            .store
+            .record_send(conversation.id, content, key)
+            .await
+        {
             Ok(Recorded::New(id)) => {
-                let lane = Lane {
+                let route = Route {
                     account: account.clone(),
                     number: conversation.number.clone(),
                     conversation: conversation.id,
                 };
-                self.enqueue(lane, id, vec![responder]);
+                self.enqueue(route, id, Some(responder));
             }
-            Ok(Recorded::Repeat(first)) => self.follow(conversation.id, first, responder).await,
+            Ok(Recorded::Repeat(first)) => self.follow(conversation.id, first, responder),
+            Err(error) if error.may_have_committed() => {
+                self.has_doubt.store(true, Ordering::Relaxed);
+                let message = "The store went away while this reply was being recorded. If it was \
+                               recorded, it will be sent. Repeat it only with the same idempotency key.";
+                responder.answer(Failure::new(Code::SendOutcomeUnknown, message));
+            }
             Err(error) => responder.answer(Failure::from(error)),
         }
     }
 
     /// Answers with the result of an earlier send, once it has one.
-    pub async fn follow(&self, conversation: ConversationId, id: MessageId, responder: Responder) {
-        {
-            let mut lanes = self.lanes.lock();
-            let mut no_lane = VecDeque::new();
-            let lane = lanes.get_mut(&conversation).unwrap_or(&mut no_lane);
-            // Repeats hold places too, so a lane takes only as many of them as it does sends.
-            let repeats = lane
-                .iter()
-                .map(|waiting| waiting.responders.len().saturating_sub(1));
-            let room = self.check_room(repeats.sum());
-            if let Some(waiting) = lane.iter_mut().find(|waiting| waiting.id == id) {
-                return match room {
-                    Ok(()) => waiting.responders.push(responder),
-                    Err(full) => responder.answer(full),
-                };
-            }
+    pub fn follow(
+        self: &Arc<Self>,
+        conversation: ConversationId,
+        id: MessageId,
+        responder: Responder,
+    ) {
+        let (mut lanes, mut watched) = (self.lanes.lock(), self.watched.lock());
+        // Repeats hold places too, so a conversation may have only as many of them as of sends.
+        let own = lanes
+            .get(&conversation)
+            .into_iter()
+            .flat_map(Lane::values)
+            .map(|r| r.len().saturating_sub(1));
+        let others = watched
+            .get(&conversation)
+            .into_iter()
+            .flat_map(Lane::values)
+            .map(Vec::len);
+        if let Err(full) = self.check_room(own.chain(others).sum()) {
+            return responder.answer(full);
         }
-        match self.store.send_outcome(id).await {
-            Ok(outcome) => responder.answer(ReplyResult {
-                send: Some(id),
-                outcome: outcome.unwrap_or_else(|| Err(pending())),
-            }),
-            Err(error) => responder.answer(Failure::from(error)),
+        if let Some(responders) = lanes
+            .get_mut(&conversation)
+            .and_then(|lane| lane.get_mut(&id))
+        {
+            return responders.push(responder);
+        }
+        let responders = watched
+            .entry(conversation)
+            .or_default()
+            .entry(id)
+            .or_default();
+        responders.push(responder);
+        if responders.len() == 1 {
+            let outbox = self.clone();
+            self.tasks.spawn(async move {
+                let outcome = outbox.courier.watch(id).await;
+                answer_all(remove(&outbox.watched, conversation, id).0, id, outcome);
+            });
         }
     }
 
     pub fn is_idle(&self) -> bool {
         let all = self.limits.queued_sends_per_account.get() as usize;
-        self.couriers.is_empty() && self.places.values().all(|p| p.available_permits() == all)
+        self.tasks.is_empty() && self.places.values().all(|p| p.available_permits() == all)
     }
 
     /// Lets the calls that are open finish, and leaves every other send on disk.
     pub async fn stop(&self) {
-        self.stopping.cancel();
-        self.couriers.close();
-        self.couriers.wait().await;
+        self.courier.stopping.cancel();
+        self.tasks.close();
+        self.tasks.wait().await;
     }
 
-    fn enqueue(self: &Arc<Self>, lane: Lane, id: MessageId, responders: Vec<Responder>) {
-        let waiting = Waiting { id, responders };
-        match self.lanes.lock().entry(lane.conversation) {
-            Entry::Occupied(mut busy) => busy.get_mut().push_back(waiting),
-            Entry::Vacant(free) => {
-                free.insert([waiting].into());
-                self.couriers.spawn(self.clone().run_lane(lane, id));
-            }
+    fn enqueue(self: &Arc<Self>, route: Route, id: MessageId, responder: Option<Responder>) {
+        let mut lanes = self.lanes.lock();
+        let lane = lanes.entry(route.conversation).or_default();
+        if lane.is_empty() {
+            self.tasks.spawn(self.clone().run_lane(route));
         }
+        lane.entry(id).or_default().extend(responder);
     }
 
-    async fn run_lane(self: Arc<Self>, lane: Lane, first: MessageId) {
-        let mut next = Some(first);
+    async fn run_lane(self: Arc<Self>, route: Route) {
+        let first = || Some(*self.lanes.lock().get(&route.conversation)?.keys().next()?);
+        let mut next = first();
         while let Some(id) = next {
-            let attempts = AssertUnwindSafe(self.attempt_until_decided(&lane, id)).catch_unwind();
-            let crashed = |_| {
-                Some(Err(Failure::unknown_outcome(
-                    "the relay failed while sending",
-                )))
-            };
-            let outcome = match attempts.await.unwrap_or_else(crashed) {
-                Some(outcome) => self.record_outcome(&lane, id, outcome).await,
-                None => Err(pending()),
+            let outcome = match self.courier.is_next(&route, id).await {
+                Some(true) => self.courier.deliver(&route, id).await,
+                // The earlier send may meanwhile have been adopted into this lane.
+                Some(false) => {
+                    next = first();
+                    continue;
+                }
+                None => None,
             };
             let responders;
-            (responders, next) = self.advance(lane.conversation);
-            for responder in responders {
-                responder.answer(ReplyResult {
-                    send: Some(id),
-                    outcome: outcome.clone(),
-                });
-            }
+            (responders, next) = remove(&self.lanes, route.conversation, id);
+            answer_all(responders, id, outcome);
         }
-    }
-
-    /// Removes the lane's first send. Returns who waits for it, and the send after it.
-    fn advance(&self, conversation: ConversationId) -> (Vec<Responder>, Option<MessageId>) {
-        let mut lanes = self.lanes.lock();
-        let lane = lanes.entry(conversation).or_default();
-        let finished = lane.pop_front().map(|waiting| waiting.responders);
-        let next = lane.front().map(|waiting| waiting.id);
-        if next.is_none() {
-            lanes.remove(&conversation);
-        }
-        (finished.unwrap_or_default(), next)
-    }
-
-    async fn record_outcome(
-        &self,
-        lane: &Lane,
-        id: MessageId,
-        outcome: SendOutcome,
-    ) -> SendOutcome {
-        let standing = self
-            .insist(|| self.store.finish_send(id, outcome.clone()))
-            .await;
-        let outcome = standing.unwrap_or(outcome);
-        if let Err(Failure {
-            code,
-            provider_code,
-            ..
-        }) = &outcome
-        {
-            tracing::warn!(send = %id, number = %lane.number, ?code, provider_code, "a send failed");
-        }
-        outcome
-    }
-
-    /// `None` when the relay stops first; the send then stays in the outbox.
-    async fn attempt_until_decided(&self, lane: &Lane, id: MessageId) -> Option<SendOutcome> {
-        let Some(Number {
-            pacer, provider, ..
-        }) = self.numbers.get(&lane.account, &lane.number)
-        else {
-            let message = format!("The number `{}` is no longer in the settings.", lane.number);
-            return Some(Err(Failure::new(Code::SendFailed, message)));
-        };
-        let mut retries = Retries::default();
-        loop {
-            let turn = pacer.turn(lane.conversation);
-            let open_call = self.stopping.run_until_cancelled(turn).await?;
-            let turn_taken = Instant::now();
-            let (conversation, content) = match self.insist(|| self.store.begin_attempt(id)).await?
-            {
-                Attempt::Settled(outcome) => return Some(outcome),
-                Attempt::Ready(conversation, content) => (conversation, content),
-            };
-            // Turns that piled up behind a stalled store must not all be used at once.
-            if turn_taken.elapsed() > TURN_LASTS
-                && (self.stopping.run_until_cancelled(pacer.number_turn()).await).is_none()
-            {
-                self.insist(|| self.store.abandon_attempt(id)).await;
-                return None;
-            }
-            // The window may have closed while the send waited.
-            let is_open = conversation.window.is_open(Timestamp::now());
-            let Some(to) = conversation.contact.address().filter(|_| is_open) else {
-                return Some(Err(Failure::window_expired()));
-            };
-            let content = &content;
-            let fault = match provider.send(&Outgoing { id, to, content }).await {
-                Ok(provider_id) => return Some(Ok(provider_id)),
-                Err(fault) => fault,
-            };
-            drop(open_call);
-            let Some(retry) = retries.after(&fault) else {
-                return Some(Err(fault.into()));
-            };
-            if retry.holds_number {
-                pacer.hold_for(retry.after);
-            }
-            let Failure {
-                code,
-                provider_code,
-                ..
-            } = fault.into();
-            tracing::info!(send = %id, ?code, provider_code, after = ?retry.after, "a send will be retried");
-            self.insist(|| self.store.abandon_attempt(id)).await?;
-            self.pause(retry.after).await?;
-        }
-    }
-
-    /// Repeats a write until the store takes it. `None` when the relay stops first.
-    async fn insist<T, F>(&self, write: impl Fn() -> F) -> Option<T>
-    where
-        F: Future<Output = store::Result<T>>,
-    {
-        loop {
-            match write().await {
-                Ok(done) => return Some(done),
-                Err(_) => self.pause(STORE_RETRY).await?,
-            }
-        }
-    }
-
-    async fn pause(&self, wait: Duration) -> Option<()> {
-        (self.stopping.run_until_cancelled(tokio::time::sleep(wait))).await
     }
 }

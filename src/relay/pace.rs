@@ -14,6 +14,8 @@ use crate::domain::ids::ConversationId;
 const MAX_OPEN_CALLS: usize = 2048;
 
 pub struct Pacer {
+    /// Between two of the number's sends. Nodes of a cluster keep it through the store.
+    pub spacing: Option<Duration>,
     per_recipient: Option<DefaultKeyedRateLimiter<ConversationId>>,
     /// Behind a fair lock, so that one waiter watches the clock and the rest keep their order.
     per_number: Option<tokio::sync::Mutex<DefaultDirectRateLimiter>>,
@@ -31,6 +33,7 @@ impl Pacer {
             RateLimiter::direct(Quota::per_second(rate).allow_burst(burst)).into()
         });
         Self {
+            spacing: Duration::from_secs(1).checked_div(pace.sends_per_second),
             per_recipient,
             per_number,
             held_until: Instant::now().into(),

@@ -11,8 +11,8 @@ use crate::domain::ids::{KeyId, Seq};
 use crate::domain::time::Timestamp;
 use crate::store::{self, Store};
 
-/// How far back a key's first connection replays.
-const FIRST_REPLAY: Duration = Duration::from_secs(24 * 60 * 60);
+/// How far back a key's or a group's first connection replays.
+pub const FIRST_REPLAY: Duration = Duration::from_secs(24 * 60 * 60);
 
 pub struct Positions {
     store: Arc<Store>,

@@ -45,12 +45,13 @@ impl Store {
     }
 
     /// Makes the admin and the key together, so that a first start cannot be left half done.
-    pub async fn create_admin(&self, admin: Admin, key: Option<NewKey>) -> Result<()> {
+    /// False, with nothing made, when another node has just made that user.
+    pub async fn create_admin(&self, admin: Admin, key: Option<NewKey>) -> Result<bool> {
         self.write(move |batch| {
             let id = batch.next_id();
-            batch.db.execute(
+            let is_new = batch.db.changes(
                 "INSERT INTO users (id, account, username, role, password_hash, created_at)
-                 VALUES (?1, ?2, ?3, 'admin', ?4, ?5)",
+                 VALUES (?1, ?2, ?3, 'admin', ?4, ?5) ON CONFLICT (username) DO NOTHING",
                 params![
                     id,
                     admin.account,
@@ -59,8 +60,12 @@ impl Store {
                     batch.now
                 ],
             )?;
+            if !is_new {
+                return Ok(false);
+            }
             key.iter()
-                .try_for_each(|key| batch.insert_key(key).map(drop))
+                .try_for_each(|key| batch.insert_key(key).map(drop))?;
+            Ok(true)
         })
         .await
     }
@@ -69,7 +74,7 @@ impl Store {
 impl Batch<'_> {
     pub fn ensure_account(&self, account: &AccountId) -> Result<()> {
         let sql = "INSERT INTO accounts (id, created_at) VALUES (?1, ?2) ON CONFLICT DO NOTHING";
-        self.db.execute(sql, params![account, self.now]).map(drop)
+        self.db.execute(sql, params![account, self.now])
     }
 
     /// Returns the key's id if it stays revoked.
@@ -87,12 +92,12 @@ impl Batch<'_> {
             return Ok(None);
         };
         // A position means nothing in another account's log.
-        let admitted = self.db.execute(
+        let admitted = self.db.changes(
             "UPDATE api_keys SET revoked_at = NULL, left_settings = 0, origin = 'settings',
                  position = CASE WHEN account = ?2 THEN position END, account = ?2
              WHERE id = ?1 AND (revoked_at IS NULL OR left_settings = 1)",
             params![id, account],
         )?;
-        Ok((admitted == 0).then_some(id))
+        Ok((!admitted).then_some(id))
     }
 }

@@ -14,7 +14,7 @@ use std::time::{Duration, Instant};
 use foldhash::HashMap;
 
 use super::Result;
-use super::sql::{Db, Duplicates, params, row};
+use super::sql::{Db, Duplicates, Value, params, row};
 use crate::domain::event::{Event, EventBody, Topic};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, Seq};
 use crate::domain::inbound::RepeatKey;
@@ -105,6 +105,11 @@ impl Unindexed {
         }
     }
 
+    pub fn write(self, db: &Db) -> Result<()> {
+        let run = Run::sort(self);
+        run.write(db, 0..run.len())
+    }
+
     fn absorb(&mut self, later: Self) {
         self.events += later.events;
         self.heads.extend(later.heads);
@@ -179,20 +184,36 @@ impl Run {
             (take(&self.rows.timeline, &mut part).iter())
                 .map(|(id, seq, message)| row![*id, *seq, *message]),
         )?;
-        for (conversation, activity) in take(&self.activity, &mut part) {
-            let sql = "UPDATE conversations SET
-                         window_opened_at = CASE WHEN ?2 > coalesce(window_opened_at, -1)
-                                                 THEN ?2 ELSE window_opened_at END,
-                         latest_id = CASE WHEN ?3 > latest_id THEN ?3 ELSE latest_id END
-                       WHERE id = ?1";
-            db.execute(sql, params![conversation, activity.window, activity.latest])?;
-        }
+        write_activity(db, take(&self.activity, &mut part))?;
         for (account, seq) in self.rows.heads.iter().filter(|_| is_last) {
             let sql = "UPDATE accounts SET indexed_seq = ?2 WHERE id = ?1";
             db.execute(sql, params![account, seq])?;
         }
         Ok(())
     }
+}
+
+fn write_activity(db: &Db, rows: &[(ConversationId, Activity)]) -> Result<()> {
+    if db.is_shared() && !rows.is_empty() {
+        let rows: Vec<_> = rows
+            .iter()
+            .map(|(id, news)| row![*id, news.window, news.latest])
+            .collect();
+        let lists: [Vec<_>; 3] =
+            std::array::from_fn(|column| rows.iter().map(|row| row[column]).collect());
+        let sql = "UPDATE conversations c SET
+                     window_opened_at = greatest(c.window_opened_at, news.opened_at),
+                     latest_id = greatest(c.latest_id, news.latest_id)
+                   FROM unnest(?1::bigint[], ?2::bigint[], ?3::bigint[]) AS news (id, opened_at, latest_id)
+                   WHERE c.id = news.id";
+        return db.execute(sql, &lists.each_ref().map(|list| Value::List(list)));
+    }
+    let sql = "UPDATE conversations SET
+                 window_opened_at = CASE WHEN ?2 > coalesce(window_opened_at, -1)
+                                         THEN ?2 ELSE window_opened_at END,
+                 latest_id = CASE WHEN ?3 > latest_id THEN ?3 ELSE latest_id END
+               WHERE id = ?1";
+    (rows.iter()).try_for_each(|(id, news)| db.execute(sql, params![id, news.window, news.latest]))
 }
 
 /// The rows of `list` that lie in `part`, which then counts from the start of the next list.
@@ -239,6 +260,11 @@ impl Backlog {
         let mut backlog = Self::default();
         backlog.committed(waiting, 0);
         Ok(backlog)
+    }
+
+    /// Writes a backlog that has just been recovered.
+    pub fn write_all(self, db: &Db) -> Result<()> {
+        self.waiting.write(db)
     }
 
     pub fn is_empty(&self) -> bool {

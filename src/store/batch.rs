@@ -1,5 +1,7 @@
 //! One write transaction, and appending to the log within it.
 
+use foldhash::HashMap;
+
 use super::backlog::{Backlog, IndexEntry, Unindexed};
 use super::senders::RecentSenders;
 use super::sql::{self, Db, Duplicates, params, row};
@@ -15,6 +17,8 @@ pub struct Batch<'a> {
     /// The time for everything in this transaction.
     pub now: Timestamp,
     pub senders: &'a mut RecentSenders,
+    /// What `find_key` would get from the table, for the keys that were looked up in advance.
+    pub prefetched_keys: HashMap<RepeatKey, Option<Option<MessageId>>>,
     backlog: &'a Backlog,
     ids: &'a mut IdSequence,
     events: Vec<Event>,
@@ -34,52 +38,76 @@ pub struct NewEvent {
     pub body: EventBody,
 }
 
-/// Continues after the greatest stored id, so that ids grow even if the clock was set back.
-pub fn recover_ids(db: &Db) -> Result<IdSequence> {
-    let sql = "SELECT max(id) FROM (
-                   SELECT max(id) AS id FROM messages
-                   UNION ALL SELECT max(id) FROM conversations
-                   UNION ALL SELECT max(id) FROM kept_items
-               ) AS greatest";
-    Ok(IdSequence::after(db.value(sql, &[])?.unwrap_or(0)))
+macro_rules! greatest_id {
+    () => {
+        "SELECT max(id) FROM (
+             SELECT max(id) AS id FROM messages
+             UNION ALL SELECT max(id) FROM conversations
+             UNION ALL SELECT max(id) FROM kept_items
+             UNION ALL SELECT max(id) FROM api_keys
+             UNION ALL SELECT max(id) FROM users
+             UNION ALL SELECT max(id) FROM consumer_groups
+         ) AS ids"
+    };
 }
 
 impl<'a> Batch<'a> {
-    pub fn new(
+    /// Ids go on after the greatest stored one, so they grow even when a clock is set back. With a
+    /// shared store, that and the time are the database's, and are asked for each time.
+    pub fn begin(
         db: &'a Db,
         backlog: &'a Backlog,
-        ids: &'a mut IdSequence,
+        ids: &'a mut Option<IdSequence>,
         senders: &'a mut RecentSenders,
-    ) -> Self {
-        Self {
+    ) -> Result<Self> {
+        let after = |last: Option<i64>| IdSequence::after(last.unwrap_or(0));
+        let (sequence, now) = match *ids {
+            _ if db.is_shared() => {
+                let sql = concat!(
+                    "SELECT (",
+                    greatest_id!(),
+                    "), (extract(epoch FROM clock_timestamp()) * 1000)::bigint"
+                );
+                db.first(sql, &[], |row| Ok((after(row.get(0)?), row.get(1)?)))?
+                    .unwrap_or_default()
+            }
+            Some(known) => (known, Timestamp::now()),
+            None => (after(db.value(greatest_id!(), &[])?), Timestamp::now()),
+        };
+        Ok(Self {
             db,
-            now: Timestamp::now(),
+            now,
             senders,
+            prefetched_keys: HashMap::default(),
             backlog,
-            ids,
+            ids: ids.insert(sequence),
             events: Vec::new(),
             repeat_keys: Vec::new(),
             unindexed: Unindexed::default(),
-        }
+        })
     }
 
     pub fn next_id(&mut self) -> i64 {
         self.ids.next(self.now)
     }
 
-    /// An inbound message is stored with its event. A send is in `messages` already.
-    pub fn appended(&self) -> usize {
-        self.events.len()
-    }
-
-    pub fn into_parts(self) -> (Vec<Event>, Unindexed) {
-        (self.events, self.unindexed)
+    /// Writes what was appended. Returns the events, and what is left for the backlog: nothing with
+    /// a shared store, since other nodes cannot see this one's memory.
+    pub fn finish(mut self) -> Result<(Vec<Event>, Unindexed)> {
+        self.write_events()?;
+        if self.db.is_shared() {
+            std::mem::take(&mut self.unindexed).write(self.db)?;
+        }
+        Ok((self.events, self.unindexed))
     }
 
     /// `Some` when an event has this key. Inside is the send that the key names, if any.
     pub fn find_key(&self, key: RepeatKey) -> Result<Option<Option<MessageId>>> {
         if let Some(found) = self.unindexed.find_key(key).or(self.backlog.find_key(key)) {
             return Ok(Some(found));
+        }
+        if let Some(prefetched) = self.prefetched_keys.get(&key) {
+            return Ok(*prefetched);
         }
         let sql = "SELECT send_id FROM repeat_keys WHERE repeat_key = ?1";
         self.db.first(sql, params![key], |row| row.get(0))
@@ -108,8 +136,8 @@ impl<'a> Batch<'a> {
         Ok(())
     }
 
-    /// Writes the appended events, and the customers' messages in them. Call it once, at the end.
-    pub fn flush(&self) -> Result<()> {
+    /// The appended events, and the customers' messages in them.
+    fn write_events(&self) -> Result<()> {
         let received = self.events.iter().filter_map(|event| match &event.body {
             EventBody::Message(message) if event.topic() == Some(Topic::Messages) => {
                 Some((event.conversation?, message))

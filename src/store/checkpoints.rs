@@ -27,7 +27,7 @@ impl Checkpoints {
     pub fn start(folder: &Path) -> anyhow::Result<Self> {
         let db = sqlite::open_for_checkpoints(folder)?;
         // Never closed: closing any descriptor of the file would release SQLite's locks on it.
-        let file: &File = Box::leak(Box::new(File::open(sqlite::database_file(folder))?));
+        let file: &File = Box::leak(Box::new(File::open(super::folder::database_file(folder))?));
         let (wake, commits) = mpsc::sync_channel(1);
         let gate = Arc::new(FairMutex::new(()));
         let writers_gate = gate.clone();
@@ -67,8 +67,7 @@ fn checkpoint_if_due(db: &Db, file: &File, gate: &FairMutex<()>) -> Result<()> {
     for _ in 0..2 {
         copy()?;
         // SQLite flushes the file only after the last page, which would be with the writer held.
-        file.sync_data()
-            .map_err(|error| super::StoreError(error.to_string()))?;
+        file.sync_data().map_err(super::StoreError::new)?;
     }
     let _writer_held = gate.lock();
     copy()

@@ -30,6 +30,15 @@ pub fn read(row: &Row<'_>, first: usize) -> Result<Conversation> {
     })
 }
 
+fn find_by_id(db: &Db, id: ConversationId) -> Result<Option<(AccountId, Conversation)>> {
+    let sql = concat!(
+        "SELECT c.account, ",
+        conversation_columns!(),
+        " FROM conversations c WHERE c.id = ?1"
+    );
+    db.first(sql, params![id], |row| Ok((row.get(0)?, read(row, 1)?)))
+}
+
 /// The person with this alias, and their conversation on this number if they have one.
 fn find_by_alias(
     db: &Db,
@@ -53,14 +62,8 @@ fn find_by_alias(
 impl Batch<'_> {
     /// A conversation and its account, with the window as it is now.
     pub fn conversation(&self, id: ConversationId) -> Result<Option<(AccountId, Conversation)>> {
-        let sql = concat!(
-            "SELECT c.account, ",
-            conversation_columns!(),
-            " FROM conversations c WHERE c.id = ?1"
-        );
-        self.db.first(sql, params![id], |row| {
-            Ok((row.get(0)?, self.up_to_date(read(row, 1)?)))
-        })
+        let found = find_by_id(self.db, id)?;
+        Ok(found.map(|(account, conversation)| (account, self.up_to_date(conversation))))
     }
 
     fn up_to_date(&self, mut conversation: Conversation) -> Conversation {
@@ -111,7 +114,7 @@ impl Batch<'_> {
         }
         let conversation = self.find_or_create(account, number, who, at)?;
         let (id, window) = (conversation.id, renewed(conversation.window));
-        match conversation.contact == who.completed_from(&conversation.contact) {
+        match conversation.contact.already_has(who) {
             true => self.senders.remember(fingerprint, id, window),
             false => self.senders.forget(id),
         }
@@ -131,17 +134,16 @@ impl Batch<'_> {
             self.add_aliases(account, person, who)?;
             return self.create_conversation(account, number, person, who);
         };
-        if conversation.contact == *who {
-            return Ok(conversation);
-        }
-        let contact = who.completed_from(&conversation.contact);
-        if contact != conversation.contact {
+        if !conversation.contact.already_has(who) {
             self.add_aliases(account, person, who)?;
             // A message that arrives late must not bring back an older identity.
             if Some(at.seconds()) >= conversation.window.opened_at.map(Timestamp::seconds) {
+                conversation.contact = who.completed_from(&conversation.contact);
                 let sql = "UPDATE conversations SET contact = ?2 WHERE id = ?1";
-                (self.db).execute(sql, params![conversation.id, sql::json(&contact)?])?;
-                conversation.contact = contact;
+                (self.db).execute(
+                    sql,
+                    params![conversation.id, sql::json(&conversation.contact)?],
+                )?;
             }
         }
         Ok(conversation)
@@ -186,8 +188,11 @@ impl Store {
         account: &AccountId,
         id: ConversationId,
     ) -> Result<Option<Conversation>> {
-        // The writer knows the windows that the indexes do not have yet.
-        let found = self.write(move |batch| batch.conversation(id)).await?;
+        let found = match self.is_shared {
+            true => self.read(move |db| find_by_id(db, id)).await?,
+            // The writer knows the windows that the indexes do not have yet.
+            false => self.write(move |batch| batch.conversation(id)).await?,
+        };
         Ok(found.and_then(|(owner, conversation)| (owner == *account).then_some(conversation)))
     }
 

@@ -54,6 +54,14 @@ fn read(account: &AccountId, row: &Row<'_>) -> Result<Event> {
     })
 }
 
+pub fn at(db: &Db, account: &AccountId, seq: Seq) -> Result<Option<Event>> {
+    let sql = select_events!(
+        "FROM events e LEFT JOIN messages m ON m.id = e.message_id AND e.kind = 'message'
+         WHERE e.account = ?1 AND e.seq = ?2"
+    );
+    db.first(sql, params![account, seq], |row| read(account, row))
+}
+
 /// The last `seq` given out, also when that event has been cut.
 pub fn head(db: &Db, account: &AccountId) -> Result<Seq> {
     let sql = "SELECT coalesce((SELECT max(seq) FROM events WHERE account = ?1), trimmed_seq)

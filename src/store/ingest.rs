@@ -4,6 +4,8 @@ use std::sync::Arc;
 
 use super::batch::{Batch, NewEvent};
 use super::messages::StoredSend;
+use super::prefetch::Wanted;
+use super::writer::Work;
 use super::{Result, Store};
 use crate::domain::event::{EventBody, StatusReport};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
@@ -11,24 +13,37 @@ use crate::domain::inbound::{RepeatKey, Update};
 use crate::domain::message::{Direction, Message, Status};
 use crate::domain::reply::Conversation;
 
+struct Ingest {
+    account: AccountId,
+    updates: Vec<(Update, RepeatKey)>,
+}
+
+impl Work<()> for Ingest {
+    fn announce(&self, wanted: &mut Wanted) {
+        (self.updates.iter()).for_each(|(update, key)| wanted.add(&self.account, update, *key));
+    }
+
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<()> {
+        for (update, key) in &self.updates {
+            let is_known = |key| batch.find_key(key).map(|found| found.is_some());
+            let superseding = update.superseding_key(&self.account);
+            if !is_known(*key)? && !superseding.map_or(Ok(false), is_known)? {
+                batch.ingest(&self.account, update, *key)?;
+            }
+        }
+        Ok(())
+    }
+}
+
 impl Store {
     /// Stores all of the updates or none. Repeats are dropped.
     pub async fn ingest(&self, account: AccountId, updates: Vec<Update>) -> Result<()> {
-        let keys: Vec<_> = updates.iter().map(|u| u.repeat_key(&account)).collect();
-        let work = move |batch: &mut Batch<'_>| {
-            for (update, key) in updates.iter().zip(&keys) {
-                let is_known = |key| batch.find_key(key).map(|found| found.is_some());
-                if !is_known(*key)?
-                    && !update
-                        .superseding_key(&account)
-                        .map_or(Ok(false), is_known)?
-                {
-                    batch.ingest(&account, update, *key)?;
-                }
-            }
-            Ok(())
+        let with_key = |update: Update| {
+            let key = update.repeat_key(&account);
+            (update, key)
         };
-        self.write(work).await
+        let updates = updates.into_iter().map(with_key).collect();
+        self.writer.submit(Ingest { account, updates }).await
     }
 }
 

@@ -102,13 +102,13 @@ impl Store {
     pub async fn revoke_key(&self, id: KeyId) -> Result<()> {
         let sql = "UPDATE api_keys SET revoked_at = coalesce(revoked_at, ?2), left_settings = 0
                    WHERE id = ?1";
-        (self.write(move |batch| batch.db.execute(sql, params![id, batch.now]).map(drop))).await
+        (self.write(move |batch| batch.db.execute(sql, params![id, batch.now]))).await
     }
 
     /// Removes the keys that `replyline demo` made for its own bot.
     pub async fn remove_demo_keys(&self) -> Result<()> {
         let sql = "DELETE FROM api_keys WHERE origin = 'demo'";
-        (self.write(move |batch| batch.db.execute(sql, &[]).map(drop))).await
+        (self.write(move |batch| batch.db.execute(sql, &[]))).await
     }
 
     pub async fn revoked_keys(&self) -> Result<Vec<KeyId>> {
@@ -156,10 +156,9 @@ impl Store {
             batch.db.execute(sql, params![batch.now])?;
             let sql = "INSERT INTO widget_tokens (hash, key_id, conversation_id, expires_at)
                        VALUES (?1, ?2, ?3, ?4)";
-            (batch
+            batch
                 .db
-                .execute(sql, params![hash, key, conversation, expires_at]))
-            .map(drop)
+                .execute(sql, params![hash, key, conversation, expires_at])
         })
         .await
     }
@@ -189,8 +188,7 @@ impl Store {
     pub async fn save_positions(&self, positions: Vec<(KeyId, Seq)>) -> Result<()> {
         let sql = "UPDATE api_keys SET position = ?2 WHERE id = ?1 AND position < ?2";
         self.write(move |batch| {
-            (positions.iter())
-                .try_for_each(|(key, seq)| batch.db.execute(sql, params![key, seq]).map(drop))
+            (positions.iter()).try_for_each(|(key, seq)| batch.db.execute(sql, params![key, seq]))
         })
         .await
     }

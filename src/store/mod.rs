@@ -8,77 +8,163 @@ mod backlog;
 mod batch;
 mod checkpoints;
 mod conversations;
+mod copy;
 mod events;
+mod folder;
+mod groups;
 mod history;
 mod ingest;
 mod kept;
 mod keys;
 mod messages;
+mod nodes;
 mod outbox;
+mod postgres;
+mod prefetch;
 mod readers;
 mod senders;
 mod sql;
 mod sqlite;
+mod values;
 mod writer;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
 pub use self::accounts::{AccountSetup, Admin};
+use self::backlog::Backlog;
 use self::batch::Batch;
+use self::checkpoints::Checkpoints;
+pub use self::copy::copy_to_postgres;
 pub use self::events::LogPage;
+pub use self::folder::{FolderLock, exists_in};
+pub use self::groups::{GroupFilter, Synced};
 pub use self::history::{Listing, PageRequest, Summary};
 pub use self::keys::{KeyOrigin, KeyRecord, NewKey};
 pub use self::outbox::{Attempt, Recorded};
+use self::postgres::{Postgres, Target};
 use self::readers::Readers;
 use self::sql::Db;
-pub use self::sqlite::{FolderLock, exists_in};
 use self::writer::Writer;
+use crate::config::{Cluster, Settings};
 use crate::domain::event::Event;
 use crate::domain::failure::{Code, Failure};
 
-/// The store could not do what was asked, and changed nothing. The text holds no user data.
+/// The store could not do what was asked. The text holds no user data.
 #[derive(Clone, Debug, thiserror::Error)]
-#[error("{0}")]
-pub struct StoreError(String);
+#[error("{text}")]
+pub struct StoreError {
+    text: String,
+    trouble: Trouble,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Trouble {
+    /// A statement failed, and nothing was changed. Others may work.
+    Refused,
+    /// No transaction could be begun or carried on, and nothing was changed.
+    Unreachable,
+    /// The connection broke during the commit, so the change may have been made.
+    Uncertain,
+}
+
+impl StoreError {
+    fn new(text: impl ToString) -> Self {
+        Self {
+            text: text.to_string(),
+            trouble: Trouble::Refused,
+        }
+    }
+
+    fn because(self, trouble: Trouble) -> Self {
+        Self { trouble, ..self }
+    }
+
+    pub fn may_have_committed(&self) -> bool {
+        self.trouble == Trouble::Uncertain
+    }
+}
 
 pub type Result<T> = std::result::Result<T, StoreError>;
 
 impl From<StoreError> for Failure {
     fn from(error: StoreError) -> Self {
-        let message = format!("The store is not available ({error}). Nothing was done; try again.");
-        Self::new(Code::Unavailable, message)
+        Self::new(
+            Code::Unavailable,
+            format!("The store is not available ({error}). Try again."),
+        )
+    }
+}
+
+enum Location {
+    Folder(PathBuf),
+    Postgres(Arc<Target>),
+}
+
+impl Location {
+    fn open_reader(&self) -> Result<Db> {
+        match self {
+            Self::Folder(folder) => sqlite::open_reader(folder),
+            Self::Postgres(target) => Ok(Db::Postgres(Box::new(Postgres::new(target.clone())?))),
+        }
     }
 }
 
 pub struct Store {
+    /// This process, in `nodes` and in the outbox.
+    pub node: i64,
+    is_shared: bool,
     writer: Writer,
     readers: Readers,
+    _folder: Option<FolderLock>,
 }
 
+/// Gets each transaction's events in order, once they are on disk and before the callers that
+/// caused them are answered.
+pub type OnCommit = Box<dyn Fn(Vec<Event>) + Send>;
+
 impl Store {
-    /// Opens the store as the one process that appends to its log, and migrates it.
-    ///
-    /// `on_commit` gets each transaction's events in order, once they are on disk and before the
-    /// callers that caused them are answered.
-    pub fn open(
-        folder: &FolderLock,
-        on_commit: impl Fn(Vec<Event>) + Send + 'static,
-    ) -> anyhow::Result<Self> {
+    /// Opens and migrates the store, for a relay. A data folder takes only one.
+    pub async fn open(settings: &Settings, on_commit: OnCommit) -> anyhow::Result<Self> {
+        if let Some(cluster) = &settings.cluster {
+            return Self::open_shared(cluster, on_commit).await;
+        }
+        let folder = FolderLock::acquire(&settings.data_dir)?;
         let db = sqlite::open_writer(folder.path())?;
-        let backlog = backlog::Backlog::recover(&db)?;
-        Ok(Self {
-            writer: Writer::start(db, folder.path(), backlog, on_commit)?,
-            readers: Readers::new(folder.path()),
-        })
+        let (backlog, checkpoints) = (Backlog::recover(&db)?, Checkpoints::start(folder.path())?);
+        let writer = Writer::start(db, backlog, Some(checkpoints), on_commit)?;
+        Ok(Self::new(writer, in_folder(folder.path()), Some(folder)))
     }
 
     /// Opens the store for managing keys, whether or not a relay is running on it.
-    pub fn open_beside_relay(folder: &Path) -> anyhow::Result<Self> {
-        let db = sqlite::open_writer(folder)?;
-        Ok(Self {
-            writer: Writer::start(db, folder, backlog::Backlog::default(), drop)?,
-            readers: Readers::new(folder),
-        })
+    pub async fn open_beside_relay(settings: &Settings) -> anyhow::Result<Self> {
+        if let Some(cluster) = &settings.cluster {
+            return Self::open_shared(cluster, Box::new(drop)).await;
+        }
+        let db = sqlite::open_writer(&settings.data_dir)?;
+        let writer = Writer::start(db, Backlog::default(), None, Box::new(drop))?;
+        Ok(Self::new(writer, in_folder(&settings.data_dir), None))
+    }
+
+    async fn open_shared(cluster: &Cluster, on_commit: OnCommit) -> anyhow::Result<Self> {
+        let location = Location::Postgres(Target::prepare(cluster).await?);
+        let writer = Writer::start(location.open_reader()?, Backlog::default(), None, on_commit)?;
+        Ok(Self::new(writer, location, None))
+    }
+
+    fn new(writer: Writer, location: Location, folder: Option<FolderLock>) -> Self {
+        Self {
+            node: rand::random_range(1..i64::MAX),
+            is_shared: matches!(location, Location::Postgres(_)),
+            writer,
+            readers: Readers::new(location),
+            _folder: folder,
+        }
+    }
+
+    /// Whether other nodes use this store too.
+    pub fn is_shared(&self) -> bool {
+        self.is_shared
     }
 
     /// Whether the store answers reads and takes writes.
@@ -118,4 +204,8 @@ impl Store {
         self.writer.catch_up_indexes().await?;
         self.read(work).await
     }
+}
+
+fn in_folder(folder: &Path) -> Location {
+    Location::Folder(folder.to_owned())
 }

@@ -1,6 +1,7 @@
 //! The durable record of sends: before, during and after the call to the provider.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::batch::{Batch, NewEvent};
 use super::messages::{self, StoredSend};
@@ -19,10 +20,19 @@ pub enum Recorded {
 }
 
 pub enum Attempt {
-    Ready(Conversation, Arc<Content>),
+    /// The send is marked as in flight. Call the provider after the wait.
+    Ready(Conversation, Arc<Content>, Duration),
+    /// Other nodes have used up the number's rate for this long.
+    Later(Duration),
     /// A status has shown that an earlier call did go through.
     Settled(SendOutcome),
+    /// This node was taken for dead, and another has the send now.
+    Adopted,
 }
+
+/// How far ahead a number's slots are given out. A send that waits for its slot counts as in
+/// flight, so this is short.
+const PACE_HORIZON: Duration = Duration::from_millis(200);
 
 pub struct UnfinishedSend {
     pub id: MessageId,
@@ -41,10 +51,29 @@ fn first_use(db: &Db, conversation: ConversationId, key: &str) -> Result<Option<
 
 impl Batch<'_> {
     fn load_send(&self, id: MessageId) -> Result<(StoredSend, AccountId, Conversation)> {
-        let missing = || StoreError(format!("the send {id} is missing"));
+        let missing = || StoreError::new(format!("the send {id} is missing"));
         let send = StoredSend::load(self.db, id)?.ok_or_else(missing)?;
         let (account, conversation) = self.conversation(send.conversation)?.ok_or_else(missing)?;
         Ok((send, account, conversation))
+    }
+
+    /// How long until the number's next free slot.
+    fn pace_wait(&self, number: &NumberId) -> Result<Duration> {
+        let sql = "SELECT next_at FROM number_pace WHERE number = ?1";
+        let next_at: i64 = self.db.value(sql, params![number])?.unwrap_or(0);
+        Ok(Duration::from_micros(
+            (next_at - self.now.millis() * 1000).max(0).unsigned_abs(),
+        ))
+    }
+
+    /// Gives out none of the number's slots for this long.
+    fn hold_pace(&self, number: &NumberId, wait: Duration) -> Result<()> {
+        let sql = "INSERT INTO number_pace (number, next_at) VALUES (?1, ?2)
+                   ON CONFLICT (number) DO UPDATE SET next_at = greatest(number_pace.next_at, ?2)";
+        self.db.execute(
+            sql,
+            params![number, self.now.millis() * 1000 + wait.as_micros() as i64],
+        )
     }
 }
 
@@ -55,6 +84,7 @@ impl Store {
         content: Arc<Content>,
         idempotency_key: Option<String>,
     ) -> Result<Recorded> {
+        let node = self.node;
         self.write(move |batch| {
             let id = MessageId(batch.next_id());
             if let Some(key) = &idempotency_key {
@@ -73,8 +103,9 @@ impl Store {
                 direction: Direction::Outbound(Box::default()),
             };
             messages::insert(batch.db, [(conversation, &message)].into_iter())?;
-            let sql = "INSERT INTO outbox (message_id, conversation_id) VALUES (?1, ?2)";
-            batch.db.execute(sql, params![id, conversation])?;
+            let sql =
+                "INSERT INTO outbox (message_id, conversation_id, node_id) VALUES (?1, ?2, ?3)";
+            batch.db.execute(sql, params![id, conversation, node])?;
             Ok(Recorded::New(id))
         })
         .await
@@ -95,24 +126,63 @@ impl Store {
         Ok(send.and_then(|send| send.state.outcome()))
     }
 
-    /// Marks a send as in flight. Only after this may the provider be called.
-    pub async fn begin_attempt(&self, id: MessageId) -> Result<Attempt> {
+    /// Whether an earlier send of the conversation is still with another node.
+    pub async fn waits_for_other_node(
+        &self,
+        conversation: ConversationId,
+        id: MessageId,
+    ) -> Result<bool> {
+        if !self.is_shared {
+            return Ok(false);
+        }
+        let sql =
+            "SELECT message_id FROM outbox WHERE conversation_id = ?1 AND message_id < ?2 LIMIT 1";
+        let earlier = self.read(move |db| db.value::<MessageId>(sql, params![conversation, id]));
+        Ok(earlier.await?.is_some())
+    }
+
+    /// Marks a send as in flight. Only after this may the provider be called. In a cluster, it also
+    /// takes one of the number's slots, which are `spacing` apart.
+    pub async fn begin_attempt(&self, id: MessageId, spacing: Option<Duration>) -> Result<Attempt> {
+        let (node, spacing) = (self.node, spacing.filter(|_| self.is_shared));
         self.write(move |batch| {
             let (send, _, conversation) = batch.load_send(id)?;
             if let Some(outcome) = send.state.outcome() {
                 return Ok(Attempt::Settled(outcome));
             }
-            let sql = "UPDATE outbox SET in_flight = 1 WHERE message_id = ?1";
-            batch.db.execute(sql, params![id])?;
-            Ok(Attempt::Ready(conversation, send.content()))
+            let wait = spacing.map_or(Ok(Duration::ZERO), |_| {
+                batch.pace_wait(&conversation.number)
+            })?;
+            if wait > PACE_HORIZON {
+                return Ok(Attempt::Later(wait - PACE_HORIZON / 2));
+            }
+            let sql = "UPDATE outbox SET in_flight = 1 WHERE message_id = ?1 AND node_id = ?2";
+            if !batch.db.changes(sql, params![id, node])? {
+                return Ok(Attempt::Adopted);
+            }
+            spacing.map_or(Ok(()), |spacing| {
+                batch.hold_pace(&conversation.number, wait + spacing)
+            })?;
+            Ok(Attempt::Ready(conversation, send.content(), wait))
         })
         .await
     }
 
     /// Notes that the provider does not have the message, so that it may be sent after a restart.
-    pub async fn abandon_attempt(&self, id: MessageId) -> Result<()> {
-        let sql = "UPDATE outbox SET in_flight = 0 WHERE message_id = ?1";
-        (self.write(move |batch| batch.db.execute(sql, params![id]).map(drop))).await
+    /// With `hold`, other nodes keep that number's sends back for that long.
+    pub async fn abandon_attempt(
+        &self,
+        id: MessageId,
+        hold: Option<(NumberId, Duration)>,
+    ) -> Result<()> {
+        let (node, hold) = (self.node, hold.filter(|_| self.is_shared));
+        self.write(move |batch| {
+            hold.iter()
+                .try_for_each(|(number, wait)| batch.hold_pace(number, *wait))?;
+            let sql = "UPDATE outbox SET in_flight = 0 WHERE message_id = ?1 AND node_id = ?2";
+            batch.db.execute(sql, params![id, node])
+        })
+        .await
     }
 
     /// Ends a send and appends its event. Returns the outcome that stands, which is that of a
@@ -123,10 +193,11 @@ impl Store {
             send.state.conclude(&outcome);
             let standing = send.state.outcome().unwrap_or_else(|| outcome.clone());
             let sql = "DELETE FROM outbox WHERE message_id = ?1";
-            if batch.db.execute(sql, params![id])? == 0 {
+            let was_open = batch.db.changes(sql, params![id])?;
+            let message = send.save(batch.db)?;
+            if !was_open {
                 return Ok(standing);
             }
-            let message = send.save(batch.db)?;
             let repeat_key = (message.provider_id.as_ref())
                 .map(|provider_id| RepeatKey::of_send(&account, &conversation.number, provider_id));
             batch.append(NewEvent {
@@ -142,13 +213,18 @@ impl Store {
         .await
     }
 
-    /// In the order in which they were recorded.
-    pub async fn unfinished_sends(&self) -> Result<Vec<UnfinishedSend>> {
+    /// Takes over the sends of nodes that are gone. Returns all of this node's, oldest first.
+    pub async fn adopt_sends(&self) -> Result<Vec<UnfinishedSend>> {
+        let node = self.node;
+        let adopt = "UPDATE outbox SET node_id = ?1
+                     WHERE node_id <> ?1 AND node_id NOT IN (SELECT id FROM nodes)";
+        self.write(move |batch| batch.db.execute(adopt, params![node]))
+            .await?;
         let sql = "SELECT o.message_id, c.account, c.number, c.id, o.in_flight
                    FROM outbox o JOIN conversations c ON c.id = o.conversation_id
-                   ORDER BY o.message_id";
+                   WHERE o.node_id = ?1 ORDER BY o.message_id";
         self.read(move |db| {
-            db.all(sql, &[], |row| {
+            db.all(sql, params![node], |row| {
                 Ok(UnfinishedSend {
                     id: row.get(0)?,
                     account: row.get(1)?,

@@ -1,13 +1,12 @@
 //! Read connections, opened when first needed and used off the async threads.
 
-use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use parking_lot::Mutex;
 use tokio::sync::Semaphore;
 
-use super::sql::Db;
-use super::{Result, StoreError, sqlite};
+use super::sql::{Access, Db};
+use super::{Location, Result, StoreError};
 
 /// Further reads wait their turn.
 const MAX_CONNECTIONS: usize = 4;
@@ -18,16 +17,16 @@ pub struct Readers {
 }
 
 struct Pool {
-    folder: PathBuf,
+    location: Location,
     idle: Mutex<Vec<Db>>,
 }
 
 impl Readers {
-    pub fn new(folder: &Path) -> Self {
+    pub fn new(location: Location) -> Self {
         Self {
             turns: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
             pool: Arc::new(Pool {
-                folder: folder.to_owned(),
+                location,
                 idle: Mutex::default(),
             }),
         }
@@ -42,13 +41,12 @@ impl Readers {
         let task = tokio::task::spawn_blocking(move || {
             let _turn = turn;
             let idle = pool.idle.lock().pop();
-            let db = idle.map_or_else(|| sqlite::open_reader(&pool.folder), Ok)?;
-            let result = db.transaction("BEGIN", || work(&db));
+            let db = idle.map_or_else(|| pool.location.open_reader(), Ok)?;
+            let result = db.transaction(Access::Read, || work(&db));
             pool.idle.lock().push(db);
             result
         });
-        let result =
-            (task.await).unwrap_or_else(|_| Err(StoreError("a read was cut short".into())));
+        let result = (task.await).unwrap_or_else(|_| Err(StoreError::new("a read was cut short")));
         result.inspect_err(|error| tracing::error!(%error, "the store could not be read"))
     }
 }

@@ -1,41 +1,15 @@
-//! The thin layer between queries and the database driver: parameters in, typed columns out.
+//! The thin layer between queries and the two databases. A query is written once, with `?1`-style
+//! parameters, in the SQL that both accept.
 
 use std::ops::ControlFlow;
 
-use rusqlite::types::{ToSqlOutput, ValueRef};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
+use super::postgres::{self, Postgres};
+use super::sqlite::{self, Sqlite};
+pub use super::values::{FromValue, ToValue, Value};
 use super::{Result, StoreError};
-use crate::domain::ids::{AccountId, ConversationId, KeyId, MessageId, NumberId};
-use crate::domain::inbound::RepeatKey;
-use crate::domain::time::Timestamp;
-use crate::domain::window::Window;
-
-/// A parameter or a column.
-#[derive(Clone, Copy, Debug)]
-pub enum Value<'a> {
-    Null,
-    Integer(i64),
-    Text(&'a str),
-    Blob(&'a [u8]),
-}
-
-pub trait ToValue {
-    fn to_value(&self) -> Value<'_>;
-}
-
-pub trait FromValue: Sized {
-    fn from_value(value: Value<'_>) -> Option<Self>;
-}
-
-/// The parameters `?1`, `?2`, ... of a query.
-macro_rules! params {
-    ($($param:expr),* $(,)?) => {
-        &[$($crate::store::sql::ToValue::to_value(&$param)),*]
-    };
-}
-pub(super) use params;
 
 /// One row for `insert_all`.
 macro_rules! row {
@@ -43,7 +17,14 @@ macro_rules! row {
         [$($crate::store::sql::ToValue::to_value(&$column)),*]
     };
 }
-pub(super) use row;
+
+/// The parameters `?1`, `?2`, ... of a query.
+macro_rules! params {
+    ($($param:expr),* $(,)?) => {
+        &$crate::store::sql::row![$($param),*]
+    };
+}
+pub(super) use {params, row};
 
 /// What `insert_all` does with a row whose key is there already.
 #[derive(Clone, Copy)]
@@ -52,15 +33,46 @@ pub enum Duplicates {
     Skip,
 }
 
-pub struct Db(pub(super) rusqlite::Connection);
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Access {
+    /// One snapshot.
+    Read,
+    /// Alone: no other writer, in any process, runs until this one ends.
+    Write,
+}
 
-pub struct Row<'a>(&'a rusqlite::Row<'a>);
+/// One connection. Its calls block.
+pub enum Db {
+    Sqlite(Sqlite),
+    Postgres(Box<Postgres>),
+}
+
+pub enum Row<'a> {
+    Sqlite(&'a rusqlite::Row<'a>),
+    Postgres(&'a tokio_postgres::Row),
+}
 
 impl Db {
-    /// Returns the number of rows changed.
-    pub fn execute(&self, sql: &str, params: &[Value<'_>]) -> Result<usize> {
-        let mut statement = self.0.prepare_cached(sql)?;
-        Ok(statement.execute(rusqlite::params_from_iter(params))?)
+    /// Whether other nodes append to this store too, so that memory cannot stand in for it.
+    pub fn is_shared(&self) -> bool {
+        matches!(self, Self::Postgres(_))
+    }
+
+    /// PostgreSQL does not wait for the result, so an error may come from a later call in the same
+    /// transaction.
+    pub fn execute(&self, sql: &str, params: &[Value<'_>]) -> Result<()> {
+        match self {
+            Self::Sqlite(db) => db.execute(sql, params).map(drop),
+            Self::Postgres(db) => db.queue(sql, params),
+        }
+    }
+
+    /// Whether the statement changed any row.
+    pub fn changes(&self, sql: &str, params: &[Value<'_>]) -> Result<bool> {
+        match self {
+            Self::Sqlite(db) => Ok(db.execute(sql, params)? > 0),
+            Self::Postgres(db) => Ok(db.execute(sql, params)? > 0),
+        }
     }
 
     /// Inserts rows, many to a statement. `into` is `table (columns)`.
@@ -70,24 +82,38 @@ impl Db {
         duplicates: Duplicates,
         rows: impl IntoIterator<Item = [Value<'a>; COLUMNS]>,
     ) -> Result<()> {
-        // Neither way needs a statement journal; a failure rolls back the whole transaction anyway.
-        let verb = match duplicates {
-            Duplicates::Fail => "INSERT OR FAIL",
-            Duplicates::Skip => "INSERT OR IGNORE",
-        };
         let rows: Vec<_> = rows.into_iter().collect();
-        let mut rest = &rows[..];
+        self.insert_flat(into, duplicates, COLUMNS, rows.as_flattened())
+    }
+
+    /// `insert_all`, with the rows one after another in `values`.
+    pub fn insert_flat(
+        &self,
+        into: &str,
+        duplicates: Duplicates,
+        columns: usize,
+        mut values: &[Value<'_>],
+    ) -> Result<()> {
+        let (verb, ending) = match (self, duplicates) {
+            // Neither of these needs a statement journal, as a plain INSERT of many rows does.
+            (Self::Sqlite(_), Duplicates::Fail) => ("INSERT OR FAIL", ""),
+            (Self::Sqlite(_), Duplicates::Skip) => ("INSERT OR IGNORE", ""),
+            (Self::Postgres(_), Duplicates::Fail) => ("INSERT", ""),
+            (Self::Postgres(_), Duplicates::Skip) => ("INSERT", " ON CONFLICT DO NOTHING"),
+        };
         // Few sizes, so that few statements are compiled.
-        for size in [16, 4, 1] {
-            let chunks = rest.chunks_exact(size);
-            rest = chunks.remainder();
+        for rows in [32, 8, 2, 1] {
+            let chunks = values.chunks_exact(rows * columns);
+            values = chunks.remainder();
             if chunks.len() > 0 {
-                let row = format!("({}?),", "?,".repeat(COLUMNS - 1)).repeat(size);
-                let sql = format!("{verb} INTO {into} VALUES {}", row.trim_end_matches(','));
-                let mut statement = self.0.prepare_cached(&sql)?;
-                for chunk in chunks {
-                    statement.execute(rusqlite::params_from_iter(chunk.as_flattened()))?;
-                }
+                let list = format!("({}?),", "?,".repeat(columns - 1)).repeat(rows);
+                let sql = format!(
+                    "{verb} INTO {into} VALUES {}{ending}",
+                    list.trim_end_matches(',')
+                );
+                chunks
+                    .into_iter()
+                    .try_for_each(|chunk| self.execute(&sql, chunk))?;
             }
         }
         Ok(())
@@ -100,14 +126,17 @@ impl Db {
         params: &[Value<'_>],
         mut visit: impl FnMut(&Row<'_>) -> Result<ControlFlow<()>>,
     ) -> Result<()> {
-        let mut statement = self.0.prepare_cached(sql)?;
-        let mut rows = statement.query(rusqlite::params_from_iter(params))?;
-        while let Some(row) = rows.next()? {
-            if visit(&Row(row))?.is_break() {
-                break;
+        match self {
+            Self::Sqlite(db) => db.scan(sql, params, |row| visit(&Row::Sqlite(row))),
+            Self::Postgres(db) => {
+                for row in db.query(sql, params)? {
+                    if visit(&Row::Postgres(&row))?.is_break() {
+                        break;
+                    }
+                }
+                Ok(())
             }
         }
-        Ok(())
     }
 
     pub fn all<T>(
@@ -143,25 +172,22 @@ impl Db {
         Ok(self.first(sql, params, |row| row.get(0))?.flatten())
     }
 
-    /// Runs `work` between `begin` and a commit, and rolls back if either fails.
-    pub fn transaction<T>(&self, begin: &str, work: impl FnOnce() -> Result<T>) -> Result<T> {
-        self.execute(begin, &[])?;
-        let result = work().and_then(|done| self.execute("COMMIT", &[]).map(|_| done));
-        if !self.0.is_autocommit() {
-            self.execute("ROLLBACK", &[])?;
+    /// Runs `work` and commits, or rolls back if either fails.
+    pub fn transaction<T>(&self, access: Access, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        match self {
+            Self::Sqlite(db) => db.transaction(access, work),
+            Self::Postgres(db) => db.transaction(access, work),
         }
-        result
     }
 }
 
 impl Row<'_> {
-    fn value(&self, column: usize) -> Result<Value<'_>> {
-        Ok(match self.0.get_ref(column)? {
-            ValueRef::Null => Value::Null,
-            ValueRef::Integer(integer) => Value::Integer(integer),
-            ValueRef::Blob(bytes) => Value::Blob(bytes),
-            other => Value::Text(other.as_str().map_err(|_| damaged(column))?),
-        })
+    pub fn value(&self, column: usize) -> Result<Value<'_>> {
+        let value = match self {
+            Self::Sqlite(row) => sqlite::column(row, column),
+            Self::Postgres(row) => postgres::column(row, column),
+        };
+        value.ok_or_else(|| damaged(column))
     }
 
     pub fn get<T: FromValue>(&self, column: usize) -> Result<T> {
@@ -185,102 +211,10 @@ impl Row<'_> {
 }
 
 pub fn damaged(column: usize) -> StoreError {
-    StoreError(format!("column {column} of a stored row cannot be read"))
+    StoreError::new(format!("column {column} of a stored row cannot be read"))
 }
 
 /// The text for a JSON column.
 pub fn json(value: &impl Serialize) -> Result<String> {
-    serde_json::to_string(value).map_err(|error| StoreError(error.to_string()))
-}
-
-impl From<rusqlite::Error> for StoreError {
-    fn from(error: rusqlite::Error) -> Self {
-        Self(error.to_string())
-    }
-}
-
-impl rusqlite::ToSql for Value<'_> {
-    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
-        Ok(ToSqlOutput::Borrowed(match *self {
-            Self::Null => ValueRef::Null,
-            Self::Integer(integer) => ValueRef::Integer(integer),
-            Self::Text(text) => ValueRef::Text(text.as_bytes()),
-            Self::Blob(bytes) => ValueRef::Blob(bytes),
-        }))
-    }
-}
-
-/// One line a type: its kind of column, how it is written, and how it is read.
-macro_rules! columns {
-    ($($type:ty: $kind:ident, |$this:ident| $write:expr, |$stored:ident| $read:expr;)*) => {$(
-        impl ToValue for $type {
-            fn to_value(&self) -> Value<'_> {
-                let $this = self;
-                Value::$kind($write)
-            }
-        }
-
-        impl FromValue for $type {
-            fn from_value(value: Value<'_>) -> Option<Self> {
-                match value {
-                    Value::$kind($stored) => Some($read),
-                    _ => None,
-                }
-            }
-        }
-    )*};
-}
-
-columns! {
-    i64: Integer, |this| *this, |n| n;
-    u32: Integer, |this| i64::from(*this), |n| n.try_into().ok()?;
-    bool: Integer, |this| i64::from(*this), |n| n != 0;
-    Timestamp: Integer, |this| this.millis(), |n| Timestamp::from_millis(n);
-    ConversationId: Integer, |this| this.0, |n| ConversationId(n);
-    MessageId: Integer, |this| this.0, |n| MessageId(n);
-    KeyId: Integer, |this| this.0, |n| KeyId(n);
-    String: Text, |this| this, |text| text.into();
-    AccountId: Text, |this| this, |text| text.into();
-    NumberId: Text, |this| this, |text| text.into();
-    Vec<u8>: Blob, |this| this, |bytes| bytes.into();
-    RepeatKey: Blob, |this| &this.0, |bytes| RepeatKey(bytes.try_into().ok()?);
-}
-
-impl ToValue for str {
-    fn to_value(&self) -> Value<'_> {
-        Value::Text(self)
-    }
-}
-
-impl<T: ToValue + ?Sized> ToValue for &T {
-    fn to_value(&self) -> Value<'_> {
-        T::to_value(self)
-    }
-}
-
-impl<T: ToValue> ToValue for Option<T> {
-    fn to_value(&self) -> Value<'_> {
-        self.as_ref().map_or(Value::Null, T::to_value)
-    }
-}
-
-impl<T: FromValue> FromValue for Option<T> {
-    fn from_value(value: Value<'_>) -> Option<Self> {
-        match value {
-            Value::Null => Some(None),
-            value => T::from_value(value).map(Some),
-        }
-    }
-}
-
-impl ToValue for Window {
-    fn to_value(&self) -> Value<'_> {
-        self.opened_at.to_value()
-    }
-}
-
-impl FromValue for Window {
-    fn from_value(value: Value<'_>) -> Option<Self> {
-        FromValue::from_value(value).map(|opened_at| Self { opened_at })
-    }
+    serde_json::to_string(value).map_err(StoreError::new)
 }

@@ -1,72 +1,24 @@
-//! The data folder and the SQLite file in it.
+//! SQLite: opening the file, and running statements on it.
 
-use std::fs::{DirBuilder, File, TryLockError};
-use std::path::{Path, PathBuf};
+use std::ops::ControlFlow;
+use std::path::Path;
 use std::time::Duration;
 
-use anyhow::{Context, bail};
+use anyhow::Context;
 use rusqlite::config::DbConfig;
+use rusqlite::types::{ToSqlOutput, ValueRef};
+use rusqlite::{Connection, Row, params_from_iter};
 
-use super::Result;
-use super::sql::Db;
+use super::folder::{create_folder, database_file};
+use super::sql::{Access, Db, Value};
+use super::{Result, StoreError, Trouble};
 
 refinery::embed_migrations!("src/store/migrations/sqlite");
-
-const DATABASE_FILE: &str = "replyline.db";
-const LOCK_FILE: &str = "replyline.lock";
 
 /// How long to wait for another process, such as `replyline keys`, to finish writing.
 const BUSY_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Proof that no other relay uses this data folder. The system releases it when the process
-/// ends, however it ends.
-pub struct FolderLock {
-    path: PathBuf,
-    _file: File,
-}
-
-impl FolderLock {
-    pub fn acquire(folder: &Path) -> anyhow::Result<Self> {
-        create_folder(folder)?;
-        let shown = folder.display();
-        let file = File::create(folder.join(LOCK_FILE))
-            .with_context(|| format!("cannot write in the data folder {shown}"))?;
-        match file.try_lock() {
-            Ok(()) => Ok(Self {
-                path: folder.to_owned(),
-                _file: file,
-            }),
-            Err(TryLockError::WouldBlock) => bail!(
-                "another replyline is already running on the data folder {shown}; \
-                 stop it, or give this one its own `data_dir`"
-            ),
-            Err(TryLockError::Error(error)) => {
-                Err(error).with_context(|| format!("cannot lock the data folder {shown}"))
-            }
-        }
-    }
-
-    pub fn path(&self) -> &Path {
-        &self.path
-    }
-}
-
-pub fn database_file(folder: &Path) -> PathBuf {
-    folder.join(DATABASE_FILE)
-}
-
-pub fn exists_in(folder: &Path) -> bool {
-    database_file(folder).exists()
-}
-
-/// The folder holds customers' messages, so only its owner may enter it.
-fn create_folder(folder: &Path) -> anyhow::Result<()> {
-    let mut builder = DirBuilder::new();
-    #[cfg(unix)]
-    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    (builder.recursive(true).create(folder))
-        .with_context(|| format!("cannot create the data folder {}", folder.display()))
-}
+pub struct Sqlite(Connection);
 
 pub fn open_writer(folder: &Path) -> anyhow::Result<Db> {
     create_folder(folder)?;
@@ -80,28 +32,92 @@ pub fn open_writer(folder: &Path) -> anyhow::Result<Db> {
                    PRAGMA wal_autocheckpoint = 16000;";
     let mut db =
         open(folder, pragmas).with_context(|| format!("cannot open {}", path.display()))?;
-    (migrations::runner().set_grouped(true).run(&mut db.0))
+    (migrations::runner().set_grouped(true).run(&mut db))
         .with_context(|| format!("cannot migrate {}", path.display()))?;
-    Ok(db)
+    Ok(Db::Sqlite(Sqlite(db)))
 }
 
 pub fn open_for_checkpoints(folder: &Path) -> Result<Db> {
-    open(
-        folder,
-        "PRAGMA synchronous = FULL; PRAGMA checkpoint_fullfsync = ON;",
-    )
+    let pragmas = "PRAGMA synchronous = FULL; PRAGMA checkpoint_fullfsync = ON;";
+    Ok(Db::Sqlite(Sqlite(open(folder, pragmas)?)))
 }
 
 pub fn open_reader(folder: &Path) -> Result<Db> {
-    open(folder, "PRAGMA query_only = ON; PRAGMA cache_size = -1024;")
+    let pragmas = "PRAGMA query_only = ON; PRAGMA cache_size = -1024;";
+    Ok(Db::Sqlite(Sqlite(open(folder, pragmas)?)))
 }
 
-fn open(folder: &Path, pragmas: &str) -> Result<Db> {
-    let connection = rusqlite::Connection::open(database_file(folder))?;
+fn open(folder: &Path, pragmas: &str) -> Result<Connection> {
+    let connection = Connection::open(database_file(folder))?;
     connection.busy_timeout(BUSY_TIMEOUT)?;
-    connection.set_prepared_statement_cache_capacity(64);
+    connection.set_prepared_statement_cache_capacity(128);
     // Otherwise a query whose plan could depend on a parameter is compiled again at every use.
     connection.set_db_config(DbConfig::SQLITE_DBCONFIG_ENABLE_QPSG, true)?;
     connection.execute_batch(pragmas)?;
-    Ok(Db(connection))
+    Ok(connection)
+}
+
+impl Sqlite {
+    pub fn execute(&self, sql: &str, params: &[Value<'_>]) -> Result<usize> {
+        Ok(self
+            .0
+            .prepare_cached(sql)?
+            .execute(params_from_iter(params))?)
+    }
+
+    pub fn scan(
+        &self,
+        sql: &str,
+        params: &[Value<'_>],
+        mut visit: impl FnMut(&Row<'_>) -> Result<ControlFlow<()>>,
+    ) -> Result<()> {
+        let mut statement = self.0.prepare_cached(sql)?;
+        let mut rows = statement.query(params_from_iter(params))?;
+        while let Some(row) = rows.next()?
+            && visit(row)?.is_continue()
+        {}
+        Ok(())
+    }
+
+    pub fn transaction<T>(&self, access: Access, work: impl FnOnce() -> Result<T>) -> Result<T> {
+        let begin = if access == Access::Write {
+            "BEGIN IMMEDIATE"
+        } else {
+            "BEGIN"
+        };
+        self.execute(begin, &[])
+            .map_err(|error| error.because(Trouble::Unreachable))?;
+        let result = work().and_then(|done| self.execute("COMMIT", &[]).map(|_| done));
+        if !self.0.is_autocommit() {
+            self.execute("ROLLBACK", &[])?;
+        }
+        result
+    }
+}
+
+pub fn column<'a>(row: &'a Row<'_>, index: usize) -> Option<Value<'a>> {
+    Some(match row.get_ref(index).ok()? {
+        ValueRef::Null => Value::Null,
+        ValueRef::Integer(integer) => Value::Integer(integer),
+        ValueRef::Blob(bytes) => Value::Blob(bytes),
+        other => Value::Text(other.as_str().ok()?),
+    })
+}
+
+impl From<rusqlite::Error> for StoreError {
+    fn from(error: rusqlite::Error) -> Self {
+        Self::new(error)
+    }
+}
+
+impl rusqlite::ToSql for Value<'_> {
+    fn to_sql(&self) -> rusqlite::Result<ToSqlOutput<'_>> {
+        Ok(ToSqlOutput::Borrowed(match *self {
+            Self::Null => ValueRef::Null,
+            Self::Integer(integer) => ValueRef::Integer(integer),
+            Self::Text(text) => ValueRef::Text(text.as_bytes()),
+            Self::Blob(bytes) => ValueRef::Blob(bytes),
+            Self::List(_) => return Err(rusqlite::Error::InvalidQuery),
+        }))
+    }
 }

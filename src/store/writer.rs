@@ -1,7 +1,6 @@
 //! The one thread that writes. Whatever arrives during one flush to disk shares the next.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
-use std::path::Path;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::sync::mpsc::{self, RecvTimeoutError};
@@ -12,9 +11,10 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
 use super::backlog::Backlog;
 use super::batch::Batch;
 use super::checkpoints::Checkpoints;
+use super::prefetch::Wanted;
 use super::senders::RecentSenders;
-use super::sql::Db;
-use super::{Result, StoreError};
+use super::sql::{Access, Db};
+use super::{OnCommit, Result, StoreError, Trouble};
 use crate::domain::event::Event;
 use crate::domain::ids::IdSequence;
 
@@ -42,21 +42,41 @@ enum Request {
     CatchUpIndexes(oneshot::Sender<Result<()>>),
 }
 
+/// Something to be written. It may be run more than once, until a commit succeeds.
+pub trait Work<T>: Send + 'static {
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<T>;
+
+    /// Names what `run` will look up, so that a shared store can fetch it for the whole batch.
+    fn announce(&self, _wanted: &mut Wanted) {}
+}
+
+impl<T, F: FnMut(&mut Batch<'_>) -> Result<T> + Send + 'static> Work<T> for F {
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<T> {
+        self(batch)
+    }
+}
+
+/// `Work` with its caller, and its types hidden.
 trait Job: Send {
+    fn announce(&self, wanted: &mut Wanted);
     fn run(&mut self, batch: &mut Batch<'_>) -> Result<()>;
     fn answer(self: Box<Self>, committed: Result<()>);
 }
 
-struct Call<F, T> {
-    work: F,
+struct Call<W, T> {
+    work: W,
     result: Option<T>,
     caller: oneshot::Sender<Result<T>>,
     _turn: OwnedSemaphorePermit,
 }
 
-impl<F: FnMut(&mut Batch<'_>) -> Result<T> + Send, T: Send> Job for Call<F, T> {
+impl<W: Work<T>, T: Send> Job for Call<W, T> {
+    fn announce(&self, wanted: &mut Wanted) {
+        self.work.announce(wanted);
+    }
+
     fn run(&mut self, batch: &mut Batch<'_>) -> Result<()> {
-        self.result = Some((self.work)(batch)?);
+        self.result = Some(self.work.run(batch)?);
         Ok(())
     }
 
@@ -75,23 +95,23 @@ struct Finished {
 }
 
 fn stopped() -> StoreError {
-    StoreError("the writer has stopped".into())
+    StoreError::new("the writer has stopped")
 }
 
 impl Writer {
     pub fn start(
         db: Db,
-        folder: &Path,
         backlog: Backlog,
-        on_commit: impl Fn(Vec<Event>) + Send + 'static,
+        checkpoints: Option<Checkpoints>,
+        on_commit: OnCommit,
     ) -> anyhow::Result<Self> {
         let (requests, incoming) = mpsc::channel();
         let (finished, mut results) = tokio::sync::mpsc::unbounded_channel::<Finished>();
         let indexes_behind = Arc::new(AtomicBool::new(!backlog.is_empty()));
         let thread = WriterThread {
-            ids: super::batch::recover_ids(&db)?,
+            ids: None,
             db,
-            checkpoints: Checkpoints::start(folder)?,
+            checkpoints,
             senders: RecentSenders::default(),
             backlog,
             finished,
@@ -119,10 +139,7 @@ impl Writer {
         })
     }
 
-    pub async fn submit<T: Send + 'static>(
-        &self,
-        work: impl FnMut(&mut Batch<'_>) -> Result<T> + Send + 'static,
-    ) -> Result<T> {
+    pub async fn submit<T: Send + 'static>(&self, work: impl Work<T>) -> Result<T> {
         let turn = self.turns.clone().acquire_owned().await;
         let (caller, answer) = oneshot::channel();
         let call = Call {
@@ -149,8 +166,8 @@ impl Writer {
 
 struct WriterThread {
     db: Db,
-    checkpoints: Checkpoints,
-    ids: IdSequence,
+    checkpoints: Option<Checkpoints>,
+    ids: Option<IdSequence>,
     senders: RecentSenders,
     backlog: Backlog,
     finished: tokio::sync::mpsc::UnboundedSender<Finished>,
@@ -168,7 +185,7 @@ impl WriterThread {
                 Err(RecvTimeoutError::Timeout) => (None, true),
                 Err(RecvTimeoutError::Disconnected) => return,
             };
-            if was_quiet && self.backlog.is_empty() {
+            if was_quiet && self.backlog.is_empty() && !self.db.is_shared() {
                 self.senders = RecentSenders::default();
                 let _ = self.db.execute("PRAGMA shrink_memory", &[]);
             }
@@ -223,49 +240,45 @@ impl WriterThread {
         if with_index {
             self.index_not_before = Instant::now() + INDEX_RETRY;
             for (_, caller) in self.index_waiters.drain(..) {
-                let _ = caller.send(Err(error.error.clone()));
+                let _ = caller.send(Err(error.clone()));
             }
         }
-        if !error.may_be_one_writes_fault || jobs.len() + usize::from(with_index) == 1 {
-            return self.answer(jobs, Err(error.error));
+        if error.trouble != Trouble::Refused || jobs.len() + usize::from(with_index) == 1 {
+            return self.answer(jobs, Err(error));
         }
         for job in jobs {
             let mut alone = vec![job];
             let events = self.commit(&mut alone, None);
-            self.answer(alone, events.map_err(|failed| failed.error));
+            self.answer(alone, events);
         }
     }
 
     /// One transaction: the jobs, then a slice of index work if `index` is `Some(hurry)`.
     /// Memory changes only once the commit has succeeded.
-    fn commit(
-        &mut self,
-        jobs: &mut [Box<dyn Job>],
-        index: Option<bool>,
-    ) -> std::result::Result<Vec<Event>, CommitError> {
-        let mut batch = Batch::new(&self.db, &self.backlog, &mut self.ids, &mut self.senders);
-        let mut began = false;
-        let writing = self.checkpoints.writing();
-        let indexed = self.db.transaction("BEGIN IMMEDIATE", || {
-            began = true;
-            let work = AssertUnwindSafe(|| {
-                jobs.iter_mut().try_for_each(|job| job.run(&mut batch))?;
-                batch.flush()?;
-                index.map_or(Ok(0), |hurry| {
-                    (self.backlog).write_slice(&self.db, batch.appended(), hurry)
-                })
-            });
-            catch_unwind(work).unwrap_or_else(|_| Err(StoreError("a write panicked".into())))
+    fn commit(&mut self, jobs: &mut [Box<dyn Job>], index: Option<bool>) -> Result<Vec<Event>> {
+        let (db, backlog) = (&self.db, &self.backlog);
+        let work = AssertUnwindSafe(|| {
+            let mut batch = Batch::begin(db, backlog, &mut self.ids, &mut self.senders)?;
+            if db.is_shared() {
+                let mut wanted = Wanted::default();
+                jobs.iter().for_each(|job| job.announce(&mut wanted));
+                batch.prefetch(&wanted)?;
+            }
+            jobs.iter_mut().try_for_each(|job| job.run(&mut batch))?;
+            let (events, unindexed) = batch.finish()?;
+            let indexed =
+                index.map_or(Ok(0), |hurry| backlog.write_slice(db, events.len(), hurry))?;
+            Ok((events, unindexed, indexed))
+        });
+        let writing = self.checkpoints.as_ref().map(Checkpoints::writing);
+        let committed = db.transaction(Access::Write, || {
+            catch_unwind(work).unwrap_or_else(|_| Err(StoreError::new("a write panicked")))
         });
         drop(writing);
-        let (events, unindexed) = batch.into_parts();
-        if indexed.is_err() {
+        if committed.is_err() || db.is_shared() {
             self.senders = RecentSenders::default();
         }
-        let indexed = indexed.map_err(|error| CommitError {
-            error,
-            may_be_one_writes_fault: began,
-        })?;
+        let (events, unindexed, indexed) = committed?;
         self.backlog.committed(unindexed, indexed);
         (self.indexes_behind).store(!self.backlog.is_empty(), Ordering::Release);
         Ok(events)
@@ -277,12 +290,4 @@ impl WriterThread {
             let _ = self.finished.send(Finished { events, jobs });
         }
     }
-}
-
-#[derive(Debug, thiserror::Error)]
-#[error("{error}")]
-struct CommitError {
-    error: StoreError,
-    /// False when the transaction could not even begin, as when another process holds the file.
-    may_be_one_writes_fault: bool,
 }

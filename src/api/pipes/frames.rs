@@ -36,6 +36,15 @@ fn frame(kind: &'static str, data: impl Serialize) -> String {
     String::from_utf8(json).expect("JSON is UTF-8")
 }
 
+/// An event's `data`, which in a group also says which attempt this is.
+#[derive(Serialize)]
+struct Delivered<T> {
+    #[serde(flatten)]
+    data: T,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    attempt: Option<u32>,
+}
+
 impl Frames {
     pub fn new(numbers: Arc<Numbers>) -> Self {
         Self { numbers }
@@ -43,7 +52,7 @@ impl Frames {
 }
 
 impl Dialect for Frames {
-    fn event(&self, event: &Event) -> Option<String> {
+    fn event(&self, event: &Event, attempt: Option<u32>) -> Option<String> {
         Some(match &event.body {
             EventBody::Message(message) => {
                 let kind = match message.direction {
@@ -58,21 +67,30 @@ impl Dialect for Frames {
                     seq: Some(event.seq),
                     window: Some(event.window),
                 };
-                frame(kind, view)
+                frame(
+                    kind,
+                    Delivered {
+                        data: view,
+                        attempt,
+                    },
+                )
             }
             EventBody::Status { send, report } => frame(
                 "message_status",
-                json!({
-                    "seq": event.seq,
-                    "messageId": report.provider_id,
-                    "sendId": send,
-                    "conversationId": event.conversation,
-                    "poolNumberId": event.number,
-                    "status": report.status,
-                    "timestamp": Timestamp::from_millis(report.at_millis),
-                    "errors": report.errors.as_ref().unwrap_or(&json!([])),
-                    "pricing": report.pricing,
-                }),
+                Delivered {
+                    attempt,
+                    data: json!({
+                        "seq": event.seq,
+                        "messageId": report.provider_id,
+                        "sendId": send,
+                        "conversationId": event.conversation,
+                        "poolNumberId": event.number,
+                        "status": report.status,
+                        "timestamp": Timestamp::from_millis(report.at_millis),
+                        "errors": report.errors.as_ref().unwrap_or(&json!([])),
+                        "pricing": report.pricing,
+                    }),
+                },
             ),
             EventBody::Call => return None,
         })
@@ -116,11 +134,13 @@ fn read_frame(text: &str) -> ApiResult<Incoming> {
     let envelope = Fields(document.root());
     match envelope.required_label("type")?.as_str() {
         "whatsapp_reply" => read_reply(envelope),
-        "ack" => Err(Failure::invalid(
-            "`ack` is for groups. On this socket, answering pings confirms receipt.",
-        )),
+        "ack" => {
+            let seq = envelope.object("data")?.number("seq", 1..=i64::MAX)?;
+            seq.map(Incoming::Ack)
+                .ok_or_else(|| Failure::invalid("`seq` is missing."))
+        }
         other => Err(Failure::invalid(format!(
-            "Unknown frame type `{other}`; this socket takes `whatsapp_reply`."
+            "Unknown frame type `{other}`; this socket takes `whatsapp_reply` and `ack`."
         ))),
     }
 }

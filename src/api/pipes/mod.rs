@@ -38,13 +38,13 @@ pub async fn connect(
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> ApiResult<Response> {
     let caller = identify(&app, &query, &headers).await?;
-    if query.get("group").is_some() {
-        return Err(Failure::invalid(
-            "`group` is not available in this version.",
-        ));
-    }
+    let scope = narrowed_scope(&app, &caller, &query).await?;
     let interest = Interest {
-        scope: narrowed_scope(&app, &caller, &query).await?,
+        group: query
+            .get("group")
+            .map(|name| group_name(name, &caller, &scope))
+            .transpose()?,
+        scope,
         topics: topics(&query)?,
         after: query.number("after", 0..=i64::MAX)?,
     };
@@ -54,7 +54,7 @@ pub async fn connect(
         true => MAX_WIDGET_FRAME_BYTES,
         false => MAX_FRAME_BYTES,
     };
-    let admitted = app
+    let session = app
         .actors
         .sockets
         .admit(caller, interest, app.pipes.clone())
@@ -64,7 +64,25 @@ pub async fn connect(
         .write_buffer_size(WRITE_BUFFER_BYTES)
         .max_message_size(max_frame)
         .max_frame_size(max_frame)
-        .on_upgrade(|socket| admitted.serve(socket)))
+        .on_upgrade(|socket| session.serve(socket)))
+}
+
+fn group_name(name: &str, caller: &Caller, scope: &Scope) -> ApiResult<String> {
+    caller.require_key()?;
+    if scope.conversation.is_some() {
+        return Err(Failure::invalid(
+            "`group` cannot be combined with `conversationId`.",
+        ));
+    }
+    let is_plain = name
+        .bytes()
+        .all(|b| b.is_ascii_alphanumeric() || b"_-.:".contains(&b));
+    if !is_plain || !(1..=64).contains(&name.len()) || name.starts_with('.') {
+        return Err(Failure::invalid(
+            "`group` needs 1 to 64 letters, digits, `_`, `-`, `.` or `:`.",
+        ));
+    }
+    Ok(name.to_owned())
 }
 
 fn topics(query: &Query) -> ApiResult<Topics> {

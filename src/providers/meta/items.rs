@@ -92,7 +92,8 @@ impl<'a> Contacts<'a> {
 
 /// A phone number without its `+`, or a BSUID.
 fn alias<'a>(object: Json<'a>, name: &str) -> Option<Cow<'a, str>> {
-    let id = object.id(name)?;
+    // Far longer than any real one, and short enough for a database index.
+    let id = object.id(name).filter(|id| id.len() <= 512)?;
     match id.strip_prefix('+') {
         Some("") => None,
         Some(digits) => Some(digits.to_owned().into()),

@@ -117,6 +117,8 @@ CREATE TABLE timeline (
 CREATE TABLE outbox (
     message_id      INTEGER PRIMARY KEY,
     conversation_id INTEGER NOT NULL,
+    -- The node that sends it. When that is no longer in nodes, another adopts it.
+    node_id         INTEGER NOT NULL,
     -- 1 while the provider may have the message. Such a send is never started again.
     in_flight       INTEGER NOT NULL DEFAULT 0
 ) STRICT;
@@ -139,3 +141,31 @@ CREATE TABLE kept_items (
     payload     BLOB NOT NULL
 ) STRICT;
 CREATE INDEX kept_items_by_account ON kept_items (account, reason, id);
+
+-- The running processes. One that fails to renew its lease is removed by the others.
+CREATE TABLE nodes (
+    id         INTEGER PRIMARY KEY,
+    expires_at INTEGER NOT NULL
+) STRICT;
+
+CREATE TABLE consumer_groups (
+    id         INTEGER PRIMARY KEY,
+    account    TEXT NOT NULL,
+    name       TEXT NOT NULL,
+    -- What the group hears: a comma-separated list of topics, and one number or NULL for all.
+    topics     TEXT NOT NULL,
+    number     TEXT,
+    -- JSON: its members, and each partition's owner and progress.
+    state      TEXT NOT NULL,
+    created_at INTEGER NOT NULL,
+    UNIQUE (account, name)
+) STRICT;
+
+CREATE TABLE parked_events (
+    group_id        INTEGER NOT NULL,
+    seq             INTEGER NOT NULL,
+    conversation_id INTEGER,
+    attempts        INTEGER NOT NULL,
+    parked_at       INTEGER NOT NULL,
+    PRIMARY KEY (group_id, seq)
+) STRICT, WITHOUT ROWID;

@@ -1,0 +1,162 @@
+//! What one socket's frames mean: which events it gets, and what becomes of what it says.
+
+use std::sync::Arc;
+use std::task::{Context, Poll, ready};
+
+use axum::extract::ws::Utf8Bytes;
+
+use super::conversations::ReplyRequest;
+use super::dialect::{Dialect, Incoming, Notice};
+use super::faults;
+use super::feed::{Feed, Item};
+use super::link::Link;
+use super::member::Member;
+use super::sockets::{Registration, Sockets};
+use crate::domain::access::Caller;
+use crate::domain::event::Topics;
+use crate::domain::failure::Failure;
+use crate::domain::ids::Seq;
+use crate::domain::receipt::Receipt;
+use crate::relay::{Responder, Traffic};
+
+/// A long run has a ping after this many frames, so that a slow bot confirms as it goes.
+const FRAMES_PER_PING: u32 = 32;
+
+/// It collects its events from before the upgrade, so that none is missed during it. Dropping it
+/// undoes all of its registrations, also in a crash.
+pub struct Session {
+    /// Dropped first: its departure must be under way before a drain can find no socket left.
+    pub(super) member: Option<Box<Member>>,
+    pub(super) _registration: Registration,
+    pub(super) sockets: Arc<Sockets>,
+    pub(super) dialect: Arc<dyn Dialect>,
+    pub(super) caller: Caller,
+    pub(super) topics: Topics,
+    pub(super) moves_position: bool,
+    pub(super) feed: Feed,
+    pub(super) link: Arc<Link>,
+    pub(super) receipt: Receipt,
+    /// Every event up to here has been written, or is not for this socket.
+    pub(super) position: Seq,
+    /// The frames since the last ping: the last one's `seq`, and how many they are.
+    pub(super) run: Option<(Seq, u32)>,
+}
+
+impl Session {
+    /// The next event's frame; `None` for one that is not for this socket.
+    pub(super) fn poll_frame(&mut self, cx: &mut Context<'_>) -> Poll<Option<Utf8Bytes>> {
+        let item = ready!(match &mut self.member {
+            Some(member) => member.poll_next(cx, &mut self.feed),
+            None => self.feed.poll_next(cx),
+        });
+        Poll::Ready(self.render(item))
+    }
+
+    fn render(&mut self, item: Item) -> Option<Utf8Bytes> {
+        let dialect = &self.dialect;
+        let frame = match item {
+            Item::Skipped => return None,
+            Item::CaughtUp(seq) => {
+                self.position = seq;
+                return Some(dialect.notice(Notice::CaughtUp(seq)).into());
+            }
+            Item::Gap { from, to } => {
+                self.position = to;
+                dialect.notice(Notice::Gap { from, to }).into()
+            }
+            Item::Attempt(published, attempt) => {
+                self.position = published.event.seq;
+                dialect.event(&published.event, Some(attempt))?.into()
+            }
+            Item::Event(published) => {
+                let event = &published.event;
+                faults::crash_point_at_event("connection", event);
+                self.position = event.seq;
+                if !self.feed.scope().hears(event, self.topics) {
+                    return None;
+                }
+                let encode = || dialect.event(event, None).map(Into::into);
+                published.frame.get_or_init(encode).clone()?
+            }
+        };
+        self.run = Some((self.position, self.run.map_or(0, |(_, frames)| frames) + 1));
+        Some(frame)
+    }
+
+    pub(super) fn is_run_full(&self) -> bool {
+        self.run
+            .is_some_and(|(_, frames)| frames >= FRAMES_PER_PING)
+    }
+
+    /// The payload for the ping that ends a run of frames, and how many those were.
+    pub(super) fn end_run(&mut self) -> Option<(String, u32)> {
+        self.run
+            .take()
+            .map(|(seq, frames)| (self.receipt.ask(seq), frames))
+    }
+
+    /// The payload for a heartbeat's ping. It also moves the position past events for others.
+    pub(super) fn heartbeat(&mut self) -> String {
+        self.receipt.ask(self.position)
+    }
+
+    pub(super) fn take_pong(&mut self, payload: &[u8]) {
+        if let Some(seq) = self
+            .receipt
+            .on_pong(payload)
+            .filter(|_| self.moves_position)
+        {
+            self.sockets.relay.positions.confirm(self.caller.key, seq);
+        }
+    }
+
+    pub(super) fn take_frame(&mut self, frame: &[u8]) {
+        let error = |failure: Failure| self.dialect.notice(Notice::Error(&failure));
+        let within_rate = || {
+            self.sockets
+                .relay
+                .throttle
+                .admit(&self.caller, Traffic::Frame)
+        };
+        let refuse = |answer: String| self.link.say(within_rate().map_or_else(error, |()| answer));
+        let Ok(text) = str::from_utf8(frame) else {
+            return refuse(error(Failure::invalid("A frame must be JSON in UTF-8.")));
+        };
+        match self.dialect.read(text) {
+            Incoming::Refused(answer) => refuse(answer),
+            // An `ack` that was asked for counts against no rate.
+            Incoming::Ack(seq) => {
+                let outside =
+                    "`ack` is for groups. On this socket, answering pings confirms receipt.";
+                let member = self
+                    .member
+                    .as_mut()
+                    .ok_or_else(|| Failure::invalid(outside));
+                if let Err(failure) = member.and_then(|member| member.ack(seq)) {
+                    refuse(error(failure));
+                }
+            }
+            Incoming::Reply {
+                conversation,
+                reply,
+                answer,
+            } => {
+                self.link.expect_answer();
+                let link = self.link.clone();
+                let responder = Responder::new(move |result| link.answer(answer(result)));
+                if let Err(limited) = within_rate() {
+                    return responder.answer(limited);
+                }
+                let scope = self.feed.scope().clone();
+                self.sockets.conversations.reply(
+                    &conversation,
+                    ReplyRequest {
+                        scope,
+                        reply,
+                        responder,
+                    },
+                );
+            }
+        }
+    }
+}

@@ -1,0 +1,163 @@
+//! From a setting's text to its value. An error finishes the sentence "`name` ...".
+
+use std::net::{SocketAddr, ToSocketAddrs};
+use std::num::NonZeroU32;
+use std::time::Duration;
+
+use redis::IntoConnectionInfo;
+use tokio_postgres::config::SslMode;
+
+use super::table::suggest;
+use crate::domain::credential::{KEY_PREFIX, Secret};
+use crate::domain::identity::phone_digits;
+
+const PROVIDERS: [&str; 2] = ["meta", "sandbox"];
+const MIN_KEY_CHARS: usize = 19;
+const MAX_COUNT: u32 = 100_000_000;
+const MAX_DURATION: Duration = Duration::from_secs(24 * 60 * 60);
+
+fn checked(typed: &str, is_valid: bool, complaint: &str) -> Result<String, String> {
+    match typed {
+        "" => Err("is empty; give it a value".into()),
+        _ if is_valid => Ok(typed.to_owned()),
+        _ => Err(complaint.to_owned()),
+    }
+}
+
+fn is_word(typed: &str) -> bool {
+    (typed.bytes()).all(|b| b.is_ascii_alphanumeric() || b == b'_' || b == b'-')
+}
+
+pub fn text(typed: &str) -> Result<String, String> {
+    let is_valid = !typed.contains(char::is_control);
+    checked(
+        typed,
+        is_valid,
+        "has a control character; put backslashes in 'single quotes'",
+    )
+}
+
+pub fn name(typed: &str) -> Result<String, String> {
+    let is_valid = is_word(typed) && typed.len() <= 64;
+    checked(
+        typed,
+        is_valid,
+        "may have only letters, digits, `_` and `-`, and at most 64",
+    )
+}
+
+pub fn graph_id(typed: &str) -> Result<String, String> {
+    let complaint = "must be the id that Meta shows, such as \"106540352242922\"";
+    checked(typed, is_word(typed), complaint)
+}
+
+pub fn token(typed: &str) -> Result<Secret, String> {
+    let is_valid = typed.bytes().all(|b| b.is_ascii_graphic());
+    checked(
+        typed,
+        is_valid,
+        "has a space or an unusual character; copy it again",
+    )
+    .map(Secret::from)
+}
+
+pub fn api_key(typed: &str) -> Result<Secret, String> {
+    let is_valid = typed.starts_with(KEY_PREFIX) && typed.len() >= MIN_KEY_CHARS && is_word(typed);
+    let complaint = "must each be `pk_` and at least 16 random letters or digits; \
+                     try `echo pk_$(openssl rand -hex 16)`";
+    checked(typed, is_valid, complaint).map(Secret::from)
+}
+
+pub fn api_version(typed: &str) -> Result<String, String> {
+    let major = typed.trim_start_matches('v').trim_end_matches(".0");
+    let major: u16 = major.parse().map_err(|_| "must look like \"v26.0\"")?;
+    Ok(format!("v{major}.0"))
+}
+
+pub fn provider_name(typed: &str) -> Result<&'static str, String> {
+    let known = PROVIDERS
+        .into_iter()
+        .find(|known| known.eq_ignore_ascii_case(typed));
+    known.ok_or_else(|| {
+        format!(
+            "is not a provider in this version; {}",
+            suggest(typed, &PROVIDERS)
+        )
+    })
+}
+
+pub fn phone(typed: &str) -> Result<String, String> {
+    phone_digits(typed).ok_or("must be an international number, such as \"+15550100000\"".into())
+}
+
+pub fn address(typed: &str) -> Result<SocketAddr, String> {
+    let first = typed.to_socket_addrs().ok().and_then(Iterator::min);
+    first.ok_or("must be an address and a port, such as \"127.0.0.1:8080\"".into())
+}
+
+pub fn url(typed: &str) -> Result<String, String> {
+    let is_plain = |url: &reqwest::Url| {
+        matches!(url.scheme(), "http" | "https") && url.query().or(url.fragment()).is_none()
+    };
+    let url = reqwest::Url::parse(typed).ok().filter(is_plain);
+    let url = url.ok_or("must be a URL that starts with https:// or http:// and has no query")?;
+    Ok(url.as_str().trim_end_matches('/').to_owned())
+}
+
+pub fn boolean(typed: &str) -> Result<bool, String> {
+    (typed.to_lowercase().parse()).map_err(|_| "must be true or false".into())
+}
+
+pub fn whole_number(typed: &str) -> Result<u32, String> {
+    let number = typed.parse().ok().filter(|number| *number <= MAX_COUNT);
+    number.ok_or_else(|| format!("must be a whole number, at most {MAX_COUNT}"))
+}
+
+pub fn positive(typed: &str) -> Result<NonZeroU32, String> {
+    NonZeroU32::new(whole_number(typed)?).ok_or("must be at least 1".into())
+}
+
+pub fn duration(typed: &str) -> Result<Duration, String> {
+    let duration = humantime::parse_duration(typed).ok();
+    (duration.filter(|duration| *duration <= MAX_DURATION))
+        .ok_or("must be a time with its unit, such as \"30s\" or \"500ms\", at most \"24h\"".into())
+}
+
+pub fn positive_duration(typed: &str) -> Result<Duration, String> {
+    let duration = Some(duration(typed)?).filter(|duration| duration.as_millis() > 0);
+    duration.ok_or("must be at least \"1ms\"".into())
+}
+
+pub fn lease(typed: &str) -> Result<Duration, String> {
+    let lease = Some(duration(typed)?).filter(|lease| lease.as_secs() > 0);
+    lease.ok_or("must be at least \"1s\"".into())
+}
+
+/// TLS is off unless it is asked for, and then the certificate is always checked in full.
+pub fn postgres_url(typed: &str) -> Result<tokio_postgres::Config, String> {
+    let typed = typed
+        .replace("sslmode=verify-full", "sslmode=require")
+        .replace("sslmode=verify-ca", "sslmode=require");
+    let parsed = typed
+        .parse()
+        .ok()
+        .filter(|config: &tokio_postgres::Config| !config.get_hosts().is_empty());
+    let mut config = parsed.ok_or(
+        "must look like \"postgres://user:password@host/database\", with special characters \
+         percent-encoded; give a certificate authority in `ca_file`, not in the URL",
+    )?;
+    match config.get_ssl_mode() {
+        SslMode::Prefer if typed.contains("sslmode=") => {
+            return Err("needs `sslmode=require` or `sslmode=disable`".into());
+        }
+        SslMode::Prefer => drop(config.ssl_mode(SslMode::Disable)),
+        _ => {}
+    }
+    Ok(config)
+}
+
+pub fn redis_url(typed: &str) -> Result<Secret, String> {
+    let complaint =
+        "must look like \"redis://:password@host:6379\", or start with rediss:// for TLS";
+    checked(typed, typed.into_connection_info().is_ok(), complaint).map(Secret::from)
+}

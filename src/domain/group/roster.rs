@@ -1,0 +1,169 @@
+//! A group's stored state: who is in it, and who has which partition.
+
+use std::collections::HashSet;
+
+use serde::{Deserialize, Serialize};
+
+use super::{
+    Grant, Lease, Member, PARTITIONS, Progress, Release, Report, Unacked, partition_of, scatter,
+};
+use crate::domain::ids::Seq;
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Roster {
+    members: Vec<Member>,
+    partitions: Vec<Partition>,
+}
+
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+struct Partition {
+    owner: Option<i64>,
+    epoch: u64,
+    progress: Progress,
+    /// The last member that timed out on it, which gets it again only when there is no other.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    shunned: Option<i64>,
+    /// Parked events to be replayed. They join `progress` when the partition is next claimed.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    replays: Vec<Unacked>,
+}
+
+impl Partition {
+    /// Takes it from its owner. What was still out has failed, and may have done so once too often.
+    fn vacate(&mut self, owner_is_gone: bool, max_attempts: u32, parked: &mut Vec<Unacked>) {
+        self.owner = None;
+        let mut seen = HashSet::new();
+        for event in &mut self.progress.unacked {
+            if seen.insert(event.conversation) && event.is_out {
+                event.failures += 1;
+                event.crashes += u32::from(owner_is_gone);
+            }
+            event.is_out = false;
+        }
+        parked.extend(
+            self.progress
+                .unacked
+                .extract_if(.., |event| event.failures >= max_attempts),
+        );
+    }
+
+    fn claim(&mut self, member: i64) {
+        self.owner = Some(member);
+        self.epoch += 1;
+        self.progress.unacked.append(&mut self.replays);
+        self.progress.unacked.sort_by_key(|event| event.seq);
+    }
+
+    /// Rendezvous hashing: a member that comes or goes moves only its own share.
+    fn rightful_owner(&self, index: usize, members: &[Member]) -> Option<i64> {
+        let score = |id: &i64| {
+            (
+                Some(*id) != self.shunned,
+                scatter(*id as u64 ^ scatter(index as u64 + 1)),
+            )
+        };
+        members.iter().map(|member| member.id).max_by_key(score)
+    }
+
+    fn waiting(&self) -> impl Iterator<Item = &Unacked> {
+        self.progress.unacked.iter().chain(&self.replays)
+    }
+}
+
+impl Roster {
+    pub fn starting_after(position: Seq) -> Self {
+        let mut partition = Partition::default();
+        partition.progress.through = position;
+        Self {
+            members: Vec::new(),
+            partitions: vec![partition; PARTITIONS],
+        }
+    }
+
+    /// Takes a member's report. Returns what it owns now, and the events that have been parked.
+    pub fn sync(
+        &mut self,
+        report: &Report,
+        live_nodes: &[i64],
+        max_attempts: u32,
+    ) -> (Grant, Vec<Unacked>) {
+        let (me, mut parked) = (report.member, Vec::new());
+        for (lease, progress, release) in &report.held {
+            let partition = &mut self.partitions[lease.partition];
+            if (partition.owner, partition.epoch) == (Some(me.id), lease.epoch) {
+                partition.progress.clone_from(progress);
+                if *release == Some(Release::TimedOut) {
+                    partition.shunned = Some(me.id);
+                }
+                if release.is_some() {
+                    partition.vacate(false, max_attempts, &mut parked);
+                }
+            }
+        }
+
+        if !self.members.contains(&me) {
+            self.members.push(me);
+        }
+        self.members.retain(|member| {
+            live_nodes.contains(&member.node) && !(report.is_leaving && *member == me)
+        });
+
+        let mut grant = Grant::default();
+        for (index, partition) in self.partitions.iter_mut().enumerate() {
+            if partition
+                .owner
+                .is_some_and(|id| self.members.iter().all(|member| member.id != id))
+            {
+                partition.vacate(true, max_attempts, &mut parked);
+            }
+            let is_rightfully_mine = partition.rightful_owner(index, &self.members) == Some(me.id);
+            if partition.owner.is_none() && is_rightfully_mine {
+                partition.claim(me.id);
+            }
+            if partition.owner == Some(me.id) {
+                let lease = Lease {
+                    partition: index,
+                    epoch: partition.epoch,
+                };
+                match report.held.iter().any(|(held, ..)| *held == lease) {
+                    true => grant
+                        .kept
+                        .push((lease, !is_rightfully_mine || !partition.replays.is_empty())),
+                    false => grant.gained.push((lease, partition.progress.clone())),
+                }
+            }
+        }
+        (grant, parked)
+    }
+
+    pub fn replay(&mut self, event: Unacked) {
+        self.partitions[partition_of(event.conversation)]
+            .replays
+            .push(event);
+    }
+
+    pub fn members_on(&self, live_nodes: &[i64]) -> usize {
+        self.members
+            .iter()
+            .filter(|member| live_nodes.contains(&member.node))
+            .count()
+    }
+
+    pub fn unacknowledged(&self) -> usize {
+        self.partitions.iter().flat_map(Partition::waiting).count()
+    }
+
+    /// Everything up to here is acknowledged or parked.
+    pub fn position(&self) -> Seq {
+        let before_unacked = self
+            .partitions
+            .iter()
+            .flat_map(Partition::waiting)
+            .map(|event| event.seq - 1);
+        let throughs = self
+            .partitions
+            .iter()
+            .map(|partition| partition.progress.through);
+        throughs.chain(before_unacked).min().unwrap_or(0)
+    }
+}

@@ -1,0 +1,210 @@
+//! One member's part of a group: what it may deliver, and what it waits to hear of.
+
+use std::collections::BTreeMap;
+use std::time::{Duration, Instant};
+
+use super::{Grant, Lease, Member, Progress, Release, Report, Unacked, partition_of};
+use crate::domain::ids::{ConversationId, Seq};
+
+/// An event that was out when this many members went away may be what kills them. From then on it
+/// travels alone, so that it does not take innocent events with it into parking.
+const SUSPECT_AFTER_CRASHES: u32 = 2;
+
+pub struct Share {
+    member: Member,
+    window: usize,
+    ack_timeout: Duration,
+    partitions: BTreeMap<usize, Held>,
+    /// How far the log has been offered.
+    position: Seq,
+    out: BTreeMap<Seq, (Unacked, Instant)>,
+    /// Inherited, and delivered before anything new.
+    again: BTreeMap<Seq, Unacked>,
+}
+
+struct Held {
+    epoch: u64,
+    /// While the partition is not being released, it is also done through `Share::position`.
+    through: Seq,
+    release: Option<Release>,
+}
+
+fn is_suspect(event: &Unacked) -> bool {
+    event.crashes >= SUSPECT_AFTER_CRASHES
+}
+
+impl Share {
+    pub fn new(member: Member, window: usize, ack_timeout: Duration) -> Self {
+        Self {
+            member,
+            window,
+            ack_timeout,
+            partitions: BTreeMap::new(),
+            position: Seq::MAX,
+            out: BTreeMap::new(),
+            again: BTreeMap::new(),
+        }
+    }
+
+    pub fn outstanding(&self) -> usize {
+        self.out.len()
+    }
+
+    pub fn will_redeliver(&self, seq: Seq) -> bool {
+        self.again.contains_key(&seq)
+    }
+
+    fn is_delivering(&self, conversation: Option<ConversationId>) -> bool {
+        (self.partitions.get(&partition_of(conversation)))
+            .is_some_and(|held| held.release.is_none())
+    }
+
+    fn has_room(&self) -> bool {
+        let is_alone = self.out.len() == 1 && self.out.values().any(|(event, _)| is_suspect(event));
+        self.out.len() < self.window && !is_alone
+    }
+
+    fn next_inherited(&self) -> Option<&Unacked> {
+        self.again
+            .values()
+            .find(|event| self.is_delivering(event.conversation))
+    }
+
+    /// The next inherited event that may go out now, and its attempt.
+    pub fn redeliver(&mut self, now: Instant) -> Option<(Seq, u32)> {
+        let may_go =
+            |event: &&Unacked| self.has_room() && (!is_suspect(event) || self.out.is_empty());
+        let event = *self.next_inherited().filter(may_go)?;
+        self.again.remove(&event.seq);
+        Some((event.seq, self.hand_out(event, now)))
+    }
+
+    /// Whether the next event of the log may be offered.
+    pub fn wants_more(&self) -> bool {
+        self.has_room() && self.next_inherited().is_none()
+    }
+
+    /// Moves past events that no member is to get.
+    pub fn pass(&mut self, seq: Seq) {
+        self.position = seq;
+    }
+
+    /// Moves past an event that the group hears. Returns its attempt if it is this member's.
+    pub fn offer(
+        &mut self,
+        seq: Seq,
+        conversation: Option<ConversationId>,
+        now: Instant,
+    ) -> Option<u32> {
+        self.pass(seq);
+        let held = self.partitions.get(&partition_of(conversation))?;
+        let is_new = held.release.is_none() && seq > held.through;
+        is_new.then(|| self.hand_out(Unacked::new(seq, conversation, 0), now))
+    }
+
+    fn hand_out(&mut self, mut event: Unacked, now: Instant) -> u32 {
+        event.attempts += 1;
+        event.is_out = true;
+        self.out.insert(event.seq, (event, now + self.ack_timeout));
+        event.attempts
+    }
+
+    /// False when the event is not out with this member.
+    pub fn ack(&mut self, seq: Seq) -> bool {
+        self.out.remove(&seq).is_some()
+    }
+
+    fn note_position(&mut self) {
+        for held in self
+            .partitions
+            .values_mut()
+            .filter(|held| held.release.is_none())
+        {
+            held.through = held.through.max(self.position);
+        }
+    }
+
+    /// Also finds the timeouts. A partition that is to be released stops delivering, and is let go
+    /// once each of its events has been acknowledged or has timed out.
+    pub fn report(&mut self, now: Instant, is_leaving: bool) -> Report {
+        self.note_position();
+        let mut unacked = BTreeMap::<usize, Vec<Unacked>>::new();
+        let mut busy = Vec::new();
+        for (event, due) in self.out.values() {
+            let index = partition_of(event.conversation);
+            unacked.entry(index).or_default().push(*event);
+            match self.partitions.get_mut(&index) {
+                Some(held) if *due <= now => held.release = Some(Release::TimedOut),
+                _ => busy.push(index),
+            }
+        }
+        for event in self.again.values() {
+            unacked
+                .entry(partition_of(event.conversation))
+                .or_default()
+                .push(*event);
+        }
+        let held = self.partitions.iter().map(|(index, held)| {
+            let mut unacked = unacked.remove(index).unwrap_or_default();
+            unacked.sort_by_key(|event| event.seq);
+            let lease = Lease {
+                partition: *index,
+                epoch: held.epoch,
+            };
+            let progress = Progress {
+                through: held.through,
+                unacked,
+            };
+            (
+                lease,
+                progress,
+                held.release.filter(|_| !busy.contains(index)),
+            )
+        });
+        Report {
+            member: self.member,
+            is_leaving,
+            held: held.collect(),
+        }
+    }
+
+    /// Returns where the log must be read from anew, if a gained partition is behind. Inherited
+    /// events for which `exists` is false have left the log, and are dropped.
+    pub fn take(&mut self, grant: Grant, exists: impl Fn(Seq) -> bool) -> Option<Seq> {
+        self.note_position();
+        let mut partitions = BTreeMap::new();
+        for (lease, is_wanted_back) in grant.kept {
+            if let Some(mut held) = self.partitions.remove(&lease.partition) {
+                held.release = held
+                    .release
+                    .max(is_wanted_back.then_some(Release::Handover));
+                partitions.insert(lease.partition, held);
+            }
+        }
+        let is_kept = |event: &Unacked| partitions.contains_key(&partition_of(event.conversation));
+        self.out.retain(|_, (event, _)| is_kept(event));
+        self.again.retain(|_, event| is_kept(event));
+
+        let earliest = grant
+            .gained
+            .iter()
+            .map(|(_, progress)| progress.through)
+            .min();
+        for (lease, Progress { through, unacked }) in grant.gained {
+            partitions.insert(
+                lease.partition,
+                Held {
+                    epoch: lease.epoch,
+                    through,
+                    release: None,
+                },
+            );
+            let inherited = unacked.into_iter().filter(|event| exists(event.seq));
+            self.again.extend(inherited.map(|event| (event.seq, event)));
+        }
+        self.partitions = partitions;
+        earliest
+            .filter(|seq| *seq < self.position)
+            .inspect(|seq| self.position = *seq)
+    }
+}

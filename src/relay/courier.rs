@@ -1,0 +1,162 @@
+//! Seeing one send through: waiting for its turn, calling the provider, and trying again.
+
+use std::panic::AssertUnwindSafe;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use futures_util::FutureExt;
+use tokio_util::sync::CancellationToken;
+
+use super::{Number, Numbers};
+use crate::domain::failure::{Code, Failure};
+use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
+use crate::domain::message::SendOutcome;
+use crate::domain::retry::Retries;
+use crate::domain::time::Timestamp;
+use crate::providers::Outgoing;
+use crate::store::{self, Attempt, Store};
+
+const STORE_RETRY: Duration = Duration::from_millis(500);
+const TURN_LASTS: Duration = Duration::from_millis(100);
+/// How often the store is asked about a send that another node has.
+const OTHER_NODE_POLL: Duration = Duration::from_millis(100);
+
+/// Where a conversation's sends go.
+pub struct Route {
+    pub account: AccountId,
+    pub number: NumberId,
+    pub conversation: ConversationId,
+}
+
+/// Its methods give `None` when the relay stops first; the send then stays in the outbox.
+pub struct Courier {
+    pub store: Arc<Store>,
+    pub numbers: Arc<Numbers>,
+    pub stopping: CancellationToken,
+}
+
+impl Courier {
+    /// Whether the send is the first of its conversation's on any node. If not, this waits a little.
+    pub async fn is_next(&self, route: &Route, id: MessageId) -> Option<bool> {
+        if self
+            .insist(|| self.store.waits_for_other_node(route.conversation, id))
+            .await?
+        {
+            return self.pause(OTHER_NODE_POLL).await.map(|()| false);
+        }
+        Some(true)
+    }
+
+    /// Decides the send and records its outcome.
+    pub async fn deliver(&self, route: &Route, id: MessageId) -> Option<SendOutcome> {
+        let attempts = AssertUnwindSafe(self.attempt_until_decided(route, id)).catch_unwind();
+        let crashed = |_| {
+            Some(Err(Failure::unknown_outcome(
+                "the relay failed while sending",
+            )))
+        };
+        let outcome = attempts.await.unwrap_or_else(crashed)?;
+        let standing = self.insist(|| self.store.finish_send(id, outcome.clone()));
+        let outcome = standing.await.unwrap_or(outcome);
+        if let Err(failure) = &outcome {
+            let (code, provider_code) = (failure.code, failure.provider_code);
+            tracing::warn!(send = %id, number = %route.number, ?code, provider_code, "a send failed");
+        }
+        Some(outcome)
+    }
+
+    /// Waits for the outcome of a send that is not in this node's hands.
+    pub async fn watch(&self, id: MessageId) -> Option<SendOutcome> {
+        loop {
+            match self.insist(|| self.store.send_outcome(id)).await? {
+                Some(outcome) => return Some(outcome),
+                None => self.pause(OTHER_NODE_POLL).await?,
+            }
+        }
+    }
+
+    async fn attempt_until_decided(&self, route: &Route, id: MessageId) -> Option<SendOutcome> {
+        let Some(Number {
+            pacer, provider, ..
+        }) = self.numbers.get(&route.account, &route.number)
+        else {
+            let message = format!(
+                "The number `{}` is no longer in the settings.",
+                route.number
+            );
+            return Some(Err(Failure::new(Code::SendFailed, message)));
+        };
+        let mut retries = Retries::default();
+        loop {
+            let turn = pacer.turn(route.conversation);
+            let open_call = self.stopping.run_until_cancelled(turn).await?;
+            let number_turn = || self.stopping.run_until_cancelled(pacer.number_turn());
+            let (conversation, content) = loop {
+                let turn_taken = Instant::now();
+                match self
+                    .insist(|| self.store.begin_attempt(id, pacer.spacing))
+                    .await?
+                {
+                    Attempt::Settled(outcome) => return Some(outcome),
+                    Attempt::Adopted => return Box::pin(self.watch(id)).await,
+                    Attempt::Later(wait) => {
+                        pacer.hold_for(wait);
+                        number_turn().await?;
+                    }
+                    Attempt::Ready(conversation, content, wait) => {
+                        // Turns that piled up behind a stalled store must not all be used at once.
+                        if turn_taken.elapsed() > TURN_LASTS && number_turn().await.is_none() {
+                            self.insist(|| self.store.abandon_attempt(id, None)).await;
+                            return None;
+                        }
+                        if !wait.is_zero() {
+                            tokio::time::sleep(wait).await;
+                        }
+                        break (conversation, content);
+                    }
+                }
+            };
+            // The window may have closed while the send waited.
+            let is_open = conversation.window.is_open(Timestamp::now());
+            let Some(to) = conversation.contact.address().filter(|_| is_open) else {
+                return Some(Err(Failure::window_expired()));
+            };
+            let content = &content;
+            let fault = match provider.send(&Outgoing { id, to, content }).await {
+                Ok(provider_id) => return Some(Ok(provider_id)),
+                Err(fault) => fault,
+            };
+            drop(open_call);
+            let Some(retry) = retries.after(&fault) else {
+                return Some(Err(fault.into()));
+            };
+            let hold = retry
+                .holds_number
+                .then(|| (route.number.clone(), retry.after));
+            hold.iter().for_each(|(_, wait)| pacer.hold_for(*wait));
+            self.insist(|| self.store.abandon_attempt(id, hold.clone()))
+                .await?;
+            let failure = Failure::from(fault);
+            let (code, provider_code) = (failure.code, failure.provider_code);
+            tracing::info!(send = %id, ?code, provider_code, after = ?retry.after, "a send will be retried");
+            self.pause(retry.after).await?;
+        }
+    }
+
+    /// Repeats a request until the store takes it.
+    async fn insist<T, F>(&self, request: impl Fn() -> F) -> Option<T>
+    where
+        F: Future<Output = store::Result<T>>,
+    {
+        loop {
+            match request().await {
+                Ok(done) => return Some(done),
+                Err(_) => self.pause(STORE_RETRY).await?,
+            }
+        }
+    }
+
+    async fn pause(&self, wait: Duration) -> Option<()> {
+        (self.stopping.run_until_cancelled(tokio::time::sleep(wait))).await
+    }
+}

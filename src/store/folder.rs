@@ -1,0 +1,59 @@
+//! The data folder of a relay that runs on SQLite.
+
+use std::fs::{DirBuilder, File, TryLockError};
+use std::path::{Path, PathBuf};
+
+use anyhow::{Context, bail};
+
+const DATABASE_FILE: &str = "replyline.db";
+const LOCK_FILE: &str = "replyline.lock";
+
+/// Proof that no other relay uses this data folder. The system releases it when the process
+/// ends, however it ends.
+pub struct FolderLock {
+    path: PathBuf,
+    _file: File,
+}
+
+impl FolderLock {
+    pub fn acquire(folder: &Path) -> anyhow::Result<Self> {
+        create_folder(folder)?;
+        let shown = folder.display();
+        let file = File::create(folder.join(LOCK_FILE))
+            .with_context(|| format!("cannot write in the data folder {shown}"))?;
+        match file.try_lock() {
+            Ok(()) => Ok(Self {
+                path: folder.to_owned(),
+                _file: file,
+            }),
+            Err(TryLockError::WouldBlock) => bail!(
+                "another replyline is already running on the data folder {shown}; \
+                 stop it, or give this one its own `data_dir`"
+            ),
+            Err(TryLockError::Error(error)) => {
+                Err(error).with_context(|| format!("cannot lock the data folder {shown}"))
+            }
+        }
+    }
+
+    pub fn path(&self) -> &Path {
+        &self.path
+    }
+}
+
+pub fn database_file(folder: &Path) -> PathBuf {
+    folder.join(DATABASE_FILE)
+}
+
+pub fn exists_in(folder: &Path) -> bool {
+    database_file(folder).exists()
+}
+
+/// The folder holds customers' messages, so only its owner may enter it.
+pub fn create_folder(folder: &Path) -> anyhow::Result<()> {
+    let mut builder = DirBuilder::new();
+    #[cfg(unix)]
+    std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
+    (builder.recursive(true).create(folder))
+        .with_context(|| format!("cannot create the data folder {}", folder.display()))
+}

@@ -1,0 +1,163 @@
+-- The same tables as in SQLite, whose migration describes the columns, and what only a cluster needs.
+
+CREATE TABLE accounts (
+    id          TEXT COLLATE "C" PRIMARY KEY,
+    indexed_seq BIGINT NOT NULL DEFAULT 0,
+    trimmed_seq BIGINT NOT NULL DEFAULT 0,
+    created_at  BIGINT NOT NULL
+);
+
+CREATE TABLE users (
+    id            BIGINT PRIMARY KEY,
+    account       TEXT COLLATE "C" NOT NULL,
+    username      TEXT NOT NULL UNIQUE,
+    role          TEXT NOT NULL,
+    password_hash TEXT,
+    created_at    BIGINT NOT NULL
+);
+
+CREATE TABLE api_keys (
+    id            BIGINT PRIMARY KEY,
+    account       TEXT COLLATE "C" NOT NULL,
+    name          TEXT NOT NULL,
+    hash          BYTEA NOT NULL UNIQUE,
+    hint          TEXT NOT NULL,
+    origin        TEXT NOT NULL,
+    position      BIGINT,
+    created_at    BIGINT NOT NULL,
+    revoked_at    BIGINT,
+    left_settings BIGINT NOT NULL DEFAULT 0
+);
+
+CREATE TABLE widget_tokens (
+    hash            BYTEA PRIMARY KEY,
+    key_id          BIGINT NOT NULL,
+    conversation_id BIGINT NOT NULL,
+    expires_at      BIGINT NOT NULL
+);
+CREATE INDEX widget_tokens_by_expiry ON widget_tokens (expires_at);
+
+CREATE TABLE person_aliases (
+    account   TEXT COLLATE "C" NOT NULL,
+    alias     TEXT COLLATE "C" NOT NULL,
+    person_id BIGINT NOT NULL,
+    PRIMARY KEY (account, alias)
+);
+
+CREATE TABLE conversations (
+    id               BIGINT PRIMARY KEY,
+    account          TEXT COLLATE "C" NOT NULL,
+    number           TEXT COLLATE "C" NOT NULL,
+    person_id        BIGINT NOT NULL,
+    contact          TEXT NOT NULL,
+    window_opened_at BIGINT,
+    latest_id        BIGINT NOT NULL,
+    created_at       BIGINT NOT NULL,
+    UNIQUE (person_id, number)
+);
+CREATE INDEX conversations_by_recency ON conversations (account, latest_id);
+
+CREATE TABLE messages (
+    id              BIGINT PRIMARY KEY,
+    conversation_id BIGINT NOT NULL,
+    provider_id     TEXT,
+    sent_at         BIGINT NOT NULL,
+    kind            TEXT NOT NULL,
+    text            TEXT NOT NULL,
+    members         TEXT,
+    sender          TEXT,
+    status          TEXT,
+    failure         TEXT,
+    errors          TEXT
+);
+
+CREATE TABLE events (
+    account          TEXT COLLATE "C" NOT NULL,
+    seq              BIGINT NOT NULL,
+    kind             TEXT NOT NULL,
+    number           TEXT COLLATE "C" NOT NULL,
+    conversation_id  BIGINT,
+    message_id       BIGINT,
+    window_opened_at BIGINT,
+    repeat_key       BYTEA,
+    detail           TEXT,
+    created_at       BIGINT NOT NULL,
+    PRIMARY KEY (account, seq)
+);
+
+CREATE TABLE repeat_keys (
+    repeat_key BYTEA PRIMARY KEY,
+    send_id    BIGINT
+);
+
+CREATE TABLE timeline (
+    conversation_id BIGINT NOT NULL,
+    seq             BIGINT NOT NULL,
+    message_id      BIGINT,
+    PRIMARY KEY (conversation_id, seq)
+);
+
+CREATE TABLE outbox (
+    message_id      BIGINT PRIMARY KEY,
+    conversation_id BIGINT NOT NULL,
+    node_id         BIGINT NOT NULL,
+    in_flight       BIGINT NOT NULL DEFAULT 0
+);
+
+CREATE TABLE idempotency_keys (
+    conversation_id BIGINT NOT NULL,
+    idempotency_key TEXT COLLATE "C" NOT NULL,
+    message_id      BIGINT NOT NULL,
+    PRIMARY KEY (conversation_id, idempotency_key)
+);
+
+CREATE TABLE kept_items (
+    id          BIGINT PRIMARY KEY,
+    account     TEXT COLLATE "C" NOT NULL,
+    reason      TEXT NOT NULL,
+    detail      TEXT NOT NULL,
+    repeat_key  BYTEA NOT NULL UNIQUE,
+    received_at BIGINT NOT NULL,
+    payload     BYTEA NOT NULL
+);
+CREATE INDEX kept_items_by_account ON kept_items (account, reason, id);
+
+CREATE TABLE nodes (
+    id         BIGINT PRIMARY KEY,
+    expires_at BIGINT NOT NULL
+);
+
+CREATE TABLE consumer_groups (
+    id         BIGINT PRIMARY KEY,
+    account    TEXT COLLATE "C" NOT NULL,
+    name       TEXT NOT NULL,
+    topics     TEXT NOT NULL,
+    number     TEXT COLLATE "C",
+    state      TEXT NOT NULL,
+    created_at BIGINT NOT NULL,
+    UNIQUE (account, name)
+);
+
+CREATE TABLE parked_events (
+    group_id        BIGINT NOT NULL,
+    seq             BIGINT NOT NULL,
+    conversation_id BIGINT,
+    attempts        BIGINT NOT NULL,
+    parked_at       BIGINT NOT NULL,
+    PRIMARY KEY (group_id, seq)
+);
+
+-- To see whether an earlier send of the conversation waits on another node.
+CREATE INDEX outbox_by_conversation ON outbox (conversation_id, message_id);
+
+-- When each number may next call its provider, in microseconds since 1970.
+CREATE TABLE number_pace (
+    number  TEXT COLLATE "C" PRIMARY KEY,
+    next_at BIGINT NOT NULL
+);
+
+-- Names this installation's Redis channels, so that several can share one Redis.
+CREATE TABLE installation (
+    id TEXT NOT NULL
+);
+INSERT INTO installation (id) VALUES (gen_random_uuid()::text);

@@ -1,0 +1,55 @@
+//! The running nodes and their leases. Times are the store's, so nodes' clocks need not agree.
+
+use std::time::Duration;
+
+use super::sql::params;
+use super::{Result, Store};
+use crate::domain::time::Timestamp;
+
+impl Store {
+    /// For a store that has one node: whoever came before is gone, and the lease never ends.
+    pub async fn join_alone(&self) -> Result<()> {
+        let node = self.node;
+        self.write(move |batch| {
+            batch.db.execute("DELETE FROM nodes", &[])?;
+            let sql = "INSERT INTO nodes (id, expires_at) VALUES (?1, ?2)";
+            batch
+                .db
+                .execute(sql, params![node, batch.now + Duration::MAX])
+        })
+        .await
+    }
+
+    /// Renews this node's lease and removes the nodes that have left. With `may_evict`, it also
+    /// removes those whose lease has run out. Returns whether any was removed.
+    pub async fn renew_lease(&self, lease: Duration, may_evict: bool) -> Result<bool> {
+        let node = self.node;
+        self.write(move |batch| {
+            let sql = "INSERT INTO nodes (id, expires_at) VALUES (?1, ?2)
+                       ON CONFLICT (id) DO UPDATE SET expires_at = ?2";
+            batch.db.execute(sql, params![node, batch.now + lease])?;
+            let ended = if may_evict {
+                batch.now
+            } else {
+                Timestamp::default()
+            };
+            batch
+                .db
+                .changes("DELETE FROM nodes WHERE expires_at <= ?1", params![ended])
+        })
+        .await
+    }
+
+    /// Lets the others take over at once.
+    pub async fn leave(&self) -> Result<()> {
+        let (sql, node) = ("UPDATE nodes SET expires_at = 0 WHERE id = ?1", self.node);
+        self.write(move |batch| batch.db.execute(sql, params![node]))
+            .await
+    }
+
+    /// Only a shared store has one.
+    pub async fn installation_id(&self) -> Result<String> {
+        let id = self.read(|db| db.value("SELECT id FROM installation", &[]));
+        Ok(id.await?.unwrap_or_default())
+    }
+}
