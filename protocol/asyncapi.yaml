@@ -25,6 +25,7 @@ channels:
             token: { type: string, description: A widget token. }
             conversationId: { type: string }
             poolNumberId: { type: string }
+            group: { type: string, maxLength: 64, description: Joins a durable group. Its events need `ack`. }
             after: { type: integer, minimum: 0 }
             events: { type: string, description: "Comma-separated: messages, statuses, outgoing, window, account." }
     x-close-codes:
@@ -37,6 +38,7 @@ channels:
       "4002": Too many unread answers.
       "4501": The key was revoked.
       "4502": The token expired.
+      "4503": The group was deleted.
     messages:
       connected:
         summary: The first frame. Its members are not under `data`.
@@ -86,6 +88,7 @@ channels:
               required: [seq, messageId, conversationId, poolNumberId, status, timestamp, errors, pricing]
               properties:
                 seq: { $ref: "./openapi.yaml#/components/schemas/Seq" }
+                attempt: { $ref: "./openapi.yaml#/components/schemas/Attempt" }
                 messageId: { type: string }
                 sendId: { type: [string, "null"], description: Null for a message that did not go through the relay. }
                 conversationId: { type: [string, "null"] }
@@ -152,8 +155,25 @@ channels:
           properties:
             type: { const: whatsapp_reply }
             data: { $ref: "./openapi.yaml#/components/schemas/Reply" }
+      ack:
+        summary: In a group, says that one event has been handled.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: ack }
+            data:
+              type: object
+              required: [seq]
+              properties:
+                seq: { $ref: "./openapi.yaml#/components/schemas/Seq" }
 
 operations:
+  acknowledge:
+    action: receive
+    channel: { $ref: "#/channels/socket" }
+    messages:
+      - $ref: "#/channels/socket/messages/ack"
   deliver:
     action: send
     channel: { $ref: "#/channels/socket" }

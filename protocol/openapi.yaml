@@ -231,6 +231,96 @@ paths:
                   poolNumberId: { type: string }
         default: { $ref: "#/components/responses/Failure" }
 
+  /v1/groups:
+    get:
+      operationId: listGroups
+      summary: The account's groups, with their lag
+      responses:
+        "200":
+          description: All of them.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [groups]
+                properties:
+                  groups: { type: array, items: { $ref: "#/components/schemas/Group" } }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/groups/{name}:
+    parameters:
+      - $ref: "#/components/parameters/group"
+    delete:
+      operationId: deleteGroup
+      summary: Forget a group's place and parked events, and close its members
+      responses:
+        "200":
+          description: It is gone.
+          content:
+            application/json:
+              schema: { type: object, required: [success], properties: { success: { const: true } } }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/groups/{name}/parked:
+    parameters:
+      - $ref: "#/components/parameters/group"
+    get:
+      operationId: listParkedEvents
+      summary: Events that failed too often, oldest first
+      parameters:
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/cursor"
+      responses:
+        "200":
+          description: One page.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [parked, nextCursor]
+                properties:
+                  parked:
+                    type: array
+                    items:
+                      type: object
+                      additionalProperties: false
+                      required: [seq, attempts, parkedAt, frame]
+                      properties:
+                        seq: { $ref: "#/components/schemas/Seq" }
+                        attempts: { type: integer }
+                        parkedAt: { $ref: "#/components/schemas/Time" }
+                        frame: { type: [object, "null"], description: As on the socket. Null once it has left the log. }
+                  nextCursor: { $ref: "#/components/schemas/Cursor" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/groups/{name}/replay:
+    parameters:
+      - $ref: "#/components/parameters/group"
+    post:
+      operationId: replayParkedEvents
+      summary: Deliver parked events again, until the group has 2,000 unacknowledged
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                seq: { type: integer, minimum: 1, description: Only this one. }
+      responses:
+        "200":
+          description: How many went back to the group.
+          content:
+            application/json:
+              schema:
+                type: object
+                additionalProperties: false
+                required: [replayed]
+                properties:
+                  replayed: { type: integer }
+        default: { $ref: "#/components/responses/Failure" }
+
   /v1/kept-items:
     get:
       operationId: listKeptItems
@@ -278,7 +368,7 @@ paths:
   /readyz:
     get:
       operationId: ready
-      summary: The store answers
+      summary: The store answers, and the node is not stopping
       security: []
       responses:
         "200": { $ref: "#/components/responses/Healthy" }
@@ -293,6 +383,7 @@ components:
 
   parameters:
     conversation: { name: id, in: path, required: true, schema: { type: string } }
+    group: { name: name, in: path, required: true, schema: { type: string } }
     poolNumberId: { name: poolNumberId, in: query, schema: { type: string } }
     limit: { name: limit, in: query, schema: { type: integer, minimum: 1, maximum: 1000, default: 50 } }
     cursor: { name: cursor, in: query, description: The `nextCursor` of the page before., schema: { type: string } }
@@ -323,6 +414,7 @@ components:
     TimeOrNull:
       anyOf: [{ $ref: "#/components/schemas/Time" }, { type: "null" }]
     Seq: { type: integer, minimum: 0, description: A position in the account's log. }
+    Attempt: { type: integer, minimum: 1, description: "In a group: how often this event has been delivered." }
     Cursor: { type: [string, "null"], description: Null on the last page. }
 
     Code:
@@ -384,6 +476,7 @@ components:
       required: [messageId, conversationId, poolNumberId, poolNumberPhoneNumber, direction, type, text, body, timestamp]
       properties:
         seq: { $ref: "#/components/schemas/Seq" }
+        attempt: { $ref: "#/components/schemas/Attempt" }
         messageId: { type: [string, "null"], description: The provider's id. Null for a send that it has not accepted. }
         conversationId: { type: string }
         poolNumberId: { type: string }
@@ -424,6 +517,21 @@ components:
       oneOf:
         - $ref: "#/components/schemas/InboundMessage"
         - $ref: "#/components/schemas/OutboundMessage"
+
+    Group:
+      type: object
+      additionalProperties: false
+      required: [name, events, poolNumberId, members, position, lag, unacknowledged, parked, createdAt]
+      properties:
+        name: { type: string }
+        events: { type: array, items: { type: string } }
+        poolNumberId: { type: [string, "null"] }
+        members: { type: integer }
+        position: { type: integer, description: Everything up to this `seq` is acknowledged or parked. }
+        lag: { type: integer, description: "Events of any kind in the log after `position`." }
+        unacknowledged: { type: integer }
+        parked: { type: integer }
+        createdAt: { $ref: "#/components/schemas/Time" }
 
     Conversation:
       type: object

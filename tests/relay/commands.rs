@@ -70,7 +70,11 @@ async fn a_first_start_shows_its_key_once_and_stores_only_hashes() {
 
 #[tokio::test]
 async fn a_second_process_on_the_same_data_folder_is_refused() {
-    let relay = Relay::start().await;
+    let relay = Relay::start_with(Setup {
+        backend: Some(Backend::Sqlite),
+        ..Setup::default()
+    })
+    .await;
     assert_mentions(
         &Process::fail(&mut relay.command(&["serve"])).await,
         "already running",
@@ -127,14 +131,17 @@ async fn keys_are_made_listed_and_revoked_while_the_relay_runs() {
             "belongs to account `acme`",
         ),
         (&["keys", "revoke", "key_0000000000000001"], "no such key"),
-        (
-            &["keys", "list", "--data-dir", "elsewhere"],
-            "no relay data in elsewhere",
-        ),
     ];
     for (arguments, words) in mistakes {
         assert_mentions(&Process::fail(&mut relay.command(arguments)).await, words);
     }
+}
+
+#[tokio::test]
+async fn keys_commands_in_the_wrong_folder_make_no_new_store() {
+    let folder = TempDir::new().unwrap();
+    let error = Process::fail(&mut replyline(folder.path(), &["keys", "create"])).await;
+    assert_mentions(&error, "no relay data in data");
 }
 
 #[tokio::test]

@@ -163,20 +163,20 @@ async fn an_after_beyond_the_log_is_reported_and_hides_nothing() {
 async fn a_keys_first_connection_replays_at_most_24_hours() {
     let relay = Relay::start().await;
     receive_numbered(&relay, 5).await;
-    let age = |minutes: u64, through: u64| {
+    let age = async |minutes: u64, through: u64| {
         let sql = format!(
             "UPDATE events SET created_at = created_at - {minutes} * 60000 WHERE seq <= {through}"
         );
-        relay.database().execute_batch(&sql).unwrap();
+        relay.sql(&sql).await;
     };
-    age(24 * 60 - 1, 4);
-    age(2, 3);
+    age(24 * 60 - 1, 4).await;
+    age(2, 3).await;
     assert_eq!(
         each(&relay.connect("").await.messages(2).await, "text"),
         ["3", "4"]
     );
     // Nothing was confirmed, and the place holds however long the key stays away.
-    age(3 * 24 * 60, 5);
+    age(3 * 24 * 60, 5).await;
     assert_eq!(
         each(&relay.connect("").await.replay().await, "text"),
         ["3", "4"]
@@ -188,9 +188,10 @@ async fn a_cut_log_is_announced_with_a_gap() {
     let mut relay = Relay::start().await;
     receive_numbered(&relay, 5).await;
     relay.stop().await;
-    let cut =
-        "DELETE FROM events WHERE seq <= 3; UPDATE accounts SET trimmed_seq = 3 WHERE id = 'acme'";
-    relay.database().execute_batch(cut).unwrap();
+    relay.sql("DELETE FROM events WHERE seq <= 3").await;
+    relay
+        .sql("UPDATE accounts SET trimmed_seq = 3 WHERE id = 'acme'")
+        .await;
     relay.start_again().await;
     let mut bot = relay.connect("&after=1").await;
     assert_eq!(

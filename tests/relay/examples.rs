@@ -26,15 +26,12 @@ async fn echoes_once_across_a_crash(bot: &mut Command) {
     relay.until_pending(&conversation, 0).await;
 
     // With the position lost too, "hello" is delivered again, and must not be answered again.
-    proxy.point_at(None);
+    proxy.cut();
     relay.process.kill().await;
-    relay
-        .database()
-        .execute_batch("UPDATE api_keys SET position = 0")
-        .unwrap();
+    relay.sql("UPDATE api_keys SET position = 0").await;
     relay.start_again().await;
     relay.customer_says(CUSTOMER, &"😀".repeat(4096)).await;
-    proxy.point_at(Some(relay.address));
+    proxy.point_at(relay.address);
     relay.meta.until_calls(2).await;
     let longest = format!("You said: {}", "😀".repeat(4086));
     assert_eq!(relay.meta.texts(), ["You said: hello", &longest]);
@@ -46,6 +43,12 @@ async fn the_node_bot_echoes_and_reconnects() {
         Command::new("node").arg(in_repository("examples/node/echo-bot.js")),
     )
     .await;
+}
+
+#[tokio::test]
+async fn the_worker_echoes_and_reconnects() {
+    echoes_once_across_a_crash(Command::new("node").arg(in_repository("examples/node/worker.js")))
+        .await;
 }
 
 #[tokio::test]

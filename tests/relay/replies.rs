@@ -270,11 +270,11 @@ async fn an_idempotency_key_gets_the_first_result_everywhere_and_always() {
     // After a restart, with other words, and once the window has closed.
     drop(bot);
     relay.stop().await;
-    let close = format!(
-        "UPDATE conversations SET window_opened_at = 0 WHERE id = 0x{}",
-        &conversation[5..]
-    );
-    relay.database().execute_batch(&close).unwrap();
+    relay
+        .sql(&format!(
+            "UPDATE conversations SET window_opened_at = 0 WHERE contact LIKE '%{CUSTOMER}%'"
+        ))
+        .await;
     relay.start_again().await;
     assert_eq!(
         relay

@@ -103,6 +103,11 @@ async fn a_fault_is_named_with_its_line_and_a_fix() {
             "move it above the first `[section]`",
         ),
         ("[[accounts]]", "[accounts]", "write `[[accounts]]`"),
+        (
+            "data_dir =",
+            "cluster = { postgres_url = 'hush', redis_url = 'hush' } #",
+            "`cluster.redis_url` must look like",
+        ),
     ];
     for (from, to, words) in cases {
         let error = Process::fail(&mut check(&folder, edited(from, to))).await;
@@ -141,7 +146,6 @@ async fn an_admin_in_the_settings_is_made_once_with_a_hashed_password() {
     relay.edit_settings(r#"id = "acme""#, admin);
     relay.restart().await;
     relay.restart().await;
-    let sql =
-        "SELECT count(*) FROM users WHERE username = 'boss' AND password_hash LIKE '$argon2id$%'";
-    assert_eq!(relay.database().query_row(sql, [], |row| row.get(0)), Ok(1));
+    let sql = "SELECT username FROM users WHERE password_hash LIKE '$argon2id$%'";
+    assert_eq!(relay.sql(sql).await, ["boss"]);
 }

@@ -250,6 +250,19 @@ async fn what_could_be_stored_but_not_read_back_is_kept_instead() {
 }
 
 #[tokio::test]
+async fn text_that_a_database_dislikes_costs_no_message() {
+    let relay = Relay::start().await;
+    let endless: String = (0..200).map(|_| fresh_id()).collect();
+    relay
+        .receive([text(CUSTOMER, "a\0b"), text(&endless, "from nobody real")])
+        .await;
+    let stored = each(&relay.connect("").await.replay().await, "text");
+    assert_eq!(stored.concat().replace('\u{fffd}', "\0"), "a\0b");
+    assert_eq!(relay.get("/v1/kept-items").await["counts"]["unreadable"], 1);
+    relay.get("/v1/conversations?poolNumberId=%00").await;
+}
+
+#[tokio::test]
 async fn countless_odd_items_are_kept_as_one_body() {
     let relay = Relay::start().await;
     let body = messages(
@@ -401,9 +414,18 @@ async fn bodies_up_to_8_mib_pass_and_larger_ones_get_413() {
 async fn what_cannot_be_stored_gets_503_and_the_retry_gets_through() {
     let relay = Relay::start().await;
     let mut bot = relay.bot().await;
-    let fail = "CREATE TRIGGER fail BEFORE INSERT ON messages WHEN NEW.text = 'doomed'
-                BEGIN SELECT RAISE(ABORT, 'disk full'); END";
-    relay.database().execute_batch(fail).unwrap();
+    let (fail, mend) = match relay.shared {
+        Some(_) => (
+            "ALTER TABLE messages ADD CONSTRAINT fail CHECK (text <> 'doomed')",
+            "ALTER TABLE messages DROP CONSTRAINT fail",
+        ),
+        None => (
+            "CREATE TRIGGER fail BEFORE INSERT ON messages WHEN NEW.text = 'doomed'
+             BEGIN SELECT RAISE(ABORT, 'disk full'); END",
+            "DROP TRIGGER fail",
+        ),
+    };
+    relay.sql(fail).await;
     let doomed = messages(
         MAIN,
         [text(OTHER_CUSTOMER, "with it"), text(CUSTOMER, "doomed")],
@@ -414,7 +436,7 @@ async fn what_cannot_be_stored_gets_503_and_the_retry_gets_through() {
     let (refused, _) = tokio::join!(join_all(refused), join_all(neighbours));
     assert!(refused.iter().all(|answer| answer.status == 503));
 
-    relay.database().execute_batch("DROP TRIGGER fail").unwrap();
+    relay.sql(mend).await;
     relay.webhook(&doomed).await;
     let received = bot.messages(12).await;
     assert_eq!(

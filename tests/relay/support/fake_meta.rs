@@ -42,6 +42,7 @@ struct Record {
     script: HashMap<String, VecDeque<Act>>,
 }
 
+#[derive(Clone)]
 pub struct FakeMeta {
     pub url: String,
     record: Arc<Mutex<Record>>,

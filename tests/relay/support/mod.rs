@@ -2,8 +2,10 @@
 //! the documents in `protocol/`.
 
 pub mod contract;
+mod database;
 mod fake_meta;
 mod http;
+mod members;
 pub mod payloads;
 mod process;
 mod proxy;
@@ -12,12 +14,14 @@ mod socket;
 
 use std::time::Duration;
 
+pub use database::{Shared, service};
 pub use fake_meta::{Act, FakeMeta};
 pub use http::Answer;
+pub use members::{next_of_any, share_out};
 pub use process::{Process, replyline};
 pub use proxy::Proxy;
 pub use serde_json::{Value, json};
-pub use server::{Relay, Setup};
+pub use server::{Backend, Relay, Setup};
 pub use socket::Socket;
 
 /// Account `acme` has the Meta numbers `main` and `second` on one app, and the sandbox number `box`.

@@ -1,6 +1,7 @@
 //! A relay in a folder of its own, with a fake Meta behind it.
 
 use std::net::SocketAddr;
+use std::sync::Arc;
 
 use tempfile::TempDir;
 use tokio::process::Command;
@@ -15,8 +16,18 @@ pub struct Setup {
     /// TOML tables for the end of the file.
     pub tables: &'static str,
     pub base_url: Option<String>,
+    /// Unless a test is about one of them, `REPLYLINE_TEST_BACKEND` chooses.
+    pub backend: Option<Backend>,
+    /// TOML for `[cluster]`. By default a dead node is soon replaced, and a stop gives no notice.
+    pub cluster: Option<&'static str>,
     /// Makes an actor panic: `<place>:<message text>`.
     pub crash: Option<&'static str>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Backend {
+    Sqlite,
+    Postgres,
 }
 
 pub struct Relay {
@@ -24,7 +35,8 @@ pub struct Relay {
     pub address: SocketAddr,
     pub meta: FakeMeta,
     pub http: reqwest::Client,
-    pub folder: TempDir,
+    pub folder: Arc<TempDir>,
+    pub shared: Option<Arc<Shared>>,
 }
 
 fn settings(setup: &Setup, fake_url: &str) -> String {
@@ -68,6 +80,7 @@ phone = "+15550109999"
 provider = "sandbox"
 {}{}{}
 {}
+# end
 "#,
         number("main", "acme", payloads::MAIN, APP_SECRET),
         number("second", "acme", payloads::SECOND, APP_SECRET),
@@ -97,11 +110,20 @@ impl Relay {
 
     pub async fn start_with(setup: Setup) -> Self {
         let (folder, meta) = (TempDir::new().unwrap(), FakeMeta::start().await);
-        std::fs::write(
-            folder.path().join("relay.toml"),
-            settings(&setup, &meta.url),
-        )
-        .unwrap();
+        let mut text = settings(&setup, &meta.url);
+        let mut shared = None;
+        let is_chosen =
+            std::env::var("REPLYLINE_TEST_BACKEND").is_ok_and(|name| name == "postgres");
+        if setup
+            .backend
+            .map_or(is_chosen, |backend| backend == Backend::Postgres)
+        {
+            let cluster = setup.cluster.unwrap_or("lease = '1s'\nstop_notice = '0s'");
+            text += &shared
+                .insert(Arc::new(Shared::create().await))
+                .settings(cluster);
+        }
+        std::fs::write(folder.path().join("relay.toml"), text).unwrap();
         let mut serve = replyline(folder.path(), &["serve", "--config", "relay.toml"]);
         serve.env("REPLYLINE_TEST_CRASH", setup.crash.unwrap_or_default());
         let process = Process::start(&mut serve);
@@ -110,8 +132,26 @@ impl Relay {
             process,
             meta,
             http: super::http::client(),
-            folder,
+            folder: Arc::new(folder),
+            shared,
         }
+    }
+
+    /// One more process on the same settings.
+    pub async fn another_node(&self) -> Self {
+        let process = Process::start(&mut self.command(&["serve"]));
+        Self {
+            address: process.listening_address().await,
+            process,
+            meta: self.meta.clone(),
+            http: self.http.clone(),
+            folder: self.folder.clone(),
+            shared: self.shared.clone(),
+        }
+    }
+
+    pub fn shared(&self) -> &Shared {
+        self.shared.as_ref().unwrap()
     }
 
     /// A command on this relay's settings.
@@ -155,9 +195,20 @@ impl Relay {
         std::fs::write(path, text.replace(from, to)).unwrap();
     }
 
-    /// For what only time or a fault could otherwise bring about.
-    pub fn database(&self) -> rusqlite::Connection {
-        rusqlite::Connection::open(self.folder.path().join("data/replyline.db")).unwrap()
+    /// Runs a statement on the store, for what only time or a fault could otherwise bring about.
+    /// Returns the first column of each row.
+    pub async fn sql(&self, statement: &str) -> Vec<String> {
+        if let Some(shared) = &self.shared {
+            return shared.sql(statement).await;
+        }
+        let file =
+            rusqlite::Connection::open(self.folder.path().join("data/replyline.db")).unwrap();
+        let mut statement = file.prepare(statement).unwrap();
+        statement
+            .query_map([], |row| row.get(0))
+            .unwrap()
+            .map(Result::unwrap)
+            .collect()
     }
 
     /// One column of the row that `keys list` has for this key.

@@ -1,0 +1,94 @@
+//! The PostgreSQL and Redis that `tests/run` starts. Each test gets a schema of its own.
+
+use std::net::SocketAddr;
+
+use tokio_postgres::{NoTls, SimpleQueryMessage};
+
+use super::Proxy;
+
+pub fn service(name: &str) -> String {
+    std::env::var(format!("REPLYLINE_TEST_{name}")).expect("tests/run starts PostgreSQL and Redis")
+}
+
+fn address(name: &str) -> SocketAddr {
+    format!("127.0.0.1:{}", service(name)).parse().unwrap()
+}
+
+/// The nodes reach both servers through proxies, which a test can break.
+pub struct Shared {
+    schema: String,
+    pub postgres: Proxy,
+    pub redis: Proxy,
+}
+
+impl Shared {
+    pub async fn create() -> Self {
+        let shared = Self {
+            schema: format!("test_{}", uuid::Uuid::new_v4().simple()),
+            postgres: Proxy::to(address("POSTGRES_PORT")).await,
+            redis: Proxy::to(address("REDIS_PORT")).await,
+        };
+        shared
+            .sql(&format!("CREATE SCHEMA {}", shared.schema))
+            .await;
+        shared
+    }
+
+    fn postgres_url(&self, address: SocketAddr) -> String {
+        format!(
+            "postgres://test:test-password@{address}/postgres?options=-csearch_path%3D{}",
+            self.schema
+        )
+    }
+
+    pub fn redis_url(&self) -> String {
+        format!("redis://:test-password@{}", self.redis.address)
+    }
+
+    pub fn settings(&self, more: &str) -> String {
+        let (postgres, redis) = (self.postgres_url(self.postgres.address), self.redis_url());
+        format!("\n[cluster]\npostgres_url = '{postgres}'\nredis_url = '{redis}'\n{more}\n")
+    }
+
+    /// The first column of each row.
+    pub async fn sql(&self, statements: &str) -> Vec<String> {
+        let url = self.postgres_url(address("POSTGRES_PORT"));
+        let (client, connection) = tokio_postgres::connect(&url, NoTls).await.unwrap();
+        tokio::spawn(connection);
+        let answers = client.simple_query(statements).await.unwrap().into_iter();
+        let first_column = |answer| match answer {
+            SimpleQueryMessage::Row(row) => row.get(0).map(str::to_owned),
+            _ => None,
+        };
+        answers.filter_map(first_column).collect()
+    }
+
+    /// The accounts whose events some node has subscribed to.
+    pub async fn subscribed_accounts(&self) -> Vec<String> {
+        let prefix = format!(
+            "replyline:{}:events:",
+            self.sql("SELECT id FROM installation").await[0]
+        );
+        let client =
+            redis::Client::open(format!("redis://:test-password@{}", address("REDIS_PORT")));
+        let patient = redis::AsyncConnectionConfig::new()
+            .set_response_timeout(None)
+            .set_connection_timeout(None);
+        let mut redis = client
+            .unwrap()
+            .get_multiplexed_async_connection_with_config(&patient)
+            .await
+            .unwrap();
+        let mut command = redis::cmd("PUBSUB");
+        let channels: Vec<String> = command
+            .arg("CHANNELS")
+            .arg(format!("{prefix}*"))
+            .query_async(&mut redis)
+            .await
+            .unwrap();
+        channels
+            .iter()
+            .map(|channel| channel.replace(&prefix, ""))
+            .collect()
+    }
+}
