@@ -25,7 +25,7 @@ pub enum Role {
 #[derive(Default)]
 pub struct Bots(JoinSet<()>);
 
-async fn connect(url: &str, read_buffer: usize) -> anyhow::Result<Socket> {
+pub async fn connect(url: &str, read_buffer: usize) -> anyhow::Result<Socket> {
     let config = WebSocketConfig::default().read_buffer_size(read_buffer);
     Ok(
         tokio_tungstenite::connect_async_with_config(url, Some(config), true)

@@ -1,6 +1,8 @@
-//! Replyline's benchmark. `load-tests/run` builds and starts it; `docs/performance.md` has the method.
+//! Replyline's benchmark and fault run. `load-tests/run` builds and starts it; `docs/performance.md` has the method.
 
 mod bots;
+mod cluster;
+mod faults;
 mod floor;
 mod http;
 mod ledger;
@@ -14,7 +16,7 @@ mod webhook;
 
 use std::time::{Duration, Instant};
 
-use clap::{Parser, ValueEnum};
+use clap::{Parser, Subcommand, ValueEnum};
 
 use crate::scenarios::{Plan, Scenario};
 use crate::servers::Kind;
@@ -24,7 +26,10 @@ static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 /// Runs each scenario against each server in turn, on loopback, and checks every message.
 #[derive(Parser)]
+#[command(args_conflicts_with_subcommands = true)]
 struct Cli {
+    #[command(subcommand)]
+    other: Option<Other>,
     /// The scenarios to run [default: all]
     scenarios: Vec<Scenario>,
     /// Only these servers [default: all]
@@ -39,6 +44,12 @@ struct Cli {
     /// Be the floor server on this port
     #[arg(long, hide = true)]
     floor: Option<u16>,
+}
+
+#[derive(Subcommand)]
+enum Other {
+    /// Carry traffic through three nodes while they, Redis and PostgreSQL fail, and check it all
+    Faults(faults::Options),
 }
 
 fn or_all<T: ValueEnum>(chosen: Vec<T>) -> Vec<T> {
@@ -60,6 +71,9 @@ fn main() -> anyhow::Result<()> {
         measure: Duration::from_secs(cli.seconds.into()),
     };
     let benchmark = async {
+        if let Some(Other::Faults(options)) = &cli.other {
+            return faults::run(options).await;
+        }
         println!(
             "Medians of {} runs, with the lowest and highest.",
             plan.runs

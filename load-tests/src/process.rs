@@ -3,6 +3,7 @@
 use std::fs;
 use std::path::Path;
 use std::process::{Child, Command, Stdio};
+use std::sync::atomic::{AtomicU16, Ordering};
 use std::time::{Duration, Instant};
 
 use anyhow::{Context, bail};
@@ -14,7 +15,10 @@ const START_LIMIT: Duration = Duration::from_secs(30);
 
 /// A port that nothing listens on, below the range from which outgoing connections take theirs.
 pub fn free_port() -> anyhow::Result<u16> {
-    let mut candidates = (0..100).map(|_| rand::random_range(12_000..30_000));
+    static LAST: AtomicU16 = AtomicU16::new(0);
+    // In turn, since a port that was given out may not be in use yet.
+    let first = 12_000 + (std::process::id() % 16) as u16 * 1000;
+    let mut candidates = (0..1000).map(|_| first + LAST.fetch_add(1, Ordering::Relaxed) % 1000);
     let free = candidates.find(|port| std::net::TcpListener::bind(loopback(*port)).is_ok());
     free.context("no free port")
 }
@@ -31,7 +35,10 @@ pub fn stolen_time() -> Duration {
 }
 
 /// Ended, with its children, when dropped.
-pub struct Process(Child);
+pub struct Process {
+    child: Child,
+    last_signal: &'static str,
+}
 
 impl Process {
     /// Starts a server in `folder`, with its output in a file there, and waits for its port.
@@ -47,10 +54,13 @@ impl Process {
             .stdout(log.try_clone()?)
             .stderr(log);
         let child = command.env("NO_PROXY", "127.0.0.1").spawn();
-        let mut process = Self(child.with_context(|| format!("cannot start {command:?}"))?);
+        let mut process = Self {
+            child: child.with_context(|| format!("cannot start {command:?}"))?,
+            last_signal: "KILL",
+        };
         let start = Instant::now();
         while TcpStream::connect(loopback(port)).await.is_err() {
-            if process.0.try_wait()?.is_some() || start.elapsed() > START_LIMIT {
+            if process.child.try_wait()?.is_some() || start.elapsed() > START_LIMIT {
                 bail!(
                     "{command:?} did not start:\n{}",
                     fs::read_to_string(log_path)?
@@ -61,9 +71,14 @@ impl Process {
         Ok(process)
     }
 
+    pub fn ended_by(mut self, signal: &'static str) -> Self {
+        self.last_signal = signal;
+        self
+    }
+
     /// This process and its children, such as nginx's workers.
     fn family(&self) -> Vec<u32> {
-        let id = self.0.id();
+        let id = self.child.id();
         let children =
             fs::read_to_string(format!("/proc/{id}/task/{id}/children")).unwrap_or_default();
         let children = children
@@ -111,9 +126,9 @@ impl Process {
 
 impl Drop for Process {
     fn drop(&mut self) {
-        if matches!(self.0.try_wait(), Ok(None)) {
-            self.signal("KILL");
+        if matches!(self.child.try_wait(), Ok(None)) {
+            self.signal(self.last_signal);
         }
-        let _ = self.0.wait();
+        let _ = self.child.wait();
     }
 }

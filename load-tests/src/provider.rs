@@ -1,5 +1,6 @@
 //! A Cloud API that accepts every send after a fixed delay.
 
+use std::rc::Rc;
 use std::time::Duration;
 
 use anyhow::Context;
@@ -7,31 +8,30 @@ use tokio::net::TcpListener;
 use tokio::task::JoinSet;
 
 use crate::http::Connection;
-use crate::ledger::{Ledger, Stage};
 use crate::webhook::number_in;
 
 const DELAY: Duration = Duration::from_millis(100);
 
-/// Serves until the returned set is dropped.
-pub fn serve(port: u16, ledger: &Ledger) -> anyhow::Result<JoinSet<()>> {
+/// Tells `witness` the number of each message that is answered. Serves until the returned set is dropped.
+pub fn serve(port: u16, witness: impl Fn(usize) + 'static) -> anyhow::Result<JoinSet<()>> {
     let mut task = JoinSet::new();
-    task.spawn_local(accept(crate::http::listen(port)?, ledger.clone()));
+    task.spawn_local(accept(crate::http::listen(port)?, Rc::new(witness)));
     Ok(task)
 }
 
-async fn accept(listener: TcpListener, ledger: Ledger) {
+async fn accept(listener: TcpListener, witness: Rc<dyn Fn(usize)>) {
     let mut connections = JoinSet::new();
     while let Ok((stream, _)) = listener.accept().await {
-        let ledger = ledger.clone();
+        let witness = witness.clone();
         // A connection ends when the relay drops it; a send that it cut short shows as lost.
-        connections.spawn_local(async move { answer(Connection::over(stream)?, &ledger).await });
+        connections.spawn_local(async move { answer(Connection::over(stream)?, &*witness).await });
     }
 }
 
-async fn answer(mut connection: Connection, ledger: &Ledger) -> anyhow::Result<()> {
+async fn answer(mut connection: Connection, witness: &dyn Fn(usize)) -> anyhow::Result<()> {
     loop {
         let number = number_in(connection.read().await?.1).context("a send without its text")?;
-        ledger.saw(Stage::Provider, number, None);
+        witness(number);
         tokio::time::sleep(DELAY).await;
         let id: u128 = rand::random();
         let body = format!(

@@ -37,7 +37,7 @@ impl Kind {
 pub struct Server {
     pub address: SocketAddr,
     /// Where the server sends replies. Only the echo scenario listens there.
-    pub provider_port: u16,
+    provider_port: u16,
     processes: Vec<Process>,
     folder: TempDir,
 }
@@ -47,7 +47,7 @@ fn peers() -> PathBuf {
 }
 
 /// The defaults, but for the pacing of replies, which is lifted.
-fn replyline_settings(provider_port: u16) -> String {
+pub fn replyline_settings(provider_port: u16) -> String {
     format!(
         r#"[[accounts]]
 id = "bench"
@@ -67,6 +67,52 @@ sends_per_second = 0
 recipient_interval = "0s"
 "#
     )
+}
+
+/// Runs on the folder's `replyline.toml`. Returns once `/readyz` says yes.
+pub async fn start_replyline(folder: &Path, address: SocketAddr) -> anyhow::Result<Process> {
+    let mut replyline = Command::new(env::current_exe()?.with_file_name("replyline"));
+    replyline.args([
+        "serve",
+        "--config",
+        "replyline.toml",
+        "--listen",
+        &address.to_string(),
+    ]);
+    let process = Process::serve(&mut replyline, folder, address.port()).await?;
+    Connection::to(address).await?.api("GET", "/readyz").await?;
+    Ok(process)
+}
+
+pub fn socket_url(address: SocketAddr) -> String {
+    format!("ws://{address}/ws?apiKey={API_KEY}")
+}
+
+/// Something that takes webhooks and serves a bot: one server, or a cluster.
+pub trait Rig {
+    fn hooks(&self) -> Vec<SocketAddr>;
+    fn socket_url(&self) -> String;
+    fn provider_port(&self) -> u16;
+    /// Of all of its processes, databases included.
+    fn cpu(&self) -> Duration;
+}
+
+impl Rig for Server {
+    fn hooks(&self) -> Vec<SocketAddr> {
+        vec![self.address]
+    }
+
+    fn socket_url(&self) -> String {
+        socket_url(self.address)
+    }
+
+    fn provider_port(&self) -> u16 {
+        self.provider_port
+    }
+
+    fn cpu(&self) -> Duration {
+        self.processes.iter().map(Process::cpu).sum()
+    }
 }
 
 impl Server {
@@ -144,22 +190,10 @@ impl Server {
         Ok(port)
     }
 
-    /// Returns once `/readyz` says yes.
     async fn start_replyline(&mut self) -> anyhow::Result<()> {
-        let mut replyline = Command::new(env::current_exe()?.with_file_name("replyline"));
-        replyline.args([
-            "serve",
-            "--config",
-            "replyline.toml",
-            "--listen",
-            &self.address.to_string(),
-        ]);
-        self.add(&mut replyline, self.address.port()).await?;
-        Connection::to(self.address)
-            .await?
-            .api("GET", "/readyz")
-            .await
-            .map(drop)
+        self.processes
+            .push(start_replyline(self.folder.path(), self.address).await?);
+        Ok(())
     }
 
     /// Kills Replyline, and returns how long it then takes to be ready on the same store.
@@ -168,15 +202,6 @@ impl Server {
         let start = std::time::Instant::now();
         self.start_replyline().await?;
         Ok(start.elapsed())
-    }
-
-    pub fn socket_url(&self) -> String {
-        format!("ws://{}/ws?apiKey={API_KEY}", self.address)
-    }
-
-    /// Of all of the server's processes, Redis included.
-    pub fn cpu(&self) -> Duration {
-        self.processes.iter().map(Process::cpu).sum()
     }
 
     pub fn resident_kib(&self) -> f64 {

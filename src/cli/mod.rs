@@ -75,13 +75,11 @@ pub fn run() -> ExitCode {
     let cryptography = rustls::crypto::ring::default_provider();
     // Fails only when one is installed already.
     let _ = cryptography.install_default();
-    let result = tokio::runtime::Runtime::new()
-        .map_err(Into::into)
-        .and_then(|runtime| {
-            let result = runtime.block_on(dispatch(cli));
-            runtime.shutdown_background();
-            result
-        });
+    let result = runtime().map_err(Into::into).and_then(|runtime| {
+        let result = runtime.block_on(dispatch(cli));
+        runtime.shutdown_background();
+        result
+    });
     match result {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) => {
@@ -89,6 +87,16 @@ pub fn run() -> ExitCode {
             ExitCode::FAILURE
         }
     }
+}
+
+/// The store's writer has a thread of its own, and one core is left for it.
+fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let mut builder = tokio::runtime::Builder::new_multi_thread();
+    builder
+        .worker_threads((cores - 1).max(1))
+        .enable_all()
+        .build()
 }
 
 async fn dispatch(cli: Cli) -> anyhow::Result<()> {

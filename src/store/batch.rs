@@ -3,6 +3,7 @@
 use foldhash::HashMap;
 
 use super::backlog::{Backlog, IndexEntry, Unindexed};
+use super::messages::StoredSend;
 use super::senders::RecentSenders;
 use super::sql::{self, Db, Duplicates, params, row};
 use super::{Result, messages};
@@ -19,6 +20,7 @@ pub struct Batch<'a> {
     pub senders: &'a mut RecentSenders,
     /// What `find_key` would get from the table, for the keys that were looked up in advance.
     pub prefetched_keys: HashMap<RepeatKey, Option<Option<MessageId>>>,
+    pub prefetched_sends: HashMap<MessageId, StoredSend>,
     backlog: &'a Backlog,
     ids: &'a mut IdSequence,
     events: Vec<Event>,
@@ -79,6 +81,7 @@ impl<'a> Batch<'a> {
             now,
             senders,
             prefetched_keys: HashMap::default(),
+            prefetched_sends: HashMap::default(),
             backlog,
             ids: ids.insert(sequence),
             events: Vec::new(),

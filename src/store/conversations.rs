@@ -66,7 +66,7 @@ impl Batch<'_> {
         Ok(found.map(|(account, conversation)| (account, self.up_to_date(conversation))))
     }
 
-    fn up_to_date(&self, mut conversation: Conversation) -> Conversation {
+    pub fn up_to_date(&self, mut conversation: Conversation) -> Conversation {
         conversation.window = self.current_window(conversation.id, conversation.window);
         conversation
     }

@@ -8,7 +8,7 @@ use super::prefetch::Wanted;
 use super::writer::Work;
 use super::{Result, Store};
 use crate::domain::event::{EventBody, StatusReport};
-use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
+use crate::domain::ids::{AccountId, MessageId, NumberId};
 use crate::domain::inbound::{RepeatKey, Update};
 use crate::domain::message::{Direction, Message, Status};
 use crate::domain::reply::Conversation;
@@ -124,28 +124,16 @@ impl Batch<'_> {
         let Some(id) = id else {
             return Ok(None);
         };
-        let Some(mut send) = StoredSend::load(self.db, id)? else {
-            return Ok(None);
-        };
-        let Some(conversation) = self.conversation_on(account, number, send.conversation)? else {
+        // A send id in a webhook is only a claim: it must belong to the webhook's number.
+        let is_own =
+            |send: &StoredSend| send.account == *account && send.conversation.number == *number;
+        let Some(mut send) = self.load_send(id)?.filter(is_own) else {
             return Ok(None);
         };
         if let Some(status) = Status::parse(&report.status) {
             (send.state).report(&report.provider_id, status, report.errors.as_ref());
             send.save(self.db)?;
         }
-        Ok(Some((id, conversation)))
-    }
-
-    /// A send id in a webhook is only a claim: it must belong to the number that the webhook is for.
-    fn conversation_on(
-        &self,
-        account: &AccountId,
-        number: &NumberId,
-        id: ConversationId,
-    ) -> Result<Option<Conversation>> {
-        let found = self.conversation(id)?;
-        let own = found.filter(|(owner, found)| owner == account && found.number == *number);
-        Ok(own.map(|(_, conversation)| conversation))
+        Ok(Some((id, send.conversation)))
     }
 }

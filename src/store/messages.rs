@@ -2,10 +2,12 @@
 
 use std::sync::Arc;
 
-use super::Result;
+use super::batch::Batch;
 use super::sql::{self, Db, Duplicates, Row, params, row};
-use crate::domain::ids::{ConversationId, MessageId};
+use super::{Result, conversations};
+use crate::domain::ids::{AccountId, ConversationId, MessageId};
 use crate::domain::message::{Content, Direction, Message, Progress, SendState, Status};
+use crate::domain::reply::Conversation;
 
 /// The columns of `messages m` that `read` takes. They come first in a query.
 macro_rules! message_columns {
@@ -89,37 +91,66 @@ pub fn insert<'a>(
     )
 }
 
+/// The start of a query for `StoredSend::read`.
+macro_rules! select_sends {
+    ($rest:literal) => {
+        concat!(
+            "SELECT ",
+            $crate::store::messages::message_columns!(),
+            ", o.node_id, c.account, ",
+            $crate::store::conversations::conversation_columns!(),
+            " FROM messages m JOIN conversations c ON c.id = m.conversation_id
+              LEFT JOIN outbox o ON o.message_id = m.id WHERE m.sender IS NULL AND ",
+            $rest
+        )
+    };
+}
+pub(super) use select_sends;
+
 /// An outbound message, with the part that changes set apart.
 pub struct StoredSend {
-    pub conversation: ConversationId,
+    pub account: AccountId,
+    pub conversation: Conversation,
+    /// The node that has it, while it is in the outbox.
+    pub node: Option<i64>,
     pub state: SendState,
     message: Message,
 }
 
+impl Batch<'_> {
+    pub fn load_send(&mut self, id: MessageId) -> Result<Option<StoredSend>> {
+        // A prefetched one serves once, since its taker may change it.
+        let found = match self.prefetched_sends.remove(&id) {
+            None => StoredSend::load(self.db, id)?,
+            prefetched => prefetched,
+        };
+        Ok(found.map(|send| StoredSend {
+            conversation: self.up_to_date(send.conversation),
+            ..send
+        }))
+    }
+}
+
 impl StoredSend {
-    pub fn load(db: &Db, id: MessageId) -> Result<Option<Self>> {
-        let sql = concat!(
-            "SELECT ",
-            message_columns!(),
-            ", m.conversation_id FROM messages m WHERE m.id = ?1"
-        );
-        let found = db.first(sql, params![id], |row| {
-            Ok((read(row)?, row.get(AFTER_MESSAGE)?))
-        })?;
-        Ok(found.and_then(|(message, conversation)| {
-            let Direction::Outbound(progress) = &message.direction else {
-                return None;
-            };
-            let state = SendState {
+    pub fn read(row: &Row<'_>) -> Result<Self> {
+        let message = read(row)?;
+        let Direction::Outbound(progress) = &message.direction else {
+            return Err(sql::damaged(6));
+        };
+        Ok(Self {
+            node: row.get(AFTER_MESSAGE)?,
+            account: row.get(AFTER_MESSAGE + 1)?,
+            conversation: conversations::read(row, AFTER_MESSAGE + 2)?,
+            state: SendState {
                 provider_id: message.provider_id.clone(),
                 progress: Progress::clone(progress),
-            };
-            Some(Self {
-                conversation,
-                state,
-                message,
-            })
-        }))
+            },
+            message,
+        })
+    }
+
+    pub fn load(db: &Db, id: MessageId) -> Result<Option<Self>> {
+        db.first(select_sends!("m.id = ?1"), params![id], Self::read)
     }
 
     pub fn content(&self) -> Arc<Content> {
@@ -127,11 +158,11 @@ impl StoredSend {
     }
 
     /// Writes the state, and returns the message as it now stands.
-    pub fn save(self, db: &Db) -> Result<Message> {
+    pub fn save(&self, db: &Db) -> Result<Message> {
         let SendState {
             provider_id,
             progress,
-        } = self.state;
+        } = self.state.clone();
         let failure = progress.failure.as_ref().map(sql::json).transpose()?;
         let errors = progress.errors.as_ref().map(sql::json).transpose()?;
         let status = progress.status.name();
@@ -143,6 +174,7 @@ impl StoredSend {
         Ok(Message {
             provider_id,
             direction: Direction::Outbound(Box::new(progress)),
+            content: self.content(),
             ..self.message
         })
     }

@@ -5,8 +5,9 @@ use std::time::Duration;
 
 use super::batch::{Batch, NewEvent};
 use super::messages::{self, StoredSend};
+use super::prefetch::OnSend;
 use super::sql::{Db, params};
-use super::{Result, Store, StoreError};
+use super::{Result, Store};
 use crate::domain::event::EventBody;
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
 use crate::domain::inbound::RepeatKey;
@@ -50,13 +51,6 @@ fn first_use(db: &Db, conversation: ConversationId, key: &str) -> Result<Option<
 }
 
 impl Batch<'_> {
-    fn load_send(&self, id: MessageId) -> Result<(StoredSend, AccountId, Conversation)> {
-        let missing = || StoreError::new(format!("the send {id} is missing"));
-        let send = StoredSend::load(self.db, id)?.ok_or_else(missing)?;
-        let (account, conversation) = self.conversation(send.conversation)?.ok_or_else(missing)?;
-        Ok((send, account, conversation))
-    }
-
     /// How long until the number's next free slot.
     fn pace_wait(&self, number: &NumberId) -> Result<Duration> {
         let sql = "SELECT next_at FROM number_pace WHERE number = ?1";
@@ -145,27 +139,27 @@ impl Store {
     /// takes one of the number's slots, which are `spacing` apart.
     pub async fn begin_attempt(&self, id: MessageId, spacing: Option<Duration>) -> Result<Attempt> {
         let (node, spacing) = (self.node, spacing.filter(|_| self.is_shared));
-        self.write(move |batch| {
-            let (send, _, conversation) = batch.load_send(id)?;
+        let begin = move |batch: &mut Batch<'_>, send: StoredSend| {
             if let Some(outcome) = send.state.outcome() {
                 return Ok(Attempt::Settled(outcome));
             }
-            let wait = spacing.map_or(Ok(Duration::ZERO), |_| {
-                batch.pace_wait(&conversation.number)
-            })?;
-            if wait > PACE_HORIZON {
-                return Ok(Attempt::Later(wait - PACE_HORIZON / 2));
-            }
-            let sql = "UPDATE outbox SET in_flight = 1 WHERE message_id = ?1 AND node_id = ?2";
-            if !batch.db.changes(sql, params![id, node])? {
+            if send.node != Some(node) {
                 return Ok(Attempt::Adopted);
             }
-            spacing.map_or(Ok(()), |spacing| {
-                batch.hold_pace(&conversation.number, wait + spacing)
-            })?;
-            Ok(Attempt::Ready(conversation, send.content(), wait))
-        })
-        .await
+            let mut wait = Duration::ZERO;
+            if let Some(spacing) = spacing {
+                wait = batch.pace_wait(&send.conversation.number)?;
+                if wait > PACE_HORIZON {
+                    return Ok(Attempt::Later(wait - PACE_HORIZON / 2));
+                }
+                batch.hold_pace(&send.conversation.number, wait + spacing)?;
+            }
+            let sql = "UPDATE outbox SET in_flight = 1 WHERE message_id = ?1";
+            batch.db.execute(sql, params![id])?;
+            let content = send.content();
+            Ok(Attempt::Ready(send.conversation, content, wait))
+        };
+        self.writer.submit(OnSend(id, begin)).await
     }
 
     /// Notes that the provider does not have the message, so that it may be sent after a restart.
@@ -188,16 +182,22 @@ impl Store {
     /// Ends a send and appends its event. Returns the outcome that stands, which is that of a
     /// status if one came first.
     pub async fn finish_send(&self, id: MessageId, outcome: SendOutcome) -> Result<SendOutcome> {
-        self.write(move |batch| {
-            let (mut send, account, conversation) = batch.load_send(id)?;
+        let finish = move |batch: &mut Batch<'_>, mut send: StoredSend| {
             send.state.conclude(&outcome);
             let standing = send.state.outcome().unwrap_or_else(|| outcome.clone());
-            let sql = "DELETE FROM outbox WHERE message_id = ?1";
-            let was_open = batch.db.changes(sql, params![id])?;
             let message = send.save(batch.db)?;
-            if !was_open {
+            let StoredSend {
+                account,
+                conversation,
+                node: Some(_),
+                ..
+            } = send
+            else {
                 return Ok(standing);
-            }
+            };
+            batch
+                .db
+                .execute("DELETE FROM outbox WHERE message_id = ?1", params![id])?;
             let repeat_key = (message.provider_id.as_ref())
                 .map(|provider_id| RepeatKey::of_send(&account, &conversation.number, provider_id));
             batch.append(NewEvent {
@@ -209,8 +209,8 @@ impl Store {
                 body: EventBody::Message(message),
             })?;
             Ok(standing)
-        })
-        .await
+        };
+        self.writer.submit(OnSend(id, finish)).await
     }
 
     /// Takes over the sends of nodes that are gone. Returns all of this node's, oldest first.

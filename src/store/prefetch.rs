@@ -1,27 +1,33 @@
 //! For a shared store, where each query is a round trip under the write lock: looking up all of a
-//! batch's repeat keys and senders at once.
+//! batch's repeat keys, sends and senders at once.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
-use super::Result;
 use super::batch::Batch;
 use super::conversations::{self, conversation_columns};
-use super::sql::{ToValue, Value};
+use super::messages::{StoredSend, select_sends};
+use super::sql::{Row, ToValue, Value};
+use super::writer::Work;
+use super::{Result, StoreError};
 use crate::domain::identity::Identity;
-use crate::domain::ids::{AccountId, NumberId};
+use crate::domain::ids::{AccountId, MessageId, NumberId};
 use crate::domain::inbound::{RepeatKey, Update};
 
 /// What a batch's writes are going to ask for.
 #[derive(Default)]
 pub struct Wanted {
     keys: Vec<RepeatKey>,
+    sends: Vec<MessageId>,
     senders: Vec<(AccountId, NumberId, Arc<Identity>)>,
 }
 
 impl Wanted {
     pub fn add(&mut self, account: &AccountId, update: &Update, key: RepeatKey) {
         self.keys.push(key);
+        if let Update::Status { send, .. } = update {
+            self.sends.extend(send);
+        }
         if let Update::Message { number, sender, .. } = update {
             self.senders
                 .push((account.clone(), number.clone(), sender.clone()));
@@ -29,8 +35,32 @@ impl Wanted {
     }
 }
 
+/// Work on one send, which is loaded for it.
+pub struct OnSend<F>(pub MessageId, pub F);
+
+impl<T, F: FnMut(&mut Batch<'_>, StoredSend) -> Result<T> + Send + 'static> Work<T> for OnSend<F> {
+    fn announce(&self, wanted: &mut Wanted) {
+        wanted.sends.push(self.0);
+    }
+
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<T> {
+        let send = batch.load_send(self.0)?;
+        self.1(
+            batch,
+            send.ok_or_else(|| StoreError::new(format!("the send {} is missing", self.0)))?,
+        )
+    }
+}
+
 impl Batch<'_> {
-    pub fn prefetch(&mut self, Wanted { keys, senders }: &Wanted) -> Result<()> {
+    pub fn prefetch(
+        &mut self,
+        Wanted {
+            keys,
+            sends,
+            senders,
+        }: &Wanted,
+    ) -> Result<()> {
         let db = self.db;
         if !keys.is_empty() {
             self.prefetched_keys
@@ -41,6 +71,15 @@ impl Batch<'_> {
                 self.prefetched_keys.insert(row.get(0)?, Some(row.get(1)?));
                 Ok(ControlFlow::Continue(()))
             })?;
+        }
+        if !sends.is_empty() {
+            let ids: Vec<_> = sends.iter().map(ToValue::to_value).collect();
+            let read = |row: &Row<'_>| Ok((row.get(0)?, StoredSend::read(row)?));
+            self.prefetched_sends.extend(db.all(
+                select_sends!("m.id = ANY(?1)"),
+                &[Value::List(&ids)],
+                read,
+            )?);
         }
         if senders.is_empty() {
             return Ok(());

@@ -22,6 +22,13 @@ use crate::domain::ids::IdSequence;
 const MAX_PENDING_JOBS: usize = 8192;
 const MAX_JOBS_PER_BATCH: usize = 512;
 
+/// A commit costs as much as several messages. So after a busy batch, the writer lingers a little
+/// for the next to fill. Under light load it never waits.
+const BUSY_BATCH: usize = 16;
+const FULL_BATCH: usize = 56;
+const LINGERS: usize = 4;
+const LINGER: Duration = Duration::from_micros(250);
+
 /// After this long without a write, the indexes catch up with the log.
 const QUIET: Duration = Duration::from_millis(250);
 
@@ -179,6 +186,7 @@ struct WriterThread {
 
 impl WriterThread {
     fn run(mut self, incoming: &mpsc::Receiver<Request>) {
+        let mut is_busy = false;
         loop {
             let (first, was_quiet) = match incoming.recv_timeout(self.patience()) {
                 Ok(request) => (Some(request), false),
@@ -190,15 +198,14 @@ impl WriterThread {
                 let _ = self.db.execute("PRAGMA shrink_memory", &[]);
             }
             let mut jobs = Vec::new();
-            let waiting = first.into_iter().chain(incoming.try_iter());
-            for request in waiting.take(MAX_JOBS_PER_BATCH) {
-                match request {
-                    Request::Write(job) => jobs.push(job),
-                    Request::CatchUpIndexes(caller) => {
-                        self.index_waiters.push((self.backlog.mark(), caller));
-                    }
+            self.gather(first.into_iter().chain(incoming.try_iter()), &mut jobs);
+            for _ in 0..if is_busy { LINGERS } else { 0 } {
+                if jobs.len() < FULL_BATCH {
+                    std::thread::sleep(LINGER);
+                    self.gather(incoming.try_iter(), &mut jobs);
                 }
             }
+            is_busy = jobs.len() >= BUSY_BATCH;
             let hurry = !self.index_waiters.is_empty();
             self.backlog.start_run_if_due(hurry || was_quiet);
             self.write(jobs, hurry);
@@ -206,6 +213,17 @@ impl WriterThread {
             let backlog = &self.backlog;
             let served = (self.index_waiters).extract_if(.., |(mark, _)| backlog.reached(*mark));
             served.for_each(|(_, caller)| drop(caller.send(Ok(()))));
+        }
+    }
+
+    fn gather(&mut self, requests: impl Iterator<Item = Request>, jobs: &mut Vec<Box<dyn Job>>) {
+        for request in requests.take(MAX_JOBS_PER_BATCH) {
+            match request {
+                Request::Write(job) => jobs.push(job),
+                Request::CatchUpIndexes(caller) => {
+                    self.index_waiters.push((self.backlog.mark(), caller));
+                }
+            }
         }
     }
 

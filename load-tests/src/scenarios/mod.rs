@@ -1,5 +1,6 @@
 //! The scenarios, and the measuring that they share.
 
+mod cluster;
 mod sockets;
 mod store;
 mod traffic;
@@ -12,7 +13,7 @@ use tokio::time::sleep;
 use crate::bots::{Bots, Role};
 use crate::ledger::{Ledger, Stage};
 use crate::senders::{self, Load, Pace};
-use crate::servers::{Kind, Server};
+use crate::servers::{Kind, Rig};
 
 /// Long enough for Node.js to compile its hot code.
 const WARM_UP: Duration = Duration::from_secs(2);
@@ -41,6 +42,8 @@ pub enum Scenario {
     Large,
     /// Start-up time and memory at rest
     Rest,
+    /// Two nodes on PostgreSQL and Redis
+    Cluster,
 }
 
 pub struct Plan {
@@ -72,6 +75,7 @@ impl Scenario {
             Self::Replay => store::replay(plan).await,
             Self::Large => store::large(plan).await,
             Self::Rest => store::rest(plan).await,
+            Self::Cluster => cluster::run(plan).await,
         }
     }
 }
@@ -91,7 +95,7 @@ impl Measured {
 
 /// Counts the messages that reach the ledger's last stage after the warm-up, then checks them all.
 async fn measure(
-    server: &Server,
+    server: &impl Rig,
     load: Load,
     ledger: &Ledger,
     length: Duration,
@@ -100,7 +104,7 @@ async fn measure(
         sleep(after).await;
         (Instant::now(), server.cpu(), ledger.completed())
     };
-    let addresses = [server.address];
+    let addresses = server.hooks();
     let sending = senders::run(&addresses, load, ledger, WARM_UP + length);
     let (sent, start, end) = tokio::join!(sending, snapshot(WARM_UP), snapshot(WARM_UP + length));
     sent?;
@@ -116,7 +120,7 @@ async fn measure(
 
 /// Webhooks to one bot.
 async fn measure_delivery(
-    server: &Server,
+    server: &impl Rig,
     load: Load,
     length: Duration,
 ) -> anyhow::Result<Measured> {
@@ -130,12 +134,15 @@ async fn measure_delivery(
 
 /// Webhooks to a bot that answers each through the provider.
 async fn measure_echo(
-    server: &Server,
+    server: &impl Rig,
     conversations: usize,
     length: Duration,
 ) -> anyhow::Result<Measured> {
     let ledger = Ledger::through(Stage::ReplyStatus);
-    let _provider = crate::provider::serve(server.provider_port, &ledger)?;
+    let witness = ledger.clone();
+    let _provider = crate::provider::serve(server.provider_port(), move |number| {
+        witness.saw(Stage::Provider, number, None)
+    })?;
     let _bot = Bots::one(&server.socket_url(), Role::Echo, &ledger).await?;
     let load = Load {
         conversations,

@@ -13,7 +13,7 @@ use crate::http::Connection;
 use crate::ledger::{Ledger, Stage};
 use crate::report::{Table, Target, ratio, verdict};
 use crate::senders::{self, Load, Pace};
-use crate::servers::{Kind, Server};
+use crate::servers::{Kind, Rig, Server};
 use crate::webhook::phone;
 
 const SOCKETS: usize = 10_000;

@@ -9,7 +9,7 @@ use crate::bots::{Bots, Role};
 use crate::ledger::{Ledger, Stage};
 use crate::report::{Table, Target, figure, ratio, verdict};
 use crate::senders::{self, Load};
-use crate::servers::{Kind, Server};
+use crate::servers::{Kind, Rig, Server};
 
 /// The default `idle_conversation`, and time for the allocator to hand memory back.
 const UNTIL_IDLE: Duration = Duration::from_secs(40);

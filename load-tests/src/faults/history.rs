@@ -1,0 +1,163 @@
+//! What each party to a fault run saw, and the checker that compares their accounts.
+
+use std::collections::{HashMap, HashSet};
+
+/// Messages are known by their number. A conversation's messages are posted in rising order.
+#[derive(Clone, Default)]
+pub struct History {
+    pub conversations: usize,
+    /// Messages that got 200.
+    pub acknowledged: Vec<usize>,
+    /// The whole log, read at the end: each `seq`, with its number if it is a customer's message.
+    pub log: Vec<(i64, Option<usize>)>,
+    /// Deliveries to the bot on the key's position, and to the group's workers, as they came.
+    pub bot: Vec<usize>,
+    pub group: Vec<usize>,
+    /// Replies that the relay reported as sent, and as of unknown outcome.
+    pub sent: HashSet<usize>,
+    pub unknown: HashSet<usize>,
+    pub provider: Vec<usize>,
+}
+
+fn repeats(numbers: &[usize]) -> Vec<usize> {
+    let mut seen = HashSet::new();
+    numbers
+        .iter()
+        .copied()
+        .filter(|number| !seen.insert(*number))
+        .collect()
+}
+
+fn missing<'a>(wanted: impl IntoIterator<Item = &'a usize>, among: &[usize]) -> Vec<usize> {
+    let among: HashSet<_> = among.iter().collect();
+    wanted
+        .into_iter()
+        .filter(|number| !among.contains(number))
+        .copied()
+        .collect()
+}
+
+impl History {
+    /// The messages that first came after a later one of their conversation.
+    fn overtaken(&self, numbers: &[usize]) -> Vec<usize> {
+        let (mut seen, mut latest) = (HashSet::new(), HashMap::new());
+        let firsts = numbers
+            .iter()
+            .copied()
+            .filter(|number| seen.insert(*number));
+        let is_overtaken = |number: &usize| {
+            let latest = latest.entry(number % self.conversations).or_insert(*number);
+            *latest = (*latest).max(*number);
+            *latest > *number
+        };
+        firsts.filter(is_overtaken).collect()
+    }
+
+    pub fn redeliveries(&self) -> (usize, usize) {
+        (repeats(&self.bot).len(), repeats(&self.group).len())
+    }
+
+    /// Empty when every promise was kept.
+    pub fn faults(&self) -> Vec<String> {
+        let logged: Vec<_> = self.log.iter().filter_map(|(_, number)| *number).collect();
+        let holes = self
+            .log
+            .iter()
+            .zip(1..)
+            .filter(|((seq, _), place)| seq != place);
+        let answered: Vec<_> = self.sent.union(&self.unknown).copied().collect();
+        let mut late_replies = self.overtaken(&self.provider);
+        late_replies.retain(|number| !self.unknown.contains(number));
+        let checks = [
+            (
+                "got 200 and are not in the log",
+                missing(&self.acknowledged, &logged),
+            ),
+            ("became two events", repeats(&logged)),
+            ("are out of order in the log", self.overtaken(&logged)),
+            (
+                "follow a hole in the log",
+                holes.map(|((seq, _), _)| *seq as usize).take(1).collect(),
+            ),
+            (
+                "never reached the bot",
+                missing(&self.acknowledged, &self.bot),
+            ),
+            ("reached the bot out of order", self.overtaken(&self.bot)),
+            (
+                "never reached the group",
+                missing(&self.acknowledged, &self.group),
+            ),
+            (
+                "reached the group out of order",
+                self.overtaken(&self.group),
+            ),
+            (
+                "have a reply without an outcome",
+                missing(&self.acknowledged, &answered),
+            ),
+            (
+                "have a reply that was reported sent and was not",
+                missing(&self.sent, &self.provider),
+            ),
+            (
+                "have a reply that reached the provider twice",
+                repeats(&self.provider),
+            ),
+            (
+                "have a reply that reached the provider out of order",
+                late_replies,
+            ),
+        ];
+        let failed = checks
+            .into_iter()
+            .filter(|(_, numbers)| !numbers.is_empty());
+        failed
+            .map(|(what, numbers)| format!("{} {what}; the first is {}", numbers.len(), numbers[0]))
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn each_planted_fault_is_found_and_what_is_allowed_is_not() {
+        let sound = History {
+            conversations: 2,
+            acknowledged: vec![0, 1, 2, 3],
+            log: vec![
+                (1, Some(1)),
+                (2, Some(0)),
+                (3, None),
+                (4, Some(2)),
+                (5, Some(3)),
+            ],
+            bot: vec![1, 0, 2, 0, 2, 3],
+            group: vec![0, 2, 1, 1, 3],
+            sent: [0, 2, 3].into(),
+            unknown: [1].into(),
+            provider: vec![0, 2, 3, 1],
+        };
+        assert_eq!(sound.faults(), [""; 0]);
+        let planted = |plant: fn(&mut History), words: &str| {
+            let mut history = sound.clone();
+            plant(&mut history);
+            assert!(
+                history.faults().concat().contains(words),
+                "{words}: {:?}",
+                history.faults()
+            );
+        };
+        planted(|h| h.log.truncate(4), "not in the log");
+        planted(|h| h.log.push((6, Some(3))), "two events");
+        planted(|h| h.log[2].0 = 7, "hole");
+        planted(|h| h.bot.truncate(5), "never reached the bot");
+        planted(|h| h.group.swap(0, 1), "the group out of order");
+        planted(|h| h.unknown.clear(), "without an outcome");
+        planted(|h| h.provider.truncate(2), "reported sent");
+        planted(|h| h.provider.push(1), "twice");
+        planted(|h| h.provider.swap(0, 1), "the provider out of order");
+    }
+}

@@ -1,0 +1,218 @@
+//! The fault run: three nodes carry traffic while everything that can fail does.
+
+mod history;
+mod parties;
+
+use std::rc::Rc;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, bail};
+use clap::Args;
+use futures_util::future::join_all;
+use rand::rngs::StdRng;
+use rand::seq::SliceRandom;
+use rand::{RngExt, SeedableRng};
+use tokio::task::JoinSet;
+use tokio::time::{sleep, timeout};
+
+use self::parties::{SENDERS, World};
+use crate::cluster::Cluster;
+
+const NODES: usize = 3;
+/// For the traffic to end, beyond its planned length, and again for the last replies.
+const PATIENCE: Duration = Duration::from_secs(240);
+
+#[derive(Args)]
+pub struct Options {
+    /// Decides the order and timing of the faults, and which node each hits
+    #[arg(long, default_value_t = 1)]
+    seed: u64,
+    /// 5,000 messages and brief outages, in place of 100,000 and long ones
+    #[arg(long)]
+    short: bool,
+    /// Delete one event from the store before the check, which must then fail
+    #[arg(long)]
+    plant_loss: bool,
+}
+
+struct Scale {
+    messages: usize,
+    conversations: usize,
+    length: Duration,
+    lease: Duration,
+    redis_outage: Duration,
+    /// Of kills and of cuts, each.
+    repeats: usize,
+}
+
+const FULL: Scale = Scale {
+    messages: 100_000,
+    conversations: 2000,
+    length: Duration::from_secs(120),
+    lease: Duration::from_secs(8),
+    redis_outage: Duration::from_secs(65),
+    repeats: 6,
+};
+
+const SHORT: Scale = Scale {
+    messages: 5000,
+    conversations: 200,
+    length: Duration::from_secs(25),
+    lease: Duration::from_secs(2),
+    redis_outage: Duration::from_secs(6),
+    repeats: 2,
+};
+
+#[derive(Clone, Copy, Debug)]
+enum Fault {
+    KillNode,
+    FreezeNode,
+    CutSockets,
+    RestartPostgres,
+}
+
+async fn inflict(
+    cluster: &mut Cluster,
+    world: &World,
+    scale: &Scale,
+    seed: u64,
+) -> anyhow::Result<()> {
+    let mut random = StdRng::seed_from_u64(seed);
+    let mut faults = [Fault::KillNode, Fault::CutSockets].repeat(scale.repeats);
+    faults.extend([Fault::FreezeNode, Fault::RestartPostgres]);
+    faults.shuffle(&mut random);
+    let start = Instant::now();
+    let say = |what: String| {
+        let so_far = world.history.borrow().acknowledged.len();
+        println!(
+            "{:6.1} s  {so_far:>6} messages in  {what}",
+            start.elapsed().as_secs_f64()
+        );
+    };
+    let usual_gap = scale.length.mul_f64(0.6 / faults.len() as f64);
+    let mut redis_stopped_at = None;
+    for (turn, fault) in faults.into_iter().enumerate() {
+        sleep(usual_gap.mul_f64(random.random_range(0.5..1.5))).await;
+        if turn == 1 {
+            say("Redis stops".into());
+            (cluster.redis, redis_stopped_at) = (None, Some(Instant::now()));
+        } else if redis_stopped_at
+            .take_if(|at| at.elapsed() >= scale.redis_outage)
+            .is_some()
+        {
+            say("Redis is back".into());
+            cluster.start_redis().await?;
+        }
+        let (node, pause) = (
+            random.random_range(0..NODES),
+            Duration::from_millis(random.random_range(200..2000)),
+        );
+        match fault {
+            Fault::KillNode => {
+                say(format!("SIGKILL to node {node}"));
+                cluster.nodes[node] = None;
+                sleep(pause).await;
+                cluster.start_node(node).await?;
+            }
+            Fault::FreezeNode => {
+                say(format!("SIGSTOP to node {node}, for twice its lease"));
+                let process = cluster.nodes[node].as_ref().context("the node is down")?;
+                process.signal("STOP");
+                sleep(scale.lease * 2 + pause).await;
+                process.signal("CONT");
+            }
+            Fault::CutSockets => {
+                say("every socket is cut".into());
+                world.cut.notify_waiters();
+            }
+            Fault::RestartPostgres => {
+                say("PostgreSQL crashes and restarts".into());
+                cluster.postgres = None;
+                sleep(pause).await;
+                cluster.start_postgres().await?;
+            }
+        }
+    }
+    if let Some(at) = redis_stopped_at {
+        sleep(scale.redis_outage.saturating_sub(at.elapsed())).await;
+        say("Redis is back".into());
+        cluster.start_redis().await?;
+    }
+    Ok(())
+}
+
+pub async fn run(options: &Options) -> anyhow::Result<()> {
+    let scale = if options.short { &SHORT } else { &FULL };
+    // Cuts come so often that sound events would be parked, which the checker would call a loss.
+    let settings = format!(
+        "lease = '{}s'\n[groups]\nmax_attempts = 100\nwindow = 500",
+        scale.lease.as_secs()
+    );
+    let mut cluster = Cluster::start(NODES, &settings).await?;
+    let world = Rc::new(World::new(
+        cluster.addresses.clone(),
+        scale.conversations,
+        options.seed,
+    ));
+    let witness = world.clone();
+    let _provider = crate::provider::serve(cluster.provider_port, move |number| {
+        witness.history.borrow_mut().provider.push(number)
+    })?;
+    let mut clients = JoinSet::new();
+    for home in 0..=NODES {
+        let world = world.clone();
+        clients.spawn_local(async move {
+            match home {
+                NODES => world.be_bot().await,
+                _ => world.be_worker(home).await,
+            }
+        });
+    }
+
+    let senders = join_all(
+        (0..SENDERS).map(|sender| world.post_messages(sender, scale.messages, scale.length)),
+    );
+    let (posted, inflicted) = tokio::join!(
+        timeout(scale.length + PATIENCE, senders),
+        inflict(&mut cluster, &world, scale, options.seed)
+    );
+    inflicted?;
+    posted.context("the cluster did not take every message in time")?;
+    // If this runs out, the checker says what is missing.
+    let _ = timeout(PATIENCE, until_done(&world, scale.messages)).await;
+    if options.plant_loss {
+        cluster.sql("DELETE FROM events WHERE seq = 1")?;
+    }
+    timeout(PATIENCE, world.read_log()).await??;
+
+    let history = world.history.borrow();
+    let (to_bot, to_group) = history.redeliveries();
+    println!(
+        "{} messages got 200; the log has {} events.",
+        history.acknowledged.len(),
+        history.log.len()
+    );
+    println!("Delivered again: {to_bot} to the bot, {to_group} to the group.");
+    println!(
+        "{} replies reached the provider; {} were reported as of unknown outcome.",
+        history.provider.len(),
+        history.unknown.len()
+    );
+    let faults = history.faults();
+    if !faults.is_empty() {
+        bail!("the check failed:\n  {}", faults.join("\n  "));
+    }
+    println!("The check passed.");
+    Ok(())
+}
+
+async fn until_done(world: &World, messages: usize) {
+    let is_done = || {
+        let history = world.history.borrow();
+        history.sent.union(&history.unknown).count() == messages
+            && history.bot.len() - history.redeliveries().0 == messages
+    };
+    while !is_done() {
+        sleep(Duration::from_millis(500)).await;
+    }
+}

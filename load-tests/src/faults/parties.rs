@@ -1,0 +1,221 @@
+//! The provider, the bot and the workers of a fault run. Each tries any node, and keeps trying.
+
+use std::cell::RefCell;
+use std::collections::{HashMap, VecDeque};
+use std::net::SocketAddr;
+use std::time::{Duration, Instant};
+
+use anyhow::{Context, bail, ensure};
+use futures_util::{SinkExt, StreamExt};
+use rand::rngs::StdRng;
+use rand::{RngExt, SeedableRng};
+use serde_json::{Value, json};
+use tokio::sync::Notify;
+use tokio::time::{sleep, sleep_until, timeout};
+use tokio_tungstenite::tungstenite::Message;
+
+use super::history::History;
+use crate::bots::{self, Socket};
+use crate::http::Connection;
+use crate::servers::socket_url;
+use crate::webhook::{self, number_in};
+
+pub const SENDERS: usize = 50;
+const REQUEST_TIMEOUT: Duration = Duration::from_secs(3);
+const RETRY: Duration = Duration::from_millis(200);
+/// Meta also repeats webhooks that did get 200.
+const REPEAT_SHARE: f64 = 0.05;
+
+pub struct World {
+    pub nodes: Vec<SocketAddr>,
+    pub history: RefCell<History>,
+    pub random: RefCell<StdRng>,
+    /// Makes every client drop its socket, with no closing handshake.
+    pub cut: Notify,
+}
+
+impl World {
+    pub fn new(nodes: Vec<SocketAddr>, conversations: usize, seed: u64) -> Self {
+        Self {
+            nodes,
+            history: RefCell::new(History {
+                conversations,
+                ..History::default()
+            }),
+            random: RefCell::new(StdRng::seed_from_u64(seed)),
+            cut: Notify::new(),
+        }
+    }
+
+    fn any_node(&self) -> SocketAddr {
+        self.nodes[self.random.borrow_mut().random_range(0..self.nodes.len())]
+    }
+
+    /// Posts this sender's messages, spread over `length`. The number of conversations is a multiple
+    /// of `SENDERS`, so that each has one sender.
+    pub async fn post_messages(&self, sender: usize, total: usize, length: Duration) {
+        let (start, conversations) = (Instant::now(), self.history.borrow().conversations);
+        let mut connections = HashMap::new();
+        for number in (sender..total).step_by(SENDERS) {
+            sleep_until((start + length.mul_f64(number as f64 / total as f64)).into()).await;
+            let request = webhook::request([(number, number % conversations)]);
+            while self.post(&mut connections, &request).await.is_err() {
+                sleep(RETRY).await;
+            }
+            self.history.borrow_mut().acknowledged.push(number);
+            if self.random.borrow_mut().random_bool(REPEAT_SHARE) {
+                let _ = self.post(&mut connections, &request).await;
+            }
+        }
+    }
+
+    async fn post(
+        &self,
+        connections: &mut HashMap<SocketAddr, Connection>,
+        request: &[u8],
+    ) -> anyhow::Result<()> {
+        let node = self.any_node();
+        let mut connection = match connections.remove(&node) {
+            Some(open) => open,
+            None => timeout(REQUEST_TIMEOUT, Connection::to(node)).await??,
+        };
+        let (status, _) = timeout(REQUEST_TIMEOUT, connection.exchange(request)).await??;
+        connections.insert(node, connection);
+        ensure!(status == 200, "got {status}");
+        Ok(())
+    }
+
+    /// Never ends. The first socket goes to `home`, so that each node starts with one.
+    async fn stay_connected(
+        &self,
+        query: &str,
+        home: usize,
+        work: impl AsyncFn(Socket) -> anyhow::Result<()>,
+    ) {
+        let mut node = self.nodes[home];
+        loop {
+            let url = format!("{}{query}", socket_url(node));
+            let session =
+                async { work(timeout(REQUEST_TIMEOUT, bots::connect(&url, 8192)).await??).await };
+            tokio::select! {
+                _ = session => {}
+                () = self.cut.notified() => {}
+            }
+            sleep(RETRY).await;
+            node = self.any_node();
+        }
+    }
+
+    pub async fn be_bot(&self) {
+        let listen = async |mut socket: Socket| loop {
+            let (kind, data) = next_frame(&mut socket).await?;
+            if kind == "whatsapp_message" {
+                self.history
+                    .borrow_mut()
+                    .bot
+                    .push(number_of(&data["text"])?);
+            }
+        };
+        self.stay_connected("", 0, listen).await;
+    }
+
+    /// Answers each message, a conversation's one at a time, and acknowledges it after that.
+    pub async fn be_worker(&self, home: usize) {
+        let work = async |mut socket: Socket| {
+            let mut queues = HashMap::<String, VecDeque<Value>>::new();
+            loop {
+                let (kind, data) = next_frame(&mut socket).await?;
+                let Some(conversation) = data["conversationId"].as_str() else {
+                    continue;
+                };
+                let queue = queues.entry(conversation.into()).or_default();
+                if kind == "whatsapp_message" {
+                    self.history
+                        .borrow_mut()
+                        .group
+                        .push(number_of(&data["text"])?);
+                    queue.push_back(data);
+                    if queue.len() > 1 {
+                        continue;
+                    }
+                } else if self.note_outcome(&data)? {
+                    let done = queue.pop_front().context("a status without its reply")?;
+                    send(&mut socket, "ack", json!({ "seq": done["seq"] })).await?;
+                } else {
+                    sleep(Duration::from_millis(5)).await;
+                }
+                if let Some(next) = queue.front() {
+                    let reply = json!({
+                        "conversationId": next["conversationId"],
+                        "text": next["text"],
+                        "requestId": next["text"],
+                        "idempotencyKey": next["seq"].to_string(),
+                    });
+                    send(&mut socket, "whatsapp_reply", reply).await?;
+                }
+            }
+        };
+        self.stay_connected("&group=workers", home, work).await;
+    }
+
+    /// False when the reply is to be repeated.
+    fn note_outcome(&self, status: &Value) -> anyhow::Result<bool> {
+        let (mut history, number) = (self.history.borrow_mut(), number_of(&status["requestId"])?);
+        match status["code"].as_str() {
+            None => history.sent.insert(number),
+            Some("SEND_OUTCOME_UNKNOWN") if status["sendId"].is_string() => {
+                history.unknown.insert(number)
+            }
+            Some(_) => return Ok(false),
+        };
+        Ok(true)
+    }
+
+    pub async fn read_log(&self) -> anyhow::Result<()> {
+        let url = format!(
+            "{}&after=0&events=messages,outgoing",
+            socket_url(self.nodes[0])
+        );
+        let mut socket = bots::connect(&url, 32 * 1024).await?;
+        loop {
+            let (kind, data) = next_frame(&mut socket).await?;
+            let number = match kind.as_str() {
+                "connected" => continue,
+                "caught_up" => return Ok(()),
+                "whatsapp_message" => Some(number_of(&data["text"])?),
+                "outgoing_message" => None,
+                other => bail!("the log has a `{other}` frame"),
+            };
+            self.history
+                .borrow_mut()
+                .log
+                .push((data["seq"].as_i64().context("no seq")?, number));
+        }
+    }
+}
+
+fn number_of(text: &Value) -> anyhow::Result<usize> {
+    text.as_str()
+        .and_then(|text| number_in(text.as_bytes()))
+        .context("no number in the text")
+}
+
+async fn next_frame(socket: &mut Socket) -> anyhow::Result<(String, Value)> {
+    loop {
+        if let Message::Text(text) = socket.next().await.context("the socket was closed")?? {
+            let mut frame: Value = serde_json::from_str(&text)?;
+            return Ok((
+                frame["type"].as_str().unwrap_or_default().into(),
+                frame["data"].take(),
+            ));
+        }
+    }
+}
+
+async fn send(socket: &mut Socket, kind: &str, data: Value) -> anyhow::Result<()> {
+    Ok(socket
+        .send(Message::text(
+            json!({ "type": kind, "data": data }).to_string(),
+        ))
+        .await?)
+}
