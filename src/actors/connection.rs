@@ -93,14 +93,18 @@ impl Connection {
     pub fn new(session: Session, socket: WebSocket) -> Self {
         let now = Instant::now();
         let token_lifetime = (session.caller.token_expires_at).map(|at| at.since(Timestamp::now()));
-        let timeouts = &session.sockets.relay.settings.timeouts;
+        let settings = &session.sockets.relay.settings;
+        let pong_timeout = session
+            .member
+            .as_ref()
+            .map(|_| settings.groups.pong_timeout);
         Self {
             socket,
             can_read: true,
             closing: None,
             unread_pongs: 0,
             timer: Box::pin(tokio::time::sleep_until(now)),
-            deadlines: Deadlines::new(timeouts, token_lifetime, now),
+            deadlines: Deadlines::new(&settings.timeouts, token_lifetime, pong_timeout, now),
             session,
         }
     }

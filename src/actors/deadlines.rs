@@ -19,6 +19,9 @@ pub struct Deadlines {
     next_heartbeat: Instant,
     last_heard: Instant,
     token_expires: Option<Instant>,
+    /// For a group's member, whose conversations wait while it is silent.
+    pong_timeout: Option<Duration>,
+    pong_due: Option<Instant>,
     /// Recent events that no reply has followed. The bot may still be working on them.
     awaiting_reply: u32,
     last_event: Instant,
@@ -26,13 +29,20 @@ pub struct Deadlines {
 }
 
 impl Deadlines {
-    pub fn new(timeouts: &Timeouts, token_lifetime: Option<Duration>, now: Instant) -> Self {
+    pub fn new(
+        timeouts: &Timeouts,
+        token_lifetime: Option<Duration>,
+        pong_timeout: Option<Duration>,
+        now: Instant,
+    ) -> Self {
         Self {
             heartbeat: timeouts.heartbeat,
             drain: timeouts.drain,
             next_heartbeat: now + timeouts.heartbeat,
             last_heard: now,
             token_expires: token_lifetime.map(|lifetime| now + lifetime),
+            pong_timeout,
+            pong_due: None,
             awaiting_reply: 0,
             last_event: now,
             last_reply: now,
@@ -40,7 +50,7 @@ impl Deadlines {
     }
 
     pub fn heard(&mut self, now: Instant) {
-        self.last_heard = now;
+        (self.last_heard, self.pong_due) = (now, None);
     }
 
     pub fn delivered(&mut self, events: u32, now: Instant) {
@@ -48,6 +58,9 @@ impl Deadlines {
         self.awaiting_reply =
             events.saturating_add(if is_recent { self.awaiting_reply } else { 0 });
         self.last_event = now;
+        self.pong_due = self
+            .pong_due
+            .or(self.pong_timeout.map(|timeout| now + timeout));
     }
 
     pub fn replied(&mut self, now: Instant) {
@@ -80,6 +93,7 @@ impl Deadlines {
             _ => self.last_event + self.drain,
         };
         let others = [
+            self.pong_due.map(|at| (at, Close::Silent)),
             self.token_expires.map(|at| (at, Close::TokenExpired)),
             is_drained.then_some((done_at, Close::Restarting)),
         ];

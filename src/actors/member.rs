@@ -24,7 +24,9 @@ use crate::domain::time::Timestamp;
 use crate::relay::{FIRST_REPLAY, Relay};
 use crate::store::{self, GroupFilter, Synced};
 
+/// Each sync is a write, so the members of a large group ask less often.
 const SYNC_EVERY: Duration = Duration::from_millis(250);
+const MEMBERS_AT_FULL_RATE: usize = 8;
 const MAX_GROUPS: i64 = 100;
 /// Longer than any socket lives, and short enough to add to a clock.
 const LONG: Duration = Duration::from_secs(365 * 24 * 60 * 60);
@@ -63,6 +65,7 @@ pub struct Member {
     /// Past this, other members may have taken our partitions, so nothing more is delivered.
     valid_until: Instant,
     syncing: Option<JoinHandle<(Instant, store::Result<Option<Synced>>)>>,
+    sync_every: Duration,
     next_sync: Pin<Box<Sleep>>,
     departures: TaskTracker,
 }
@@ -130,6 +133,7 @@ impl Member {
             inherited: HashMap::new(),
             valid_until: Instant::now(),
             syncing: None,
+            sync_every: SYNC_EVERY,
             next_sync: Box::pin(sleep(SYNC_EVERY)),
             departures: departures.clone(),
         };
@@ -144,6 +148,10 @@ impl Member {
 
     fn take(&mut self, asked_at: Instant, synced: Synced) -> Option<Seq> {
         self.valid_until = asked_at + synced.valid_for.min(LONG);
+        let crowd = synced.grant.members.div_ceil(MEMBERS_AT_FULL_RATE) as u32;
+        self.sync_every = (SYNC_EVERY * crowd)
+            .min(synced.valid_for / 4)
+            .max(SYNC_EVERY);
         self.inherited.extend(
             synced
                 .events
@@ -167,7 +175,7 @@ impl Member {
                     return Ok(());
                 };
                 self.syncing = None;
-                self.next_sync.set(sleep(SYNC_EVERY));
+                self.next_sync.set(sleep(self.sync_every));
                 if let Ok((asked_at, Ok(synced))) = result
                     && let Some(seq) = self.take(asked_at, synced.ok_or(Close::GroupDeleted)?)
                 {
@@ -217,7 +225,7 @@ impl Member {
     }
 
     pub fn ack(&mut self, seq: Seq) -> Result<(), Failure> {
-        self.share.ack(seq).then_some(()).ok_or_else(|| {
+        self.share.ack(seq, Instant::now()).then_some(()).ok_or_else(|| {
             Failure::invalid(format!(
                 "Event {seq} does not await this socket's `ack`: it has had one, timed out, or went \
                  to another member."

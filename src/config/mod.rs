@@ -48,6 +48,7 @@ pub struct Groups {
     /// Events that one member may have unacknowledged.
     pub window: NonZeroU32,
     pub ack_timeout: Duration,
+    pub pong_timeout: Duration,
     pub max_attempts: NonZeroU32,
 }
 
@@ -140,6 +141,7 @@ impl Groups {
     const DEFAULT: Self = Self {
         window: count(100),
         ack_timeout: Duration::from_secs(30),
+        pong_timeout: Duration::from_secs(10),
         max_attempts: count(5),
     };
 }

@@ -136,6 +136,7 @@ fn groups(table: &mut Table<'_>) -> Groups {
         Groups {
             window: positive,
             ack_timeout: positive_duration,
+            pong_timeout: positive_duration,
             max_attempts: positive
         }
     )

@@ -74,6 +74,10 @@ impl Failure {
         Self::new(Code::SendOutcomeUnknown, message)
     }
 
+    pub fn cut_short() -> Self {
+        Self::unknown_outcome("the relay stopped while calling the provider")
+    }
+
     pub fn refused_by_provider(provider_code: Option<i64>, reason: &str) -> Self {
         let failure = match provider_code {
             Some(REENGAGEMENT_REQUIRED) => Self::window_expired(),

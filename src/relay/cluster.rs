@@ -26,21 +26,17 @@ const ADOPT_EVERY: u32 = 30;
 pub async fn hold_lease(relay: Arc<Relay>, lease: Duration) {
     // When the store has been away, every lease has run out. So a node evicts others only after it
     // has itself been renewing steadily, which gives them time to do the same.
-    let (mut steady_since, mut last_renewal) = (Instant::now(), Instant::now());
-    let mut should_adopt = false;
+    let (mut steady_since, mut should_adopt) = (Instant::now(), false);
     for round in (0..ADOPT_EVERY).cycle() {
         sleep(lease / RENEWALS_PER_LEASE).await;
-        if last_renewal.elapsed() > lease / 2 {
-            steady_since = Instant::now();
-        }
         let may_evict = steady_since.elapsed() >= lease / 2;
-        match relay.store.renew_lease(lease, may_evict).await {
-            Ok(has_removed) => {
-                last_renewal = Instant::now();
-                should_adopt |= has_removed || round == 0 || relay.outbox.take_doubt();
-                should_adopt = should_adopt && relay.outbox.adopt().await.is_err();
-            }
-            Err(_) => (steady_since, should_adopt) = (Instant::now(), true),
+        let renewal = relay.store.renew_lease(lease, may_evict).await.ok();
+        if !renewal.as_ref().is_some_and(|renewal| renewal.was_on_time) {
+            (steady_since, should_adopt) = (Instant::now(), true);
+        }
+        if let Some(renewal) = renewal {
+            should_adopt |= renewal.has_removed || round == 0 || relay.outbox.take_doubt();
+            should_adopt = should_adopt && relay.outbox.adopt().await.is_err();
         }
     }
 }

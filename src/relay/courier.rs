@@ -65,12 +65,13 @@ impl Courier {
         Some(outcome)
     }
 
-    /// Waits for the outcome of a send that is not in this node's hands.
-    pub async fn watch(&self, id: MessageId) -> Option<SendOutcome> {
+    /// Waits for the outcome of a send that is in other hands. With `or_return`, it also ends, with
+    /// no outcome, once the send is this node's again.
+    pub async fn watch(&self, id: MessageId, or_return: bool) -> Option<Option<SendOutcome>> {
         loop {
             match self.insist(|| self.store.send_outcome(id)).await? {
-                Some(outcome) => return Some(outcome),
-                None => self.pause(OTHER_NODE_POLL).await?,
+                (None, is_ours) if !(is_ours && or_return) => self.pause(OTHER_NODE_POLL).await?,
+                (outcome, _) => return Some(outcome),
             }
         }
     }
@@ -87,7 +88,7 @@ impl Courier {
             return Some(Err(Failure::new(Code::SendFailed, message)));
         };
         let mut retries = Retries::default();
-        loop {
+        'attempts: loop {
             let turn = pacer.turn(route.conversation);
             let open_call = self.stopping.run_until_cancelled(turn).await?;
             let number_turn = || self.stopping.run_until_cancelled(pacer.number_turn());
@@ -98,7 +99,13 @@ impl Courier {
                     .await?
                 {
                     Attempt::Settled(outcome) => return Some(outcome),
-                    Attempt::Adopted => return Box::pin(self.watch(id)).await,
+                    Attempt::Adopted => {
+                        drop(open_call);
+                        match Box::pin(self.watch(id, true)).await? {
+                            Some(outcome) => return Some(outcome),
+                            None => continue 'attempts,
+                        }
+                    }
                     Attempt::Later(wait) => {
                         pacer.hold_for(wait);
                         number_turn().await?;

@@ -11,6 +11,7 @@ mod throttle;
 
 use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::task::JoinSet;
@@ -30,6 +31,8 @@ use crate::domain::inbound::Update;
 use crate::domain::reply::Conversation;
 use crate::domain::time::Timestamp;
 use crate::store::{self, Store};
+
+const INGEST_TIMEOUT: Duration = Duration::from_secs(8);
 
 pub struct Relay {
     pub settings: Settings,
@@ -123,7 +126,20 @@ impl Relay {
         if let Some((reason, detail)) = kept.next() {
             tracing::info!(%account, reason, detail, others = kept.count(), "kept, not delivered");
         }
-        Ok(self.store.ingest(account, updates).await?)
+        let storing = self.store.ingest(account, updates);
+        if !self.store.is_shared() {
+            return Ok(storing.await?);
+        }
+        // A database across a network can hang. If the write lands after all, the retry is a repeat.
+        let late = |_| {
+            Failure::new(
+                Code::Unavailable,
+                "The store did not answer in time. Try again.",
+            )
+        };
+        Ok(tokio::time::timeout(INGEST_TIMEOUT, storing)
+            .await
+            .map_err(late)??)
     }
 
     /// A fault of the store is never reported as a bad key, since clients give up on those.

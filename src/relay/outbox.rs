@@ -109,15 +109,17 @@ impl Outbox {
         if stopping.is_cancelled() {
             return Ok(());
         }
-        let mut sends = store.adopt_sends().await?;
+        // A start with the wrong settings file must not use up the sends.
+        let numbers = numbers.clone();
+        let mut sends = store
+            .adopt_sends(move |account, id| numbers.get(account, id).is_some())
+            .await?;
         sends.retain(|send| {
             !(self.lanes.lock().get(&send.conversation))
                 .is_some_and(|lane| lane.contains_key(&send.id))
         });
         let (in_flight, queued): (Vec<_>, Vec<_>) = sends.into_iter().partition(|s| s.in_flight);
-        let unknown = Err(Failure::unknown_outcome(
-            "the relay stopped while calling the provider",
-        ));
+        let unknown = Err(Failure::cut_short());
         let end = |id| {
             let unknown = unknown.clone();
             async move {
@@ -130,11 +132,6 @@ impl Outbox {
         let endings: Vec<_> = in_flight.into_iter().map(|send| end(send.id)).collect();
         futures_util::future::try_join_all(endings).await?;
         for send in queued {
-            // A start with the wrong settings file must not use up the sends.
-            if numbers.get(&send.account, &send.number).is_none() {
-                tracing::warn!(send = %send.id, number = %send.number, "a send waits for a number that is not in the settings");
-                continue;
-            }
             let route = Route {
                 account: send.account,
                 number: send.number,
@@ -244,7 +241,7 @@ impl Outbox {
         if responders.len() == 1 {
             let outbox = self.clone();
             self.tasks.spawn(async move {
-                let outcome = outbox.courier.watch(id).await;
+                let outcome = outbox.courier.watch(id, false).await.flatten();
                 answer_all(remove(&outbox.watched, conversation, id).0, id, outcome);
             });
         }

@@ -45,7 +45,9 @@ fn copy(folder: &FolderLock, target: Arc<Target>) -> anyhow::Result<Vec<(String,
             .transaction(Access::Read, || tables.iter().map(copy_one).collect())
             .map(Some)
     });
-    match copied.context("the copy failed, and PostgreSQL is as it was")? {
+    match copied.context(
+        "the copy was cut short; run it again, since PostgreSQL has either all of it or nothing",
+    )? {
         Some(counts) => Ok(counts),
         None => bail!(
             "the PostgreSQL database already holds a relay's data; copy into an empty one, before any node starts"

@@ -97,7 +97,7 @@ macro_rules! select_sends {
         concat!(
             "SELECT ",
             $crate::store::messages::message_columns!(),
-            ", o.node_id, c.account, ",
+            ", o.node_id, o.in_flight, c.account, ",
             $crate::store::conversations::conversation_columns!(),
             " FROM messages m JOIN conversations c ON c.id = m.conversation_id
               LEFT JOIN outbox o ON o.message_id = m.id WHERE m.sender IS NULL AND ",
@@ -113,6 +113,8 @@ pub struct StoredSend {
     pub conversation: Conversation,
     /// The node that has it, while it is in the outbox.
     pub node: Option<i64>,
+    /// It was adopted from a node that was calling the provider.
+    pub was_cut_short: bool,
     pub state: SendState,
     message: Message,
 }
@@ -139,8 +141,9 @@ impl StoredSend {
         };
         Ok(Self {
             node: row.get(AFTER_MESSAGE)?,
-            account: row.get(AFTER_MESSAGE + 1)?,
-            conversation: conversations::read(row, AFTER_MESSAGE + 2)?,
+            was_cut_short: row.get::<Option<i64>>(AFTER_MESSAGE + 1)? == Some(2),
+            account: row.get(AFTER_MESSAGE + 2)?,
+            conversation: conversations::read(row, AFTER_MESSAGE + 3)?,
             state: SendState {
                 provider_id: message.provider_id.clone(),
                 progress: Progress::clone(progress),

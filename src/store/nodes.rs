@@ -6,6 +6,11 @@ use super::sql::params;
 use super::{Result, Store};
 use crate::domain::time::Timestamp;
 
+pub struct Renewal {
+    pub was_on_time: bool,
+    pub has_removed: bool,
+}
+
 impl Store {
     /// For a store that has one node: whoever came before is gone, and the lease never ends.
     pub async fn join_alone(&self) -> Result<()> {
@@ -20,22 +25,28 @@ impl Store {
         .await
     }
 
-    /// Renews this node's lease and removes the nodes that have left. With `may_evict`, it also
-    /// removes those whose lease has run out. Returns whether any was removed.
-    pub async fn renew_lease(&self, lease: Duration, may_evict: bool) -> Result<bool> {
+    /// Renews this node's lease and removes the nodes that have left. With `may_evict`, and if this
+    /// renewal is itself on time, it also removes those whose lease has run out.
+    pub async fn renew_lease(&self, lease: Duration, may_evict: bool) -> Result<Renewal> {
         let node = self.node;
         self.write(move |batch| {
+            let sql = "SELECT expires_at FROM nodes WHERE id = ?1";
+            let was_on_time = batch.db.value(sql, params![node])? > Some(batch.now + lease / 2);
             let sql = "INSERT INTO nodes (id, expires_at) VALUES (?1, ?2)
                        ON CONFLICT (id) DO UPDATE SET expires_at = ?2";
             batch.db.execute(sql, params![node, batch.now + lease])?;
-            let ended = if may_evict {
+            let ended = if may_evict && was_on_time {
                 batch.now
             } else {
                 Timestamp::default()
             };
-            batch
+            let has_removed = batch
                 .db
-                .changes("DELETE FROM nodes WHERE expires_at <= ?1", params![ended])
+                .changes("DELETE FROM nodes WHERE expires_at <= ?1", params![ended])?;
+            Ok(Renewal {
+                was_on_time,
+                has_removed,
+            })
         })
         .await
     }

@@ -9,6 +9,7 @@ use super::prefetch::OnSend;
 use super::sql::{Db, params};
 use super::{Result, Store};
 use crate::domain::event::EventBody;
+use crate::domain::failure::Failure;
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
 use crate::domain::inbound::RepeatKey;
 use crate::domain::message::{Content, Direction, Message, SendOutcome};
@@ -25,7 +26,7 @@ pub enum Attempt {
     Ready(Conversation, Arc<Content>, Duration),
     /// Other nodes have used up the number's rate for this long.
     Later(Duration),
-    /// A status has shown that an earlier call did go through.
+    /// An earlier call did go through, as a status has shown, or may have.
     Settled(SendOutcome),
     /// This node was taken for dead, and another has the send now.
     Adopted,
@@ -114,10 +115,12 @@ impl Store {
         self.read(move |db| first_use(db, conversation, &key)).await
     }
 
-    /// `None` while the send is under way.
-    pub async fn send_outcome(&self, id: MessageId) -> Result<Option<SendOutcome>> {
+    /// The outcome, which is `None` while the send is under way, and whether this node has the send.
+    pub async fn send_outcome(&self, id: MessageId) -> Result<(Option<SendOutcome>, bool)> {
         let send = self.read(move |db| StoredSend::load(db, id)).await?;
-        Ok(send.and_then(|send| send.state.outcome()))
+        Ok(send.map_or((None, false), |send| {
+            (send.state.outcome(), send.node == Some(self.node))
+        }))
     }
 
     /// Whether an earlier send of the conversation is still with another node.
@@ -146,6 +149,9 @@ impl Store {
             if send.node != Some(node) {
                 return Ok(Attempt::Adopted);
             }
+            if send.was_cut_short {
+                return Ok(Attempt::Settled(Err(Failure::cut_short())));
+            }
             let mut wait = Duration::ZERO;
             if let Some(spacing) = spacing {
                 wait = batch.pace_wait(&send.conversation.number)?;
@@ -173,7 +179,7 @@ impl Store {
         self.write(move |batch| {
             hold.iter()
                 .try_for_each(|(number, wait)| batch.hold_pace(number, *wait))?;
-            let sql = "UPDATE outbox SET in_flight = 0 WHERE message_id = ?1 AND node_id = ?2";
+            let sql = "UPDATE outbox SET in_flight = 0 WHERE message_id = ?1 AND node_id = ?2 AND in_flight = 1";
             batch.db.execute(sql, params![id, node])
         })
         .await
@@ -213,13 +219,31 @@ impl Store {
         self.writer.submit(OnSend(id, finish)).await
     }
 
-    /// Takes over the sends of nodes that are gone. Returns all of this node's, oldest first.
-    pub async fn adopt_sends(&self) -> Result<Vec<UnfinishedSend>> {
+    /// Takes over the sends of nodes that are gone, on the numbers that this node serves. Returns all
+    /// of this node's sends, oldest first.
+    pub async fn adopt_sends(
+        &self,
+        serves: impl Fn(&AccountId, &NumberId) -> bool + Send + 'static,
+    ) -> Result<Vec<UnfinishedSend>> {
         let node = self.node;
-        let adopt = "UPDATE outbox SET node_id = ?1
-                     WHERE node_id <> ?1 AND node_id NOT IN (SELECT id FROM nodes)";
-        self.write(move |batch| batch.db.execute(adopt, params![node]))
-            .await?;
+        self.write(move |batch| {
+            let sql = "SELECT DISTINCT c.account, c.number
+                       FROM outbox o JOIN conversations c ON c.id = o.conversation_id
+                       WHERE o.node_id <> ?1 AND o.node_id NOT IN (SELECT id FROM nodes)";
+            for (account, number) in batch.db.all(sql, params![node], |row| Ok((row.get(0)?, row.get(1)?)))? {
+                if !serves(&account, &number) {
+                    tracing::warn!(%account, %number, "sends wait for a number that is not in the settings");
+                    continue;
+                }
+                let sql = "UPDATE outbox SET node_id = ?1, in_flight = CASE in_flight WHEN 0 THEN 0 ELSE 2 END
+                           WHERE node_id <> ?1 AND node_id NOT IN (SELECT id FROM nodes) AND EXISTS (
+                               SELECT 1 FROM conversations c WHERE c.id = outbox.conversation_id
+                               AND c.account = ?2 AND c.number = ?3)";
+                batch.db.execute(sql, params![node, account, number])?;
+            }
+            Ok(())
+        })
+        .await?;
         let sql = "SELECT o.message_id, c.account, c.number, c.id, o.in_flight
                    FROM outbox o JOIN conversations c ON c.id = o.conversation_id
                    WHERE o.node_id = ?1 ORDER BY o.message_id";

@@ -282,6 +282,27 @@ async fn a_node_frozen_past_its_lease_loses_its_work_and_repeats_none_of_it() {
 }
 
 #[tokio::test]
+async fn a_send_that_is_adopted_back_is_not_repeated_and_frees_its_conversation() {
+    let (a, mut b) = pair_with_short_leases().await;
+    let conversation = a.conversation_with(CUSTOMER).await;
+    let never = tokio_util::sync::CancellationToken::new();
+    a.meta.on("0", [Act::Refuse(80_007, 400), Act::Hold(never)]);
+    let mut bot = a.bot().await;
+    for words in numbered(2) {
+        bot.reply(&conversation, &words).await;
+    }
+    a.until_pending(&conversation, 2).await;
+    a.process.logged("will be retried").await;
+    a.process.signal("STOP").await;
+    b.meta.until_calls(2).await;
+    a.process.signal("CONT").await;
+    b.process.kill().await;
+    assert_eq!(bot.status().await["code"], "SEND_OUTCOME_UNKNOWN");
+    assert_eq!(bot.status().await["success"], true);
+    assert_eq!(a.meta.texts(), ["0", "0", "1"]);
+}
+
+#[tokio::test]
 async fn a_group_spans_nodes_and_a_rolling_restart_drops_nothing() {
     let (mut a, b) = pair_with(Setup {
         cluster: Some("stop_notice = '0s'"),

@@ -120,6 +120,18 @@ async fn what_is_not_acknowledged_in_time_goes_to_another_member() {
 }
 
 #[tokio::test]
+async fn a_member_that_falls_silent_is_closed_long_before_its_acks_time_out() {
+    let relay = Relay::with_tables("[groups]\npong_timeout = '3s'\nack_timeout = '1h'").await;
+    let _silent = relay.member("bots").await;
+    relay.customer_says(CUSTOMER, "waiting").await;
+    relay.until_group("bots", "members", 0).await;
+    assert_eq!(
+        relay.connect("&group=bots").await.work().await["attempt"],
+        2
+    );
+}
+
+#[tokio::test]
 async fn an_event_that_keeps_failing_is_parked_and_can_be_replayed() {
     let relay = Relay::with_tables("[groups]\nmax_attempts = 2").await;
     relay

@@ -82,7 +82,9 @@ pub async fn idle(plan: &Plan) -> anyhow::Result<()> {
         table.add(kind.name(), [kib_each(&server, urls).await?]);
     }
     for _ in plan.turns(&[Kind::Replyline]) {
-        let (server, urls) = with_widget_urls(SOCKETS).await?;
+        let (mut server, urls) = with_widget_urls(SOCKETS).await?;
+        // A new process, so that the sockets cannot hide in memory that the set-up has freed.
+        server.crash_and_restart().await?;
         table.add(WIDGETS, [kib_each(&server, urls).await?]);
     }
     table.print();

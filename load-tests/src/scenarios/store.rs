@@ -14,6 +14,9 @@ use crate::servers::{Kind, Rig, Server};
 /// The default `idle_conversation`, and time for the allocator to hand memory back.
 const UNTIL_IDLE: Duration = Duration::from_secs(40);
 
+/// Growth in a replay that still counts as flat, whatever its length.
+const FLAT_MB: f64 = 16.0;
+
 /// Stores messages with no bot there, then replays them. Gives the rate and the growth in MB.
 async fn fill_and_replay(
     server: &mut Server,
@@ -61,6 +64,11 @@ pub async fn replay(plan: &Plan) -> anyhow::Result<()> {
         table.median(Kind::Replyline.name(), 0),
         Target::AtLeast(50_000.0),
     );
+    verdict(
+        "Memory growth, MB",
+        table.median(Kind::Replyline.name(), 1),
+        Target::AtMost(FLAT_MB),
+    );
     Ok(())
 }
 
@@ -85,8 +93,9 @@ pub async fn large(plan: &Plan) -> anyhow::Result<()> {
         conversations: CONVERSATIONS,
         ..FLAT_OUT
     };
+    // Twice as long, since a larger share of the work is in the indexes, which are written in runs.
     for kind in turns {
-        let run = measure_delivery(&full, everywhere, plan.measure).await?;
+        let run = measure_delivery(&full, everywhere, plan.measure * 2).await?;
         table.add(rows[0], [run.per_second, run.cpu_micros_each]);
         // Its indexes catch up now, not during the other's run.
         sleep(Duration::from_secs(2)).await;
@@ -100,20 +109,25 @@ pub async fn large(plan: &Plan) -> anyhow::Result<()> {
         share,
         Target::AtLeast(0.75),
     );
-    println!(
-        "- Replay of 1,000,000: {} a second, {} MB more memory",
-        figure(replay_rate),
-        figure(replay_growth)
+    verdict(
+        "Replay of 1,000,000, messages a second",
+        Some(replay_rate),
+        Target::AtLeast(50_000.0),
+    );
+    verdict(
+        "Its memory growth, MB",
+        Some(replay_growth),
+        Target::AtMost(FLAT_MB),
     );
 
     measure_echo(&full, CONVERSATIONS, plan.measure).await?;
     let busy = full.resident_mb();
     sleep(UNTIL_IDLE).await;
-    println!(
-        "- Memory after replies all over it: {} MB; once idle: {} MB",
-        figure(busy),
-        figure(full.resident_mb())
+    let what = format!(
+        "MB once idle, after {} MB with replies all over it",
+        figure(busy)
     );
+    verdict(&what, Some(full.resident_mb()), Target::AtMost(busy / 2.0));
 
     measure_delivery(&full, everywhere, Duration::from_secs(1)).await?;
     let ready = full.crash_and_restart().await?;

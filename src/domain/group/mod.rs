@@ -99,6 +99,8 @@ pub struct Report {
 /// All that a member now owns.
 #[derive(Clone, Debug, Default)]
 pub struct Grant {
+    /// How many the group has.
+    pub members: usize,
     /// Leases that it reported, and whether each is wanted back.
     kept: Vec<(Lease, bool)>,
     gained: Vec<(Lease, Progress)>,

@@ -20,9 +20,9 @@ struct Partition {
     owner: Option<i64>,
     epoch: u64,
     progress: Progress,
-    /// The last member that timed out on it, which gets it again only when there is no other.
-    #[serde(default, skip_serializing_if = "Option::is_none")]
-    shunned: Option<i64>,
+    /// The members that have timed out on it. They get it again only when there is no other.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    shunned: Vec<i64>,
     /// Parked events to be replayed. They join `progress` when the partition is next claimed.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     replays: Vec<Unacked>,
@@ -47,6 +47,16 @@ impl Partition {
         );
     }
 
+    fn shun(&mut self, member: i64, members: &[Member]) {
+        self.shunned
+            .retain(|id| *id != member && members.iter().any(|known| known.id == *id));
+        // Once all have had their turn, it goes round again.
+        if self.shunned.len() + 1 >= members.len() {
+            self.shunned.clear();
+        }
+        self.shunned.push(member);
+    }
+
     fn claim(&mut self, member: i64) {
         self.owner = Some(member);
         self.epoch += 1;
@@ -58,7 +68,7 @@ impl Partition {
     fn rightful_owner(&self, index: usize, members: &[Member]) -> Option<i64> {
         let score = |id: &i64| {
             (
-                Some(*id) != self.shunned,
+                !self.shunned.contains(id),
                 scatter(*id as u64 ^ scatter(index as u64 + 1)),
             )
         };
@@ -93,7 +103,7 @@ impl Roster {
             if (partition.owner, partition.epoch) == (Some(me.id), lease.epoch) {
                 partition.progress.clone_from(progress);
                 if *release == Some(Release::TimedOut) {
-                    partition.shunned = Some(me.id);
+                    partition.shun(me.id, &self.members);
                 }
                 if release.is_some() {
                     partition.vacate(false, max_attempts, &mut parked);
@@ -101,14 +111,18 @@ impl Roster {
             }
         }
 
-        if !self.members.contains(&me) {
+        // Further members stand by until there is room.
+        if !self.members.contains(&me) && self.members.len() < PARTITIONS {
             self.members.push(me);
         }
         self.members.retain(|member| {
             live_nodes.contains(&member.node) && !(report.is_leaving && *member == me)
         });
 
-        let mut grant = Grant::default();
+        let mut grant = Grant {
+            members: self.members.len(),
+            ..Grant::default()
+        };
         for (index, partition) in self.partitions.iter_mut().enumerate() {
             if partition
                 .owner

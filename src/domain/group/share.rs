@@ -17,7 +17,8 @@ pub struct Share {
     partitions: BTreeMap<usize, Held>,
     /// How far the log has been offered.
     position: Seq,
-    out: BTreeMap<Seq, (Unacked, Instant)>,
+    out: BTreeMap<Seq, (Unacked, Clock)>,
+    deliveries: u64,
     /// Inherited, and delivered before anything new.
     again: BTreeMap<Seq, Unacked>,
 }
@@ -27,6 +28,12 @@ struct Held {
     /// While the partition is not being released, it is also done through `Share::position`.
     through: Seq,
     release: Option<Release>,
+}
+
+struct Clock {
+    /// Which delivery to this member it was.
+    turn: u64,
+    due: Instant,
 }
 
 fn is_suspect(event: &Unacked) -> bool {
@@ -42,6 +49,7 @@ impl Share {
             partitions: BTreeMap::new(),
             position: Seq::MAX,
             out: BTreeMap::new(),
+            deliveries: 0,
             again: BTreeMap::new(),
         }
     }
@@ -105,13 +113,27 @@ impl Share {
     fn hand_out(&mut self, mut event: Unacked, now: Instant) -> u32 {
         event.attempts += 1;
         event.is_out = true;
-        self.out.insert(event.seq, (event, now + self.ack_timeout));
+        self.deliveries += 1;
+        let clock = Clock {
+            turn: self.deliveries,
+            due: now + self.ack_timeout,
+        };
+        self.out.insert(event.seq, (event, clock));
         event.attempts
     }
 
-    /// False when the event is not out with this member.
-    pub fn ack(&mut self, seq: Seq) -> bool {
-        self.out.remove(&seq).is_some()
+    /// False when the event is not out with this member. The timeouts of later deliveries start
+    /// again, so that a member that works through its window one by one is not overtaken by them.
+    pub fn ack(&mut self, seq: Seq, now: Instant) -> bool {
+        let Some((_, acked)) = self.out.remove(&seq) else {
+            return false;
+        };
+        let later = self
+            .out
+            .values_mut()
+            .filter(|(_, clock)| clock.turn > acked.turn);
+        later.for_each(|(_, clock)| clock.due = now + self.ack_timeout);
+        true
     }
 
     fn note_position(&mut self) {
@@ -130,11 +152,11 @@ impl Share {
         self.note_position();
         let mut unacked = BTreeMap::<usize, Vec<Unacked>>::new();
         let mut busy = Vec::new();
-        for (event, due) in self.out.values() {
+        for (event, clock) in self.out.values() {
             let index = partition_of(event.conversation);
             unacked.entry(index).or_default().push(*event);
             match self.partitions.get_mut(&index) {
-                Some(held) if *due <= now => held.release = Some(Release::TimedOut),
+                Some(held) if clock.due <= now => held.release = Some(Release::TimedOut),
                 _ => busy.push(index),
             }
         }

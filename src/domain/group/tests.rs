@@ -131,7 +131,7 @@ impl World {
     fn ack(&mut self, who: usize, wanted: impl Fn(Seq) -> bool) {
         let worker = &mut self.workers[who];
         for (seq, _) in worker.inbox.extract_if(.., |(seq, _)| wanted(*seq)) {
-            worker.share.ack(seq);
+            worker.share.ack(seq, self.now);
             self.done.insert(seq);
         }
     }
@@ -156,6 +156,32 @@ fn an_event_that_kills_every_member_is_parked_alone() {
         (vec![2], BTreeSet::from([1, 3, 4]))
     );
     assert_eq!(world.roster.position(), 4);
+}
+
+#[test]
+fn a_slow_but_steady_member_is_not_timed_out() {
+    let mut world = World::new(1..=4);
+    world.join();
+    world.sync(0, false, false);
+    world.deliver(0);
+    for turn in 1..=4 {
+        world.now += TIMEOUT * 9 / 10;
+        world.sync(0, false, false);
+        assert!(world.workers[0].share.ack(turn, world.now));
+    }
+}
+
+#[test]
+fn stuck_members_do_not_pass_events_between_them_while_a_sound_one_waits() {
+    let mut world = World::new(1..=12);
+    (0..3).for_each(|_| world.join());
+    for _ in 0..30 {
+        (0..6).for_each(|turn| world.sync(turn % 3, false, false));
+        (0..3).for_each(|who| world.deliver(who));
+        world.ack(2, |_| true);
+        world.now += TIMEOUT;
+    }
+    assert_eq!((world.done.len(), world.parked.len()), (12, 0));
 }
 
 proptest! {

@@ -12,7 +12,7 @@ use foldhash::HashMap;
 use futures_util::future::{BoxFuture, try_join, try_join_all};
 use futures_util::{FutureExt, TryStreamExt};
 use tokio::runtime::Runtime;
-use tokio_postgres::error::SqlState;
+use tokio_postgres::error::{Severity, SqlState};
 use tokio_postgres::{Client, Error, Row, Statement};
 
 pub use self::target::Target;
@@ -60,7 +60,9 @@ impl From<Error> for StoreError {
     fn from(error: Error) -> Self {
         // Only the message: a server's detail quotes the values in the row.
         match error.as_db_error() {
-            Some(refusal) if refusal.severity() == "ERROR" => Self::new(refusal.message()),
+            Some(refusal) if refusal.parsed_severity() == Some(Severity::Error) => {
+                Self::new(refusal.message())
+            }
             Some(fatal) => lost(fatal.message()),
             None => lost(format!("{:#}", anyhow::Error::new(error))),
         }

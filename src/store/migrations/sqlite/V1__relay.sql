@@ -119,7 +119,8 @@ CREATE TABLE outbox (
     conversation_id INTEGER NOT NULL,
     -- The node that sends it. When that is no longer in nodes, another adopts it.
     node_id         INTEGER NOT NULL,
-    -- 1 while the provider may have the message. Such a send is never started again.
+    -- 1 while its node calls the provider. 2 once it has been adopted in that state, after which
+    -- it is never started again.
     in_flight       INTEGER NOT NULL DEFAULT 0
 ) STRICT;
 
