@@ -9,7 +9,9 @@ use super::App;
 use super::error::ApiResult;
 use super::extract::{PathPart, Query, read_body};
 use crate::domain::failure::{Code, Failure};
+use crate::domain::ids::AccountId;
 use crate::domain::time::Timestamp;
+use crate::providers::meta::Hook;
 
 /// Meta sends up to 3 MB.
 const MAX_WEBHOOK_BYTES: usize = 8 * 1024 * 1024;
@@ -37,23 +39,29 @@ pub async fn receive_meta(
     PathPart(account): PathPart,
     request: Request,
 ) -> ApiResult<StatusCode> {
+    take_meta(&app, app.relay.numbers.meta_hook(&account), request).await
+}
+
+pub async fn take_meta(
+    app: &App,
+    hook: Option<(&AccountId, &Hook)>,
+    request: Request,
+) -> ApiResult<StatusCode> {
     let (head, body) = request.into_parts();
+    // Only this is kept of the head, so that the waiting request is small.
+    let signature = head.headers.get("x-hub-signature-256").cloned();
+    drop(head);
     let body = read_body(body, MAX_WEBHOOK_BYTES).await?;
     // An unknown account looks like a wrong signature, so that account names cannot be probed.
-    let (account, hook) = app
-        .relay
-        .numbers
-        .meta_hook(&account)
-        .ok_or_else(badly_signed)?;
-    let signature = head.headers.get("x-hub-signature-256");
+    let (account, hook) = hook.ok_or_else(badly_signed)?;
     let Some(signer) = signature.and_then(|signature| hook.signer(signature.as_bytes(), &body))
     else {
         tracing::warn!(%account, "a webhook had a wrong signature; check `app_secret`");
         return Err(badly_signed());
     };
     let updates = signer.read(&body, Timestamp::now());
-    // Both point into the connection's buffer, which can be used again once they are gone.
-    drop((head, body));
+    // It points into the connection's buffer, which can be used again once it is gone.
+    drop(body);
     app.relay.ingest(account.clone(), updates).await?;
     Ok(StatusCode::OK)
 }

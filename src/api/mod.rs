@@ -17,10 +17,11 @@ use std::sync::atomic::Ordering;
 use axum::extract::State;
 use axum::routing::{delete, get, post};
 use axum::{Json, Router};
+use hyper_util::service::TowerToHyperService;
 use serde_json::{Value, json};
 
 use self::error::ApiResult;
-pub use self::server::serve;
+pub use self::server::Api;
 use crate::actors::{Actors, Dialect};
 use crate::domain::failure::{Code, Failure};
 use crate::relay::Relay;
@@ -33,12 +34,21 @@ struct Services {
 
 type App = Arc<Services>;
 
-pub fn router(relay: Arc<Relay>, actors: Arc<Actors>) -> Router {
-    let services = Services {
-        pipes: Arc::new(pipes::Frames::new(relay.numbers.clone())),
-        relay,
-        actors,
-    };
+impl Api {
+    pub fn new(relay: Arc<Relay>, actors: Arc<Actors>) -> Self {
+        let app = Arc::new(Services {
+            pipes: Arc::new(pipes::Frames::new(relay.numbers.clone())),
+            relay,
+            actors,
+        });
+        Self {
+            routes: TowerToHyperService::new(router(app.clone())),
+            app,
+        }
+    }
+}
+
+fn router(app: App) -> Router {
     Router::new()
         .route(
             "/hooks/meta/{account}",
@@ -74,7 +84,7 @@ pub fn router(relay: Arc<Relay>, actors: Arc<Actors>) -> Router {
                 "This route does not take that method.",
             )
         })
-        .with_state(Arc::new(services))
+        .with_state(app)
 }
 
 async fn alive() -> Json<Value> {

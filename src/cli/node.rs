@@ -14,7 +14,7 @@ use tokio_util::sync::CancellationToken;
 
 use super::setup;
 use crate::actors::Actors;
-use crate::api;
+use crate::api::Api;
 use crate::config::Settings;
 use crate::domain::credential::Secret;
 use crate::relay::Relay;
@@ -63,8 +63,8 @@ impl Node {
         start_upkeep(&relay, &actors);
 
         let stop_accepting = CancellationToken::new();
-        let routes = api::router(relay.clone(), actors.clone());
-        let http = tokio::spawn(api::serve(listener, routes, stop_accepting.clone()));
+        let api = Api::new(relay.clone(), actors.clone());
+        let http = tokio::spawn(api.serve(listener, stop_accepting.clone()));
         say!("Replyline is listening on http://{address}");
         Ok(Self {
             relay,

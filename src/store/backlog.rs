@@ -9,11 +9,13 @@
 //! account's `indexed_seq`, and writing a row twice is harmless.
 
 use std::ops::{ControlFlow, Range};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use foldhash::HashMap;
 
 use super::Result;
+use super::key_filter::KeyFilter;
 use super::sql::{Db, Duplicates, Value, params, row};
 use crate::domain::event::{Event, EventBody, Topic};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, Seq};
@@ -26,12 +28,8 @@ const RUN_AGE: Duration = Duration::from_secs(5);
 
 /// Rows of a run that one transaction writes: few, so that messages are not kept waiting, unless
 /// a reader is waiting for the run.
-const SLICE_ROWS: usize = 128;
+const SLICE_ROWS: usize = 96;
 const HURRIED_SLICE_ROWS: usize = 4096;
-
-/// An event makes at most three rows. Writing more than that for each new event ends a run before
-/// the next is due, which bounds the backlog.
-const ROWS_PER_NEW_EVENT: usize = 4;
 
 /// What the indexes need to know of one event.
 pub struct IndexEntry {
@@ -170,17 +168,28 @@ impl Run {
     }
 
     fn write(&self, db: &Db, mut part: Range<usize>) -> Result<()> {
+        // Only a run that was rebuilt after a crash can meet its own rows, and checking has a cost.
+        let duplicates = if db.is_shared() {
+            Duplicates::Fail
+        } else {
+            Duplicates::Skip
+        };
         let is_last = part.end == self.len();
+        // A provider may give two sends one id.
+        let keys = take(&self.keys, &mut part);
+        let has_send = keys.iter().any(|(_, send)| send.is_some());
         db.insert_all(
             "repeat_keys (repeat_key, send_id)",
-            Duplicates::Skip,
-            take(&self.keys, &mut part)
-                .iter()
-                .map(|(key, send)| row![*key, *send]),
+            if has_send {
+                Duplicates::Skip
+            } else {
+                duplicates
+            },
+            keys.iter().map(|(key, send)| row![*key, *send]),
         )?;
         db.insert_all(
             "timeline (conversation_id, seq, message_id)",
-            Duplicates::Skip,
+            duplicates,
             (take(&self.rows.timeline, &mut part).iter())
                 .map(|(id, seq, message)| row![*id, *seq, *message]),
         )?;
@@ -230,6 +239,8 @@ pub struct Backlog {
     waiting_since: Option<Instant>,
     run: Option<Run>,
     runs_finished: u64,
+    /// Over the table and what is held here.
+    filter: Option<Arc<KeyFilter>>,
 }
 
 impl Backlog {
@@ -260,6 +271,19 @@ impl Backlog {
         let mut backlog = Self::default();
         backlog.committed(waiting, 0);
         Ok(backlog)
+    }
+
+    pub fn with_filter(mut self, filter: Arc<KeyFilter>) -> Self {
+        self.waiting.keys.keys().for_each(|key| filter.add(*key));
+        self.filter = Some(filter);
+        self
+    }
+
+    /// False when no committed event has this key.
+    pub fn may_know(&self, key: RepeatKey) -> bool {
+        self.filter
+            .as_ref()
+            .is_none_or(|filter| filter.may_have(key))
     }
 
     /// Writes a backlog that has just been recovered.
@@ -324,7 +348,9 @@ impl Backlog {
         } else {
             SLICE_ROWS
         };
-        let wanted = least.max(new_events * ROWS_PER_NEW_EVENT);
+        // At this pace a run ends just before the next is due, which bounds the backlog and
+        // spreads the work evenly.
+        let wanted = least.max(new_events * run.len() * 9 / 8 / RUN_EVENTS);
         let part = run.written..run.len().min(run.written + wanted);
         run.write(db, part.clone())?;
         Ok(part.len())
@@ -332,6 +358,9 @@ impl Backlog {
 
     /// Takes in what a committed transaction appended, and how much of the run it wrote.
     pub fn committed(&mut self, appended: Unindexed, rows_written: usize) {
+        if let Some(filter) = &self.filter {
+            appended.keys.keys().for_each(|key| filter.add(*key));
+        }
         if appended.events > 0 {
             self.waiting_since.get_or_insert_with(Instant::now);
             self.waiting.absorb(appended);

@@ -106,7 +106,11 @@ impl<'a> Batch<'a> {
 
     /// `Some` when an event has this key. Inside is the send that the key names, if any.
     pub fn find_key(&self, key: RepeatKey) -> Result<Option<Option<MessageId>>> {
-        if let Some(found) = self.unindexed.find_key(key).or(self.backlog.find_key(key)) {
+        let in_batch = self.unindexed.find_key(key);
+        if in_batch.is_some() || !self.backlog.may_know(key) {
+            return Ok(in_batch);
+        }
+        if let Some(found) = self.backlog.find_key(key) {
             return Ok(Some(found));
         }
         if let Some(prefetched) = self.prefetched_keys.get(&key) {

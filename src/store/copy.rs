@@ -7,12 +7,36 @@ use anyhow::{Context, bail};
 
 use super::backlog::Backlog;
 use super::postgres::{Postgres, Target};
-use super::sql::{Access, Db, Duplicates, params};
+use super::sql::{Access, Db, Duplicates, FromValue, ToValue, Value, params};
 use super::{FolderLock, Result, sqlite};
 use crate::config::Cluster;
 
-/// Statements that may be on their way before we wait for them.
-const ROWS_PER_WAIT: usize = 1000;
+const ROWS_PER_INSERT: usize = 500;
+
+/// A column that outlives its row.
+enum Owned {
+    Integer(Option<i64>),
+    Text(String),
+    Blob(Vec<u8>),
+}
+
+impl Owned {
+    fn from(value: Value<'_>) -> Self {
+        match value {
+            Value::Text(text) => Self::Text(text.into()),
+            Value::Blob(bytes) => Self::Blob(bytes.into()),
+            other => Self::Integer(i64::from_value(other)),
+        }
+    }
+
+    fn value(&self) -> Value<'_> {
+        match self {
+            Self::Integer(integer) => integer.to_value(),
+            Self::Text(text) => text.to_value(),
+            Self::Blob(bytes) => bytes.to_value(),
+        }
+    }
+}
 
 /// All or nothing. Returns each table with its number of rows.
 pub async fn copy_to_postgres(
@@ -60,16 +84,24 @@ fn copy_table(source: &Db, target: &Db, table: &str) -> Result<usize> {
     let columns: Vec<String> = source.all(sql, params![table], |row| row.get(0))?;
     let (list, mut count) = (columns.join(", "), 0);
     let into = format!("{table} ({list})");
-    source.scan(&format!("SELECT {list} FROM {table}"), &[], |row| {
-        let values = (0..columns.len())
-            .map(|column| row.value(column))
-            .collect::<Result<Vec<_>>>()?;
+    let insert = |rows: &mut Vec<Owned>| {
+        let values: Vec<_> = rows.iter().map(Owned::value).collect();
         target.insert_flat(&into, Duplicates::Fail, columns.len(), &values)?;
+        rows.clear();
+        // Waits for it, so that the table does not pile up in memory.
+        target.value::<i64>("SELECT 1", &[]).map(drop)
+    };
+    let mut rows = Vec::new();
+    source.scan(&format!("SELECT {list} FROM {table}"), &[], |row| {
+        for column in 0..columns.len() {
+            rows.push(Owned::from(row.value(column)?));
+        }
         count += 1;
-        if count % ROWS_PER_WAIT == 0 {
-            target.value::<i64>("SELECT 1", &[])?;
+        if count % ROWS_PER_INSERT == 0 {
+            insert(&mut rows)?;
         }
         Ok(ControlFlow::Continue(()))
     })?;
+    insert(&mut rows)?;
     Ok(count)
 }

@@ -15,6 +15,7 @@ mod groups;
 mod history;
 mod ingest;
 mod kept;
+mod key_filter;
 mod keys;
 mod messages;
 mod nodes;
@@ -40,6 +41,7 @@ pub use self::events::LogPage;
 pub use self::folder::{FolderLock, exists_in};
 pub use self::groups::{GroupFilter, Synced};
 pub use self::history::{Listing, PageRequest, Summary};
+use self::key_filter::KeyFilter;
 pub use self::keys::{KeyOrigin, KeyRecord, NewKey};
 pub use self::outbox::{Attempt, Recorded};
 use self::postgres::{Postgres, Target};
@@ -131,7 +133,9 @@ impl Store {
         }
         let folder = FolderLock::acquire(&settings.data_dir)?;
         let db = sqlite::open_writer(folder.path())?;
-        let (backlog, checkpoints) = (Backlog::recover(&db)?, Checkpoints::start(folder.path())?);
+        let filter = KeyFilter::load(sqlite::open_reader(folder.path())?)?;
+        let backlog = Backlog::recover(&db)?.with_filter(filter);
+        let checkpoints = Checkpoints::start(folder.path())?;
         let writer = Writer::start(db, backlog, Some(checkpoints), on_commit)?;
         Ok(Self::new(writer, in_folder(folder.path()), Some(folder)))
     }

@@ -92,31 +92,13 @@ impl Db {
         into: &str,
         duplicates: Duplicates,
         columns: usize,
-        mut values: &[Value<'_>],
+        values: &[Value<'_>],
     ) -> Result<()> {
-        let (verb, ending) = match (self, duplicates) {
-            // Neither of these needs a statement journal, as a plain INSERT of many rows does.
-            (Self::Sqlite(_), Duplicates::Fail) => ("INSERT OR FAIL", ""),
-            (Self::Sqlite(_), Duplicates::Skip) => ("INSERT OR IGNORE", ""),
-            (Self::Postgres(_), Duplicates::Fail) => ("INSERT", ""),
-            (Self::Postgres(_), Duplicates::Skip) => ("INSERT", " ON CONFLICT DO NOTHING"),
-        };
-        // Few sizes, so that few statements are compiled.
-        for rows in [32, 8, 2, 1] {
-            let chunks = values.chunks_exact(rows * columns);
-            values = chunks.remainder();
-            if chunks.len() > 0 {
-                let list = format!("({}?),", "?,".repeat(columns - 1)).repeat(rows);
-                let sql = format!(
-                    "{verb} INTO {into} VALUES {}{ending}",
-                    list.trim_end_matches(',')
-                );
-                chunks
-                    .into_iter()
-                    .try_for_each(|chunk| self.execute(&sql, chunk))?;
-            }
+        match self {
+            _ if values.is_empty() => Ok(()),
+            Self::Sqlite(db) => db.insert(into, duplicates, columns, values),
+            Self::Postgres(db) => db.insert(into, duplicates, columns, values),
         }
-        Ok(())
     }
 
     /// Visits rows until there are no more or `visit` breaks.

@@ -10,7 +10,7 @@ use rusqlite::types::{ToSqlOutput, ValueRef};
 use rusqlite::{Connection, Row, params_from_iter};
 
 use super::folder::{create_folder, database_file};
-use super::sql::{Access, Db, Value};
+use super::sql::{Access, Db, Duplicates, Value};
 use super::{Result, StoreError, Trouble};
 
 refinery::embed_migrations!("src/store/migrations/sqlite");
@@ -26,7 +26,7 @@ pub fn open_writer(folder: &Path) -> anyhow::Result<Db> {
     let pragmas = "PRAGMA journal_mode = WAL;
                    PRAGMA synchronous = FULL;
                    PRAGMA fullfsync = ON;
-                   PRAGMA cache_size = -32768;
+                   PRAGMA cache_size = -16384;
                    PRAGMA journal_size_limit = 67108864;
                    -- Only a backstop; see checkpoints.rs.
                    PRAGMA wal_autocheckpoint = 16000;";
@@ -63,6 +63,34 @@ impl Sqlite {
             .0
             .prepare_cached(sql)?
             .execute(params_from_iter(params))?)
+    }
+
+    pub fn insert(
+        &self,
+        into: &str,
+        duplicates: Duplicates,
+        columns: usize,
+        mut values: &[Value<'_>],
+    ) -> Result<()> {
+        // Neither of these needs a statement journal, as a plain INSERT of many rows does.
+        let verb = match duplicates {
+            Duplicates::Fail => "INSERT OR FAIL",
+            Duplicates::Skip => "INSERT OR IGNORE",
+        };
+        // Few sizes, so that few statements are compiled.
+        for rows in [16, 4, 1] {
+            let chunks = values.chunks_exact(rows * columns);
+            values = chunks.remainder();
+            if chunks.len() > 0 {
+                let list = format!("({}?),", "?,".repeat(columns - 1)).repeat(rows);
+                let sql = format!("{verb} INTO {into} VALUES {}", list.trim_end_matches(','));
+                let mut statement = self.0.prepare_cached(&sql)?;
+                for chunk in chunks {
+                    statement.execute(params_from_iter(chunk))?;
+                }
+            }
+        }
+        Ok(())
     }
 
     pub fn scan(

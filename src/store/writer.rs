@@ -123,12 +123,15 @@ impl Writer {
             backlog,
             finished,
             indexes_behind: indexes_behind.clone(),
-            index_waiters: Vec::new(),
+            queue: Queue {
+                incoming,
+                index_waiters: Vec::new(),
+            },
             index_not_before: Instant::now(),
         };
         std::thread::Builder::new()
             .name("store-writer".into())
-            .spawn(move || thread.run(&incoming))?;
+            .spawn(move || thread.run())?;
 
         // One task answers a whole batch, so the writer wakes the runtime once for all of it.
         tokio::spawn(async move {
@@ -171,6 +174,33 @@ impl Writer {
     }
 }
 
+struct Queue {
+    incoming: mpsc::Receiver<Request>,
+    /// Each with the backlog's mark that must be reached.
+    index_waiters: Vec<(u64, oneshot::Sender<Result<()>>)>,
+}
+
+impl Queue {
+    fn sort(&mut self, request: Option<Request>, jobs: &mut Vec<Box<dyn Job>>, backlog: &Backlog) {
+        match request {
+            Some(Request::Write(job)) => jobs.push(job),
+            Some(Request::CatchUpIndexes(caller)) => {
+                self.index_waiters.push((backlog.mark(), caller))
+            }
+            None => {}
+        }
+    }
+
+    /// Adds what is waiting to a batch.
+    fn gather(&mut self, jobs: &mut Vec<Box<dyn Job>>, backlog: &Backlog) {
+        while jobs.len() < MAX_JOBS_PER_BATCH
+            && let Ok(request) = self.incoming.try_recv()
+        {
+            self.sort(Some(request), jobs, backlog);
+        }
+    }
+}
+
 struct WriterThread {
     db: Db,
     checkpoints: Option<Checkpoints>,
@@ -179,16 +209,15 @@ struct WriterThread {
     backlog: Backlog,
     finished: tokio::sync::mpsc::UnboundedSender<Finished>,
     indexes_behind: Arc<AtomicBool>,
-    /// Each with the backlog's mark that must be reached.
-    index_waiters: Vec<(u64, oneshot::Sender<Result<()>>)>,
+    queue: Queue,
     index_not_before: Instant,
 }
 
 impl WriterThread {
-    fn run(mut self, incoming: &mpsc::Receiver<Request>) {
+    fn run(mut self) {
         let mut is_busy = false;
         loop {
-            let (first, was_quiet) = match incoming.recv_timeout(self.patience()) {
+            let (first, was_quiet) = match self.queue.incoming.recv_timeout(self.patience()) {
                 Ok(request) => (Some(request), false),
                 Err(RecvTimeoutError::Timeout) => (None, true),
                 Err(RecvTimeoutError::Disconnected) => return,
@@ -198,32 +227,23 @@ impl WriterThread {
                 let _ = self.db.execute("PRAGMA shrink_memory", &[]);
             }
             let mut jobs = Vec::new();
-            self.gather(first.into_iter().chain(incoming.try_iter()), &mut jobs);
+            self.queue.sort(first, &mut jobs, &self.backlog);
+            self.queue.gather(&mut jobs, &self.backlog);
             for _ in 0..if is_busy { LINGERS } else { 0 } {
                 if jobs.len() < FULL_BATCH {
                     std::thread::sleep(LINGER);
-                    self.gather(incoming.try_iter(), &mut jobs);
+                    self.queue.gather(&mut jobs, &self.backlog);
                 }
             }
-            is_busy = jobs.len() >= BUSY_BATCH;
-            let hurry = !self.index_waiters.is_empty();
+            is_busy = jobs.len() >= BUSY_BATCH && !self.db.is_shared();
+            let hurry = !self.queue.index_waiters.is_empty();
             self.backlog.start_run_if_due(hurry || was_quiet);
             self.write(jobs, hurry);
 
             let backlog = &self.backlog;
-            let served = (self.index_waiters).extract_if(.., |(mark, _)| backlog.reached(*mark));
+            let served =
+                (self.queue.index_waiters).extract_if(.., |(mark, _)| backlog.reached(*mark));
             served.for_each(|(_, caller)| drop(caller.send(Ok(()))));
-        }
-    }
-
-    fn gather(&mut self, requests: impl Iterator<Item = Request>, jobs: &mut Vec<Box<dyn Job>>) {
-        for request in requests.take(MAX_JOBS_PER_BATCH) {
-            match request {
-                Request::Write(job) => jobs.push(job),
-                Request::CatchUpIndexes(caller) => {
-                    self.index_waiters.push((self.backlog.mark(), caller));
-                }
-            }
         }
     }
 
@@ -235,7 +255,7 @@ impl WriterThread {
             } else {
                 IDLE
             }
-        } else if !self.index_waiters.is_empty() {
+        } else if !self.queue.index_waiters.is_empty() {
             Duration::ZERO
         } else if self.backlog.has_run() {
             (self.index_not_before).saturating_duration_since(Instant::now())
@@ -250,14 +270,14 @@ impl WriterThread {
         if jobs.is_empty() && !with_index {
             return;
         }
-        let error = match self.commit(&mut jobs, with_index.then_some(hurry)) {
+        let error = match self.commit(&mut jobs, true, with_index.then_some(hurry)) {
             Ok(events) => return self.answer(jobs, Ok(events)),
             Err(error) => error,
         };
         tracing::error!(%error, writes = jobs.len(), "the store could not commit");
         if with_index {
             self.index_not_before = Instant::now() + INDEX_RETRY;
-            for (_, caller) in self.index_waiters.drain(..) {
+            for (_, caller) in self.queue.index_waiters.drain(..) {
                 let _ = caller.send(Err(error.clone()));
             }
         }
@@ -266,17 +286,26 @@ impl WriterThread {
         }
         for job in jobs {
             let mut alone = vec![job];
-            let events = self.commit(&mut alone, None);
+            let events = self.commit(&mut alone, false, None);
             self.answer(alone, events);
         }
     }
 
     /// One transaction: the jobs, then a slice of index work if `index` is `Some(hurry)`.
     /// Memory changes only once the commit has succeeded.
-    fn commit(&mut self, jobs: &mut [Box<dyn Job>], index: Option<bool>) -> Result<Vec<Event>> {
+    fn commit(
+        &mut self,
+        jobs: &mut Vec<Box<dyn Job>>,
+        may_grow: bool,
+        index: Option<bool>,
+    ) -> Result<Vec<Event>> {
         let (db, backlog) = (&self.db, &self.backlog);
         let work = AssertUnwindSafe(|| {
             let mut batch = Batch::begin(db, backlog, &mut self.ids, &mut self.senders)?;
+            // More will have come while another node had the lock.
+            if may_grow {
+                self.queue.gather(jobs, backlog);
+            }
             if db.is_shared() {
                 let mut wanted = Wanted::default();
                 jobs.iter().for_each(|job| job.announce(&mut wanted));

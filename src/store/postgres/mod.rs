@@ -16,9 +16,9 @@ use tokio_postgres::error::{Severity, SqlState};
 use tokio_postgres::{Client, Error, Row, Statement};
 
 pub use self::target::Target;
+use self::values::Encoded;
 pub use self::values::column;
-use self::values::{Encoded, numbered_with_dollars};
-use super::sql::{Access, Value};
+use super::sql::{Access, Duplicates, Value};
 use super::{Result, StoreError, Trouble};
 
 /// Past this, the server or the network is taken to be gone.
@@ -116,16 +116,18 @@ impl Postgres {
         self.call(async |client| client.batch_execute(sql).await)
     }
 
+    fn prepare(&self, sql: &str) -> Result<Statement> {
+        if let Some(known) = self.with_session(|session| session.statements.get(sql).cloned())? {
+            return Ok(known);
+        }
+        // No query has a `?` other than in its parameters.
+        let new = self.call(async |client| client.prepare(&sql.replace('?', "$")).await)?;
+        self.with_session(|session| session.statements.insert(sql.into(), new.clone()))?;
+        Ok(new)
+    }
+
     fn bind(&self, sql: &str, params: &[Value<'_>]) -> Result<(Statement, Vec<Encoded>)> {
-        let statement = match self.with_session(|session| session.statements.get(sql).cloned())? {
-            Some(statement) => statement,
-            None => {
-                let new =
-                    self.call(async |client| client.prepare(&numbered_with_dollars(sql)).await)?;
-                self.with_session(|session| session.statements.insert(sql.into(), new.clone()))?;
-                new
-            }
-        };
+        let statement = self.prepare(sql)?;
         let encoded = params
             .iter()
             .zip(statement.params())
@@ -145,6 +147,35 @@ impl Postgres {
                 Poll::Pending => session.queued.push(request),
             }
         })
+    }
+
+    /// One statement with an array for each column, which costs far less than a list of rows.
+    pub fn insert(
+        &self,
+        into: &str,
+        duplicates: Duplicates,
+        columns: usize,
+        values: &[Value<'_>],
+    ) -> Result<()> {
+        let places: Vec<_> = (1..=columns).map(|place| format!("?{place}")).collect();
+        // Never run; the server names the columns' types in preparing it.
+        let one_row = self.prepare(&format!("INSERT INTO {into} VALUES ({})", places.join(",")))?;
+        let arrays = places
+            .iter()
+            .zip(one_row.params())
+            .map(|(place, kind)| format!("{place}::{kind}[]"));
+        let arrays = arrays.collect::<Vec<_>>().join(",");
+        let ending = match duplicates {
+            Duplicates::Fail => "",
+            Duplicates::Skip => "ON CONFLICT DO NOTHING",
+        };
+        let column = |index| values[index..].iter().step_by(columns).copied().collect();
+        let lists: Vec<Vec<_>> = (0..columns).map(column).collect();
+        let params: Vec<_> = lists.iter().map(|list| Value::List(list)).collect();
+        self.queue(
+            &format!("INSERT INTO {into} SELECT * FROM unnest({arrays}) {ending}"),
+            &params,
+        )
     }
 
     pub fn execute(&self, sql: &str, params: &[Value<'_>]) -> Result<u64> {

@@ -11,20 +11,6 @@ use crate::store::{Result, StoreError};
 
 type Written = std::result::Result<IsNull, Box<dyn Error + Sync + Send>>;
 
-/// `?3` becomes `$3`, and each bare `?` takes the next number. No query has `?` in a literal.
-pub fn numbered_with_dollars(sql: &str) -> String {
-    let mut pieces = sql.split('?');
-    let mut numbered = pieces.next().unwrap_or_default().to_owned();
-    for (count, piece) in (1..).zip(pieces) {
-        numbered.push('$');
-        if !piece.starts_with(|c: char| c.is_ascii_digit()) {
-            numbered += &format!("{count}");
-        }
-        numbered += piece;
-    }
-    numbered
-}
-
 impl ToSql for Value<'_> {
     fn to_sql(&self, kind: &Type, out: &mut BytesMut) -> Written {
         match *self {

@@ -54,7 +54,7 @@ CREATE TABLE conversations (
     latest_id        BIGINT NOT NULL,
     created_at       BIGINT NOT NULL,
     UNIQUE (person_id, number)
-);
+) WITH (fillfactor = 70);
 CREATE INDEX conversations_by_recency ON conversations (account, latest_id);
 
 CREATE TABLE messages (
