@@ -29,7 +29,7 @@ pub struct State {
     alarm: Arc<Alarm>,
     /// Loaded for the first reply. An actor that only feeds widgets never needs it.
     conversation: Option<Box<Conversation>>,
-    last_reply: Instant,
+    last_active: Instant,
     idle_timer: Option<Pin<Box<Sleep>>>,
 }
 
@@ -49,7 +49,7 @@ impl Actor for ConversationActor {
         Ok(State {
             alarm: Alarm::new(myself),
             conversation: None,
-            last_reply: Instant::now(),
+            last_active: Instant::now(),
             idle_timer: None,
         })
     }
@@ -69,7 +69,7 @@ impl Actor for ConversationActor {
             };
             // Boxed, so that an idle actor does not carry the room for it.
             Box::pin(self.handle_reply(request, state)).await;
-            state.last_reply = Instant::now();
+            state.last_active = Instant::now();
         }
         if self.is_idle(state, &waker) && self.conversations.retire(&self.desk) {
             tracing::debug!(conversation = %self.desk.id, "an idle conversation actor stopped");
@@ -95,17 +95,24 @@ impl ConversationActor {
                 conversation.window = conversation.window.max(published.event.window);
             }
         }
-        if !events.is_empty() {
-            (self.desk.widgets.lock().iter()).for_each(|widget| widget.push(&events));
+        for widget in self
+            .desk
+            .widgets
+            .lock()
+            .iter()
+            .filter(|_| !events.is_empty())
+        {
+            widget.push(&events);
+            state.last_active = Instant::now();
         }
     }
 
-    /// An actor with nothing loaded has nothing worth keeping, and does not wait.
+    /// An actor with nothing loaded and no widget has nothing worth keeping, and does not wait.
     fn is_idle(&self, state: &mut State, waker: &Waker) -> bool {
-        if state.conversation.is_none() {
+        if state.conversation.is_none() && self.desk.widgets.lock().is_empty() {
             return true;
         }
-        let deadline = state.last_reply + self.relay().settings.timeouts.idle_conversation;
+        let deadline = state.last_active + self.relay().settings.timeouts.idle_conversation;
         let timer =
             (state.idle_timer).get_or_insert_with(|| Box::pin(tokio::time::sleep_until(deadline)));
         if timer.deadline() != deadline {

@@ -2,6 +2,7 @@
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::{Arc, OnceLock, Weak};
+use std::task::{Wake, Waker};
 
 use parking_lot::Mutex;
 use ractor::{ActorCell, ActorId, ActorRuntime};
@@ -32,6 +33,7 @@ pub(super) struct Desk {
 
 struct Active {
     desk: Arc<Desk>,
+    /// `None` while the conversation is quiet.
     actor: Option<ActorId>,
     _subscription: Subscription,
 }
@@ -73,7 +75,9 @@ impl Conversations {
             Ok(id) => id,
             Err(failure) => return request.responder.answer(failure),
         };
-        self.with_desk(account, id, |desk| {
+        self.with_desk(account, id, |entry| {
+            self.ensure_actor(entry);
+            let desk = &entry.desk;
             let mut replies = desk.replies.lock();
             match outbox.check_room(replies.len()) {
                 Ok(()) => replies.push_back(request),
@@ -89,7 +93,7 @@ impl Conversations {
         id: ConversationId,
         widget: Arc<Inbox>,
     ) -> Attachment {
-        self.with_desk(account, id, |desk| {
+        self.with_desk(account, id, |Active { desk, .. }| {
             desk.widgets.lock().push(widget.clone());
             Attachment {
                 desk: desk.clone(),
@@ -103,30 +107,47 @@ impl Conversations {
         self: &Arc<Self>,
         account: AccountId,
         id: ConversationId,
-        work: impl FnOnce(&Arc<Desk>) -> T,
+        work: impl FnOnce(&mut Active) -> T,
     ) -> T {
         let mut active = self.active.lock();
-        let entry = active
-            .entry((account, id))
-            .or_insert_with_key(|(account, _)| {
-                let desk = Arc::new(Desk {
-                    account: account.clone(),
-                    id,
-                    inbox: Arc::default(),
-                    replies: Mutex::default(),
-                    widgets: Mutex::default(),
-                });
-                Active {
-                    _subscription: (self.relay.bus).subscribe(
-                        account,
-                        Some(id),
-                        desk.inbox.clone(),
-                    ),
-                    actor: self.spawn(desk.clone()),
-                    desk,
-                }
-            });
-        work(&entry.desk)
+        work(
+            active
+                .entry((account, id))
+                .or_insert_with_key(|(account, _)| {
+                    let desk = Arc::new(Desk {
+                        account: account.clone(),
+                        id,
+                        inbox: Arc::default(),
+                        replies: Mutex::default(),
+                        widgets: Mutex::default(),
+                    });
+                    self.start_on_wake(&desk);
+                    Active {
+                        _subscription: (self.relay.bus).subscribe(
+                            account,
+                            Some(id),
+                            desk.inbox.clone(),
+                        ),
+                        actor: None,
+                        desk,
+                    }
+                }),
+        )
+    }
+
+    fn ensure_actor(self: &Arc<Self>, entry: &mut Active) {
+        if entry.actor.is_none() {
+            entry.desk.inbox.notify(Waker::noop());
+            entry.actor = self.spawn(entry.desk.clone());
+        }
+    }
+
+    fn start_on_wake(self: &Arc<Self>, desk: &Desk) {
+        let starter = Starter {
+            conversations: Arc::downgrade(self),
+            key: (desk.account.clone(), desk.id),
+        };
+        desk.inbox.notify(&Arc::new(starter).into());
     }
 
     fn spawn(self: &Arc<Self>, desk: Arc<Desk>) -> Option<ActorId> {
@@ -152,14 +173,46 @@ impl Conversations {
         }
     }
 
-    /// Forgets a conversation that has nothing to do. True when its actor should now stop.
-    pub(super) fn retire(&self, desk: &Desk) -> bool {
-        let mut active = self.active.lock();
-        let is_idle = desk.replies.lock().is_empty() && desk.widgets.lock().is_empty();
-        if is_idle {
-            active.remove(&(desk.account.clone(), desk.id));
+    /// True when the actor has nothing to do and should now stop. The desk stays while it has
+    /// widgets, and its next event starts another actor.
+    pub(super) fn retire(self: &Arc<Self>, desk: &Desk) -> bool {
+        let (mut active, key) = (self.active.lock(), (desk.account.clone(), desk.id));
+        if !desk.replies.lock().is_empty() {
+            return false;
         }
-        is_idle
+        if desk.widgets.lock().is_empty() {
+            active.remove(&key);
+            if active.len() < active.capacity() / 8 {
+                active.shrink_to_fit();
+            }
+        } else if let Some(entry) = active.get_mut(&key) {
+            entry.actor = None;
+            self.start_on_wake(desk);
+            // What came before the starter was in place woke the actor that is leaving.
+            if !desk.inbox.is_empty() || desk.widgets.lock().is_empty() {
+                desk.inbox.wake();
+            }
+        }
+        true
+    }
+}
+
+/// Listens in place of an actor, so that a quiet conversation's widgets cost no actor's memory.
+struct Starter {
+    conversations: Weak<Conversations>,
+    key: (AccountId, ConversationId),
+}
+
+impl Wake for Starter {
+    /// In a task, since whoever wakes it may hold the bus's lock or ours.
+    fn wake(self: Arc<Self>) {
+        tokio::spawn(async move {
+            if let Some(conversations) = self.conversations.upgrade()
+                && let Some(entry) = conversations.active.lock().get_mut(&self.key)
+            {
+                conversations.ensure_actor(entry);
+            }
+        });
     }
 }
 

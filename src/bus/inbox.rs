@@ -62,6 +62,11 @@ impl Inbox {
         }
     }
 
+    pub fn is_empty(&self) -> bool {
+        let queue = self.queue.lock();
+        queue.events.is_empty() && !queue.lagging
+    }
+
     /// Asks for one wake-up at the next push. Call it before `take`.
     pub fn notify(&self, listener: &Waker) {
         self.listener.register(listener);

@@ -232,8 +232,11 @@ async fn a_crashed_connection_ends_only_its_socket_and_loses_nothing() {
 async fn an_idle_conversation_stops_and_starts_again_when_needed() {
     let relay = Relay::with_tables("[timeouts]\nidle_conversation = '1ms'").await;
     let conversation = relay.conversation_with(CUSTOMER).await;
-    // So short an idle time makes replies race with the actor's retirement.
+    let mut widget = relay.widget(&conversation).await;
+    // So short an idle time makes messages and replies race with the actor's retirement.
     for words in numbered(50) {
+        relay.customer_says(CUSTOMER, &words).await;
+        assert_eq!(widget.message().await["text"], words);
         relay.send(&conversation, &words).await.expect(200);
     }
     assert_eq!(relay.meta.texts(), numbered(50));
