@@ -7,12 +7,10 @@ mod bus;
 mod cli;
 mod config;
 mod domain;
+mod memory;
 mod providers;
 mod relay;
 mod store;
-
-#[global_allocator]
-static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
 
 fn main() -> std::process::ExitCode {
     cli::run()

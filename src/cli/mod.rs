@@ -95,6 +95,7 @@ fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
     let mut builder = tokio::runtime::Builder::new_multi_thread();
     builder
         .worker_threads((cores - 1).max(1))
+        .on_thread_park(crate::memory::release_now_and_then)
         .enable_all()
         .build()
 }

@@ -23,8 +23,8 @@ use crate::domain::inbound::RepeatKey;
 use crate::domain::window::Window;
 
 /// A run starts once this many events wait, or the oldest has waited this long.
-const RUN_EVENTS: usize = 65_536;
-const RUN_AGE: Duration = Duration::from_secs(5);
+const RUN_EVENTS: usize = 131_072;
+const RUN_AGE: Duration = Duration::from_secs(10);
 
 /// Rows of a run that one transaction writes: few, so that messages are not kept waiting, unless
 /// a reader is waiting for the run.

@@ -26,7 +26,8 @@ pub fn open_writer(folder: &Path) -> anyhow::Result<Db> {
     let pragmas = "PRAGMA journal_mode = WAL;
                    PRAGMA synchronous = FULL;
                    PRAGMA fullfsync = ON;
-                   PRAGMA cache_size = -16384;
+                   -- Small, since a commit that has moved a page walks the whole cache.
+                   PRAGMA cache_size = -3072;
                    PRAGMA journal_size_limit = 67108864;
                    -- Only a backstop; see checkpoints.rs.
                    PRAGMA wal_autocheckpoint = 16000;";

@@ -225,6 +225,7 @@ impl WriterThread {
             if was_quiet && self.backlog.is_empty() && !self.db.is_shared() {
                 self.senders = RecentSenders::default();
                 let _ = self.db.execute("PRAGMA shrink_memory", &[]);
+                crate::memory::release_now_and_then();
             }
             let mut jobs = Vec::new();
             self.queue.sort(first, &mut jobs, &self.backlog);

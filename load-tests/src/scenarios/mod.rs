@@ -17,6 +17,8 @@ use crate::servers::{Kind, Rig};
 
 /// Long enough for Node.js to compile its hot code.
 const WARM_UP: Duration = Duration::from_secs(2);
+/// Flat out, it is also long enough for Replyline to be writing the indexes that trail its log.
+const FLAT_OUT_WARM_UP: Duration = Duration::from_secs(7);
 
 const FLAT_OUT: Load = Load {
     senders: 128,
@@ -104,9 +106,14 @@ async fn measure(
         sleep(after).await;
         (Instant::now(), server.cpu(), ledger.completed())
     };
+    let warm_up = if matches!(load.pace, Pace::FlatOut) {
+        FLAT_OUT_WARM_UP
+    } else {
+        WARM_UP
+    };
     let addresses = server.hooks();
-    let sending = senders::run(&addresses, load, ledger, WARM_UP + length);
-    let (sent, start, end) = tokio::join!(sending, snapshot(WARM_UP), snapshot(WARM_UP + length));
+    let sending = senders::run(&addresses, load, ledger, warm_up + length);
+    let (sent, start, end) = tokio::join!(sending, snapshot(warm_up), snapshot(warm_up + length));
     sent?;
     ledger.settle().await?;
     let count = (end.2 - start.2) as f64;

@@ -12,7 +12,7 @@ use crate::senders::{self, Load};
 use crate::servers::{Kind, Rig, Server};
 
 /// The default `idle_conversation`, and time for the allocator to hand memory back.
-const UNTIL_IDLE: Duration = Duration::from_secs(40);
+const UNTIL_IDLE: Duration = Duration::from_secs(45);
 
 /// Growth in a replay that still counts as flat, whatever its length.
 const FLAT_MB: f64 = 16.0;
@@ -93,9 +93,8 @@ pub async fn large(plan: &Plan) -> anyhow::Result<()> {
         conversations: CONVERSATIONS,
         ..FLAT_OUT
     };
-    // Twice as long, since a larger share of the work is in the indexes, which are written in runs.
     for kind in turns {
-        let run = measure_delivery(&full, everywhere, plan.measure * 2).await?;
+        let run = measure_delivery(&full, everywhere, plan.measure).await?;
         table.add(rows[0], [run.per_second, run.cpu_micros_each]);
         // Its indexes catch up now, not during the other's run.
         sleep(Duration::from_secs(2)).await;

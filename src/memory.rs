@@ -1,0 +1,31 @@
+//! The allocator, and handing freed memory back to the system.
+
+use std::cell::Cell;
+use std::time::{Duration, Instant};
+
+#[global_allocator]
+static ALLOCATOR: mimalloc::MiMalloc = mimalloc::MiMalloc;
+
+const RELEASE_EVERY: Duration = Duration::from_secs(5);
+
+/// mimalloc returns a thread's free pages only while that thread allocates, so one that has gone
+/// quiet would keep them. A thread calls this before it waits.
+pub fn release_now_and_then() {
+    thread_local! {
+        static LAST: Cell<Option<Instant>> = const { Cell::new(None) };
+    }
+    if LAST
+        .get()
+        .is_none_or(|last| last.elapsed() >= RELEASE_EVERY)
+    {
+        LAST.set(Some(Instant::now()));
+        // SAFETY: it takes no pointer, and may be called on any thread at any time.
+        #[allow(
+            unsafe_code,
+            reason = "the allocator's crate has no safe way to ask for this"
+        )]
+        unsafe {
+            libmimalloc_sys::mi_collect(true);
+        }
+    }
+}
