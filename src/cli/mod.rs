@@ -89,12 +89,8 @@ pub fn run() -> ExitCode {
     }
 }
 
-/// The store's writer has a thread of its own, and one core is left for it.
 fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
-    let cores = std::thread::available_parallelism().map_or(1, usize::from);
-    let mut builder = tokio::runtime::Builder::new_multi_thread();
-    builder
-        .worker_threads((cores - 1).max(1))
+    tokio::runtime::Builder::new_multi_thread()
         .on_thread_park(crate::memory::release_now_and_then)
         .enable_all()
         .build()

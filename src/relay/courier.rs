@@ -1,16 +1,20 @@
 //! Seeing one send through: waiting for its turn, calling the provider, and trying again.
 
+use std::ops::ControlFlow;
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
+use tokio::sync::SemaphorePermit;
 use tokio_util::sync::CancellationToken;
 
+use super::pace::Pacer;
 use super::{Number, Numbers};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
-use crate::domain::message::SendOutcome;
+use crate::domain::message::{Content, SendOutcome};
+use crate::domain::reply::Conversation;
 use crate::domain::retry::Retries;
 use crate::domain::time::Timestamp;
 use crate::providers::Outgoing;
@@ -21,7 +25,11 @@ const TURN_LASTS: Duration = Duration::from_millis(100);
 /// How often the store is asked about a send that another node has.
 const OTHER_NODE_POLL: Duration = Duration::from_millis(100);
 
+/// What is needed to call the provider for a send that is marked as in flight.
+pub type Started = (Conversation, Arc<Content>);
+
 /// Where a conversation's sends go.
+#[derive(Clone)]
 pub struct Route {
     pub account: AccountId,
     pub number: NumberId,
@@ -48,8 +56,14 @@ impl Courier {
     }
 
     /// Decides the send and records its outcome.
-    pub async fn deliver(&self, route: &Route, id: MessageId) -> Option<SendOutcome> {
-        let attempts = AssertUnwindSafe(self.attempt_until_decided(route, id)).catch_unwind();
+    pub async fn deliver(
+        &self,
+        route: &Route,
+        id: MessageId,
+        started: Option<Started>,
+    ) -> Option<SendOutcome> {
+        let attempts =
+            AssertUnwindSafe(self.attempt_until_decided(route, id, started)).catch_unwind();
         let crashed = |_| {
             Some(Err(Failure::unknown_outcome(
                 "the relay failed while sending",
@@ -76,7 +90,12 @@ impl Courier {
         }
     }
 
-    async fn attempt_until_decided(&self, route: &Route, id: MessageId) -> Option<SendOutcome> {
+    async fn attempt_until_decided(
+        &self,
+        route: &Route,
+        id: MessageId,
+        mut started: Option<Started>,
+    ) -> Option<SendOutcome> {
         let Some(Number {
             pacer, provider, ..
         }) = self.numbers.get(&route.account, &route.number)
@@ -88,40 +107,13 @@ impl Courier {
             return Some(Err(Failure::new(Code::SendFailed, message)));
         };
         let mut retries = Retries::default();
-        'attempts: loop {
-            let turn = pacer.turn(route.conversation);
-            let open_call = self.stopping.run_until_cancelled(turn).await?;
-            let number_turn = || self.stopping.run_until_cancelled(pacer.number_turn());
-            let (conversation, content) = loop {
-                let turn_taken = Instant::now();
-                match self
-                    .insist(|| self.store.begin_attempt(id, pacer.spacing))
-                    .await?
-                {
-                    Attempt::Settled(outcome) => return Some(outcome),
-                    Attempt::Adopted => {
-                        drop(open_call);
-                        match Box::pin(self.watch(id, true)).await? {
-                            Some(outcome) => return Some(outcome),
-                            None => continue 'attempts,
-                        }
-                    }
-                    Attempt::Later(wait) => {
-                        pacer.hold_for(wait);
-                        number_turn().await?;
-                    }
-                    Attempt::Ready(conversation, content, wait) => {
-                        // Turns that piled up behind a stalled store must not all be used at once.
-                        if turn_taken.elapsed() > TURN_LASTS && number_turn().await.is_none() {
-                            self.insist(|| self.store.abandon_attempt(id, None)).await;
-                            return None;
-                        }
-                        if !wait.is_zero() {
-                            tokio::time::sleep(wait).await;
-                        }
-                        break (conversation, content);
-                    }
-                }
+        loop {
+            let (open_call, (conversation, content)) = match started.take() {
+                Some(started) => (pacer.open_call().await, started),
+                None => match Box::pin(self.start(pacer, route, id)).await? {
+                    ControlFlow::Continue(ready) => ready,
+                    ControlFlow::Break(outcome) => return Some(outcome),
+                },
             };
             // The window may have closed while the send waited.
             let is_open = conversation.window.is_open(Timestamp::now());
@@ -147,6 +139,52 @@ impl Courier {
             let (code, provider_code) = (failure.code, failure.provider_code);
             tracing::info!(send = %id, ?code, provider_code, after = ?retry.after, "a send will be retried");
             self.pause(retry.after).await?;
+        }
+    }
+
+    /// Waits for the pace and marks the send as in flight, unless it turns out to be decided.
+    async fn start<'a>(
+        &self,
+        pacer: &'a Pacer,
+        route: &Route,
+        id: MessageId,
+    ) -> Option<ControlFlow<SendOutcome, (Option<SemaphorePermit<'a>>, Started)>> {
+        let turn = || {
+            self.stopping
+                .run_until_cancelled(pacer.turn(route.conversation))
+        };
+        let number_turn = || self.stopping.run_until_cancelled(pacer.number_turn());
+        let mut open_call = turn().await?;
+        loop {
+            let turn_taken = Instant::now();
+            match self
+                .insist(|| self.store.begin_attempt(id, pacer.spacing))
+                .await?
+            {
+                Attempt::Settled(outcome) => return Some(ControlFlow::Break(outcome)),
+                Attempt::Adopted => {
+                    drop(open_call);
+                    if let Some(outcome) = self.watch(id, true).await? {
+                        return Some(ControlFlow::Break(outcome));
+                    }
+                    open_call = turn().await?;
+                }
+                Attempt::Later(wait) => {
+                    pacer.hold_for(wait);
+                    number_turn().await?;
+                }
+                Attempt::Ready(conversation, content, wait) => {
+                    // Turns that piled up behind a stalled store must not all be used at once.
+                    if turn_taken.elapsed() > TURN_LASTS && number_turn().await.is_none() {
+                        self.insist(|| self.store.abandon_attempt(id, None)).await;
+                        return None;
+                    }
+                    if !wait.is_zero() {
+                        tokio::time::sleep(wait).await;
+                    }
+                    return Some(ControlFlow::Continue((open_call, (conversation, content))));
+                }
+            }
         }
     }
 

@@ -13,7 +13,7 @@ use tokio::sync::Semaphore;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::courier::{Courier, Route};
+use super::courier::{Courier, Route, Started};
 use super::{Numbers, Responder};
 use crate::config::{Limits, Settings};
 use crate::domain::failure::{Code, Failure};
@@ -137,7 +137,7 @@ impl Outbox {
                 number: send.number,
                 conversation: send.conversation,
             };
-            self.enqueue(route, send.id, None);
+            self.enqueue(route, send.id, None, None);
         }
         Ok(())
     }
@@ -179,19 +179,25 @@ impl Outbox {
         responder: Responder,
     ) {
         let (content, key) = (Arc::new(reply.content), reply.idempotency_key);
+        let route = Route {
+            account: account.clone(),
+            number: conversation.number.clone(),
+            conversation: conversation.id,
+        };
+        let may_start = self.head_start(route.clone());
         match self
             .courier
             .store
-            .record_send(conversation.id, content, key)
+            .record_send(conversation.id, content.clone(), key, may_start)
             .await
         {
-            Ok(Recorded::New(id)) => {
-                let route = Route {
-                    account: account.clone(),
-                    number: conversation.number.clone(),
-                    conversation: conversation.id,
-                };
-                self.enqueue(route, id, Some(responder));
+            Ok(Recorded::New(id, started)) => {
+                self.enqueue(
+                    route,
+                    id,
+                    Some(responder),
+                    started.map(|found| (found, content)),
+                );
             }
             Ok(Recorded::Repeat(first)) => self.follow(conversation.id, first, responder),
             Err(error) if error.may_have_committed() => {
@@ -201,6 +207,24 @@ impl Outbox {
                 responder.answer(Failure::new(Code::SendOutcomeUnknown, message));
             }
             Err(error) => responder.answer(Failure::from(error)),
+        }
+    }
+
+    /// A send with nothing before it and no pace to wait for saves a commit. In a cluster, only the
+    /// store knows that.
+    fn head_start(&self, route: Route) -> impl Fn() -> bool + use<> {
+        let Courier {
+            store,
+            numbers,
+            stopping,
+        } = &self.courier;
+        let is_first = !store.is_shared()
+            && !stopping.is_cancelled()
+            && !self.lanes.lock().contains_key(&route.conversation);
+        let numbers = numbers.clone();
+        move || {
+            let number = numbers.get(&route.account, &route.number);
+            is_first && number.is_some_and(|number| number.pacer.try_turn(route.conversation))
         }
     }
 
@@ -259,21 +283,28 @@ impl Outbox {
         self.tasks.wait().await;
     }
 
-    fn enqueue(self: &Arc<Self>, route: Route, id: MessageId, responder: Option<Responder>) {
+    /// `started` comes only with the first send of a lane.
+    fn enqueue(
+        self: &Arc<Self>,
+        route: Route,
+        id: MessageId,
+        responder: Option<Responder>,
+        started: Option<Started>,
+    ) {
         let mut lanes = self.lanes.lock();
         let lane = lanes.entry(route.conversation).or_default();
         if lane.is_empty() {
-            self.tasks.spawn(self.clone().run_lane(route));
+            self.tasks.spawn(self.clone().run_lane(route, started));
         }
         lane.entry(id).or_default().extend(responder);
     }
 
-    async fn run_lane(self: Arc<Self>, route: Route) {
+    async fn run_lane(self: Arc<Self>, route: Route, mut started: Option<Started>) {
         let first = || Some(*self.lanes.lock().get(&route.conversation)?.keys().next()?);
         let mut next = first();
         while let Some(id) = next {
             let outcome = match self.courier.is_next(&route, id).await {
-                Some(true) => self.courier.deliver(&route, id).await,
+                Some(true) => self.courier.deliver(&route, id, started.take()).await,
                 // The earlier send may meanwhile have been adopted into this lane.
                 Some(false) => {
                     next = first();

@@ -46,9 +46,28 @@ impl Pacer {
         if let Some(limiter) = &self.per_recipient {
             limiter.until_key_ready(&conversation).await;
         }
-        let permit = self.open_calls.acquire().await.ok();
+        let permit = self.open_call().await;
         self.number_turn().await;
         permit
+    }
+
+    /// Takes the conversation's turn if that needs no wait. Follow it with `open_call`.
+    pub fn try_turn(&self, conversation: ConversationId) -> bool {
+        let has_slot = |limiter: &tokio::sync::Mutex<DefaultDirectRateLimiter>| {
+            limiter
+                .try_lock()
+                .is_ok_and(|limiter| limiter.check().is_ok())
+        };
+        // The recipient comes last, since its turns are the scarce ones.
+        self.open_calls.available_permits() > 0
+            && self.hold().is_none()
+            && self.per_number.as_ref().is_none_or(has_slot)
+            && (self.per_recipient.as_ref())
+                .is_none_or(|limiter| limiter.check_key(&conversation).is_ok())
+    }
+
+    pub async fn open_call(&self) -> Option<SemaphorePermit<'_>> {
+        self.open_calls.acquire().await.ok()
     }
 
     pub async fn number_turn(&self) {

@@ -16,7 +16,8 @@ use crate::domain::message::{Content, Direction, Message, SendOutcome};
 use crate::domain::reply::Conversation;
 
 pub enum Recorded {
-    New(MessageId),
+    /// With its conversation if it is marked as in flight already.
+    New(MessageId, Option<Conversation>),
     /// The idempotency key was used before, for this send.
     Repeat(MessageId),
 }
@@ -73,11 +74,14 @@ impl Batch<'_> {
 }
 
 impl Store {
+    /// `may_start` is asked only for a send that is new. If it says yes, the same commit marks the
+    /// send as in flight, in place of `begin_attempt`.
     pub async fn record_send(
         &self,
         conversation: ConversationId,
         content: Arc<Content>,
         idempotency_key: Option<String>,
+        may_start: impl Fn() -> bool + Send + 'static,
     ) -> Result<Recorded> {
         let node = self.node;
         self.write(move |batch| {
@@ -98,10 +102,20 @@ impl Store {
                 direction: Direction::Outbound(Box::default()),
             };
             messages::insert(batch.db, [(conversation, &message)].into_iter())?;
-            let sql =
-                "INSERT INTO outbox (message_id, conversation_id, node_id) VALUES (?1, ?2, ?3)";
-            batch.db.execute(sql, params![id, conversation, node])?;
-            Ok(Recorded::New(id))
+            let started = if may_start() {
+                batch.conversation(conversation)?
+            } else {
+                None
+            };
+            let sql = "INSERT INTO outbox (message_id, conversation_id, node_id, in_flight)
+                       VALUES (?1, ?2, ?3, ?4)";
+            batch
+                .db
+                .execute(sql, params![id, conversation, node, started.is_some()])?;
+            Ok(Recorded::New(
+                id,
+                started.map(|(_, conversation)| conversation),
+            ))
         })
         .await
     }
