@@ -133,6 +133,8 @@ async fn measure_delivery(
 ) -> anyhow::Result<Measured> {
     let ledger = Ledger::through(Stage::Socket);
     let _bot = Bots::one(&server.socket_url(), Role::Listener, &ledger).await?;
+    // Nchan accepts a socket before it has subscribed for it in Redis.
+    sleep(Duration::from_millis(300)).await;
     let measured = measure(server, load, &ledger, length).await;
     // Time for the last pong, so that the next bot on this store is replayed nothing.
     sleep(Duration::from_millis(100)).await;

@@ -1,8 +1,9 @@
 //! Throughput and latency, beside the peers.
 
+use anyhow::Context;
 use clap::ValueEnum;
 
-use super::{FLAT_OUT, Plan, measure_delivery, measure_echo};
+use super::{FLAT_OUT, Measured, Plan, measure_delivery, measure_echo};
 use crate::report::{Table, Target, ratio, verdict};
 use crate::senders::{Load, Pace};
 use crate::servers::{Kind, Server};
@@ -15,13 +16,27 @@ fn durable_peers<const N: usize>(table: &Table<N>, column: usize) -> impl Iterat
         .filter_map(move |peer| table.median(peer.name(), column))
 }
 
+/// A peer whose run fails its check gets two more tries, and that is said. Replyline gets none.
+async fn deliver(kind: Kind, load: Load, plan: &Plan) -> anyhow::Result<Measured> {
+    let mut tries_left = if kind == Kind::Replyline { 0 } else { 2 };
+    loop {
+        match measure_delivery(&Server::start(kind).await?, load, plan.measure).await {
+            Err(fault) if tries_left > 0 => {
+                println!("- {} is run again, since {fault}", kind.name())
+            }
+            result => return result.context(kind.name()),
+        }
+        tries_left -= 1;
+    }
+}
+
 pub async fn flat(plan: &Plan) -> anyhow::Result<()> {
     let mut table = Table::new(
         "Webhook to bot, flat out",
         ["Messages/s", "Server CPU a message, µs"],
     );
     for kind in plan.turns(Kind::value_variants()) {
-        let run = measure_delivery(&Server::start(kind).await?, FLAT_OUT, plan.measure).await?;
+        let run = deliver(kind, FLAT_OUT, plan).await?;
         table.add(kind.name(), [run.per_second, run.cpu_micros_each]);
     }
     table.print();
@@ -41,7 +56,7 @@ pub async fn paced(plan: &Plan) -> anyhow::Result<()> {
         ..FLAT_OUT
     };
     for kind in plan.turns(Kind::value_variants()) {
-        let run = measure_delivery(&Server::start(kind).await?, load, plan.measure).await?;
+        let run = deliver(kind, load, plan).await?;
         table.add(kind.name(), [run.percentile_ms(50), run.percentile_ms(99)]);
     }
     table.print();
