@@ -1,25 +1,5 @@
-//! Replyline: a self-hosted WhatsApp relay. Its public interface is the wire, the command line and
-//! the settings; see `docs/architecture.md` for the way through the code.
-
-#![cfg_attr(not(test), warn(unused_crate_dependencies))]
-
-mod actors;
-mod api;
-mod bus;
-mod cli;
-mod config;
-mod contacts;
-mod domain;
-mod files;
-mod logging;
-mod memory;
-mod metrics;
-mod outbound;
-mod providers;
-mod relay;
-mod store;
-mod webhooks;
+//! The `replyline` command. All of its code is in the library, so that tests and fuzzers can import it.
 
 fn main() -> std::process::ExitCode {
-    cli::run()
+    replyline::cli::run()
 }

@@ -58,6 +58,7 @@ pub struct Metrics {
     attempts: Family<Labels<2>, Counter>,
     calls: Family<Labels<2>, Counter>,
     call_times: Histogram,
+    task_panics: Family<Labels<1>, Counter>,
     pub store_errors: Counter,
     pub refused_connections: Counter,
     pub failed_reloads: Counter,
@@ -73,6 +74,7 @@ impl Metrics {
             attempts: Family::default(),
             calls: Family::default(),
             call_times: Histogram::new(SECONDS),
+            task_panics: Family::default(),
             store_errors: Counter::default(),
             refused_connections: Counter::default(),
             failed_reloads: Counter::default(),
@@ -88,6 +90,7 @@ impl Metrics {
         all.register("webhook_attempts", "Attempts to post to your webhooks: succeeded or failed", self.attempts.clone());
         all.register("provider_sends", "Calls to send: accepted, refused, unreachable or unknown", self.calls.clone());
         all.register("provider_send_seconds", "Time of a call to send", self.call_times.clone());
+        all.register("task_panics", "Panics of background tasks and actors", self.task_panics.clone());
         all.register("store_errors", "Reads and commits that failed", self.store_errors.clone());
         all.register("refused_connections", "Connections past the limit", self.refused_connections.clone());
         all.register("failed_reloads", "Reloads that left the old settings in force", self.failed_reloads.clone());
@@ -128,6 +131,20 @@ impl Metrics {
                 .get_or_create(&of_account(account))
                 .set(Timestamp::now().seconds());
         }
+    }
+
+    /// Makes a task's series exist at zero.
+    pub fn declare_task(&self, task: &'static str) {
+        drop(
+            self.task_panics
+                .get_or_create(&[("task", Label::Word(task))]),
+        );
+    }
+
+    pub fn task_panicked(&self, task: &'static str) {
+        self.task_panics
+            .get_or_create(&[("task", Label::Word(task))])
+            .inc();
     }
 
     pub fn badly_signed(&self, account: &AccountId) {

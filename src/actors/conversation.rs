@@ -9,21 +9,22 @@ use ractor::{Actor, ActorProcessingErr, ActorRef};
 use tokio::time::{Instant, Sleep};
 
 use super::alarm::{Alarm, Wake};
-use super::conversations::{Conversations, Desk, ReplyRequest};
-use super::faults;
-use crate::bus::Delivery;
+use super::conversations::{ActiveConversations, Desk, ReplyRequest};
 use crate::domain::access::Scope;
+use crate::domain::conversation::Conversation;
 use crate::domain::event::EventBody;
 use crate::domain::failure::Failure;
 use crate::domain::identity::Identity;
 use crate::domain::ids::MessageId;
-use crate::domain::reply::{Conversation, Draft, Reply};
+use crate::domain::reply::{Draft, Reply};
 use crate::domain::team::Action;
 use crate::domain::time::Timestamp;
-use crate::relay::Relay;
+use crate::log::Delivery;
+use crate::supervision::faults;
+use crate::wiring::Relay;
 
 pub struct ConversationActor {
-    pub conversations: Arc<Conversations>,
+    pub conversations: Arc<ActiveConversations>,
     pub desk: Arc<Desk>,
 }
 
@@ -170,12 +171,13 @@ impl ConversationActor {
         };
         if !state.conversation.as_deref().is_some_and(is_enough) {
             state.conversation = relay
-                .store
-                .conversation(&desk.account, desk.id)
+                .conversations
+                .get(&desk.account, desk.id)
                 .await?
                 .map(Box::new);
         }
         let conversation = relay
+            .access
             .admit(scope, Action::Write, state.conversation.as_deref())
             .await?
             .clone();
@@ -184,11 +186,17 @@ impl ConversationActor {
             .user_id()
             .inspect(|user| reply.content.notes_mut().sender = Some(*user));
         if scope.is_restricted() {
-            Box::pin(relay.check_files(scope, &reply.content, reply.file.as_deref())).await?;
+            Box::pin(
+                relay
+                    .media
+                    .check_files(scope, &reply.content, reply.file.as_deref()),
+            )
+            .await?;
         }
         faults::crash_point("conversation-reply", &reply.content.text);
         self.check_claims(&reply, &conversation).await?;
         relay
+            .drafts
             .check_shared(&desk.account, &conversation, &reply.content)
             .await?;
 
@@ -200,13 +208,13 @@ impl ConversationActor {
             .idempotency_key
             .as_ref()
             .filter(|_| allowed.is_err() || reply.file.is_some())
-            && let Some(first) = relay.store.send_with_key(desk.id, key.clone()).await?
+            && let Some(first) = relay.sends.send_with_key(desk.id, key.clone()).await?
         {
             return Ok((conversation, Verdict::Repeat(first)));
         }
         allowed?;
         let draft = self
-            .while_feeding(state, Box::pin(relay.draft(&desk.account, reply)))
+            .while_feeding(state, Box::pin(relay.drafts.prepare(&desk.account, reply)))
             .await?;
         Ok((conversation, Verdict::Send(draft)))
     }
@@ -255,14 +263,16 @@ impl ConversationActor {
         {
             return Ok(());
         }
-        let store = &self.relay().store;
-        if let Some(named) = store
+        let relay = self.relay();
+        if let Some(named) = relay
+            .people
             .conversation_with(&self.desk.account, number, &who)
             .await?
         {
             // What is in memory may be from before a merge.
-            let current = store
-                .conversation(&self.desk.account, conversation.id)
+            let current = relay
+                .conversations
+                .get(&self.desk.account, conversation.id)
                 .await?;
             if current.is_some_and(|current| current.id == named) {
                 return Ok(());

@@ -9,12 +9,13 @@ use ractor::{ActorCell, ActorId, ActorRuntime};
 
 use super::conversation::ConversationActor;
 use super::supervisor::Supervisor;
-use crate::bus::{Inbox, Subscription};
 use crate::domain::access::Scope;
 use crate::domain::failure::Failure;
 use crate::domain::ids::{AccountId, ConversationId};
 use crate::domain::reply::Reply;
-use crate::relay::{Relay, Responder};
+use crate::log::{ListenerQueue, Subscription};
+use crate::sending::Responder;
+use crate::wiring::Relay;
 
 pub struct ReplyRequest {
     pub scope: Scope,
@@ -26,9 +27,9 @@ pub struct ReplyRequest {
 pub(super) struct Desk {
     pub account: AccountId,
     pub id: ConversationId,
-    pub inbox: Arc<Inbox>,
+    pub inbox: Arc<ListenerQueue>,
     pub replies: Mutex<VecDeque<ReplyRequest>>,
-    pub widgets: Mutex<Vec<Arc<Inbox>>>,
+    pub widgets: Mutex<Vec<Arc<ListenerQueue>>>,
 }
 
 struct Active {
@@ -38,7 +39,7 @@ struct Active {
     _subscription: Subscription,
 }
 
-pub struct Conversations {
+pub struct ActiveConversations {
     pub(super) relay: Arc<Relay>,
     supervisor: OnceLock<ActorCell>,
     /// With the account in the key, another account's guess never reaches the real actor.
@@ -48,10 +49,10 @@ pub struct Conversations {
 /// A socket is fed by a conversation's actor until this is dropped.
 pub(super) struct Attachment {
     desk: Arc<Desk>,
-    widget: Arc<Inbox>,
+    widget: Arc<ListenerQueue>,
 }
 
-impl Conversations {
+impl ActiveConversations {
     pub(super) async fn start(relay: Arc<Relay>) -> anyhow::Result<Arc<Self>> {
         let this = Arc::new(Self {
             relay,
@@ -91,7 +92,7 @@ impl Conversations {
         self: &Arc<Self>,
         account: AccountId,
         id: ConversationId,
-        widget: Arc<Inbox>,
+        widget: Arc<ListenerQueue>,
     ) -> Attachment {
         self.with_desk(account, id, |Active { desk, .. }| {
             desk.widgets.lock().push(widget.clone());
@@ -199,7 +200,7 @@ impl Conversations {
 
 /// Listens in place of an actor, so that a quiet conversation's widgets cost no actor's memory.
 struct Starter {
-    conversations: Weak<Conversations>,
+    conversations: Weak<ActiveConversations>,
     key: (AccountId, ConversationId),
 }
 

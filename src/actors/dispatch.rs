@@ -5,12 +5,12 @@ use std::sync::Arc;
 use tokio::sync::oneshot;
 use tokio::task::JoinHandle;
 
-use super::conversations::{Conversations, ReplyRequest};
+use super::conversations::{ActiveConversations, ReplyRequest};
 use crate::domain::access::Scope;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::MessageId;
 use crate::domain::reply::{ReplyResult, Request, Target};
-use crate::relay::Responder;
+use crate::sending::Responder;
 
 pub struct Order {
     pub scope: Scope,
@@ -29,7 +29,7 @@ pub struct Dispatcher {
 impl Dispatcher {
     pub fn submit(
         &mut self,
-        conversations: &Arc<Conversations>,
+        conversations: &Arc<ActiveConversations>,
         order: Order,
         mut responder: Responder,
     ) {
@@ -49,6 +49,7 @@ impl Dispatcher {
                 }
                 return drop(tokio::spawn(async move {
                     let outcome = relay
+                        .receipts
                         .mark_read(&scope, target, receipt)
                         .await
                         .map(Into::into);
@@ -89,7 +90,7 @@ impl Dispatcher {
 }
 
 async fn find(
-    conversations: &Conversations,
+    conversations: &ActiveConversations,
     target: Target,
     request: &ReplyRequest,
 ) -> Result<String, Failure> {
@@ -114,10 +115,11 @@ async fn find(
         Ok(_) => Ok(()),
         Err(failure) => Err(failure.clone()),
     };
-    let found =
-        conversations
-            .relay
-            .conversation_to(&request.scope, (number.as_deref(), who), may_start);
+    let found = conversations.relay.people.conversation_to(
+        &request.scope,
+        (number.as_deref(), who),
+        may_start,
+    );
     Ok(found.await?.to_string())
 }
 
@@ -125,7 +127,7 @@ fn no_answer() -> Failure {
     Failure::new(Code::InternalError, "No answer.")
 }
 
-impl Conversations {
+impl ActiveConversations {
     fn place(
         self: &Arc<Self>,
         order: Order,

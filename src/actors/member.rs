@@ -13,17 +13,17 @@ use tokio::time::{Sleep, sleep};
 use tokio_util::task::TaskTracker;
 
 use super::close::Close;
-use super::feed::{Feed, Item};
-use crate::bus::Published;
+use crate::accounts::FIRST_REPLAY;
+use crate::db;
 use crate::domain::access::Scope;
 use crate::domain::event::Topics;
 use crate::domain::failure::Failure;
-use crate::domain::group::{self, Report, Share};
 use crate::domain::ids::{AccountId, Seq};
 use crate::domain::retention::Gap;
 use crate::domain::time::Timestamp;
-use crate::relay::{FIRST_REPLAY, Relay};
-use crate::store::{self, GroupFilter, Synced};
+use crate::log::{Feed, FeedItem, Published};
+use crate::wiring::Relay;
+use crate::worker_groups::{self, GroupFilter, Report, Share, Synced};
 
 /// Each sync is a write, so the members of a large group ask less often.
 const SYNC_EVERY: Duration = Duration::from_millis(250);
@@ -41,7 +41,7 @@ struct Group {
 
 impl Group {
     /// With the result comes the time at which it was asked for.
-    async fn sync(self, report: Report) -> (Instant, store::Result<Option<Synced>>) {
+    async fn sync(self, report: Report) -> (Instant, db::Result<Option<Synced>>) {
         let (asked_at, max_attempts) = (
             Instant::now(),
             self.relay.settings.groups.max_attempts.get(),
@@ -49,8 +49,8 @@ impl Group {
         (
             asked_at,
             self.relay
-                .store
-                .sync_group(self.account, self.id, report, max_attempts)
+                .worker_groups
+                .sync(self.account, self.id, report, max_attempts)
                 .await,
         )
     }
@@ -67,7 +67,7 @@ pub struct Member {
     untold_gap: Option<Gap>,
     /// Past this, other members may have taken our partitions, so nothing more is delivered.
     valid_until: Instant,
-    syncing: Option<JoinHandle<(Instant, store::Result<Option<Synced>>)>>,
+    syncing: Option<JoinHandle<(Instant, db::Result<Option<Synced>>)>>,
     sync_every: Duration,
     next_sync: Pin<Box<Sleep>>,
     departures: TaskTracker,
@@ -90,7 +90,7 @@ impl Member {
             },
         );
         let start = (after, Timestamp::now() - FIRST_REPLAY);
-        let group = relay.store.find_or_create_group(
+        let group = relay.worker_groups.find_or_create(
             account.clone(),
             name,
             filter.clone(),
@@ -117,9 +117,9 @@ impl Member {
             )));
         }
         let settings = relay.settings.groups;
-        let identity = group::Member {
+        let identity = worker_groups::Member {
             id: rand::random(),
-            node: relay.store.node,
+            node: relay.membership.node(),
         };
         let mut member = Self {
             group: Group {
@@ -200,34 +200,38 @@ impl Member {
 
     /// While the window is full this is pending with no wake-up of its own: an `ack` or a sync is
     /// what ends that, and each gives the connection a turn.
-    pub fn poll_next(&mut self, cx: &mut Context<'_>, feed: &mut Feed) -> Poll<Item> {
+    pub fn poll_next(&mut self, cx: &mut Context<'_>, feed: &mut Feed) -> Poll<FeedItem> {
         let now = Instant::now();
         if now >= self.valid_until {
             return Poll::Pending;
         }
         if let Some(Gap { from, to }) = self.untold_gap.take() {
-            return Poll::Ready(Item::Gap { from, to });
+            return Poll::Ready(FeedItem::Gap { from, to });
         }
         if let Some((seq, attempt)) = self.share.redeliver(now) {
             let event = self.inherited.remove(&seq);
-            return Poll::Ready(event.map_or(Item::Skipped, |event| Item::Attempt(event, attempt)));
+            return Poll::Ready(
+                event.map_or(FeedItem::Skipped, |event| FeedItem::Attempt(event, attempt)),
+            );
         }
         if !self.share.wants_more() {
             return Poll::Pending;
         }
         let item = ready!(feed.poll_next(cx));
         Poll::Ready(match item {
-            Item::Event(published) if feed.scope().hears(&published.event, self.topics) => {
+            FeedItem::Event(published) if feed.scope().hears(&published.event, self.topics) => {
                 let attempt =
                     self.share
                         .offer(published.event.seq, published.event.conversation, now);
-                attempt.map_or(Item::Skipped, |attempt| Item::Attempt(published, attempt))
+                attempt.map_or(FeedItem::Skipped, |attempt| {
+                    FeedItem::Attempt(published, attempt)
+                })
             }
-            Item::Event(published) => {
+            FeedItem::Event(published) => {
                 self.share.pass(published.event.seq);
-                Item::Skipped
+                FeedItem::Skipped
             }
-            Item::Gap { to, .. } => {
+            FeedItem::Gap { to, .. } => {
                 self.share.pass(to);
                 item
             }

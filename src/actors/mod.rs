@@ -12,11 +12,10 @@ mod conversations;
 mod deadlines;
 mod dialect;
 mod dispatch;
-mod faults;
-mod feed;
 mod link;
 mod member;
 mod quota;
+pub mod receipt;
 mod session;
 mod sockets;
 mod supervisor;
@@ -25,23 +24,22 @@ mod tap;
 use std::sync::Arc;
 
 pub use self::bot::Bot;
-pub use self::conversations::Conversations;
+pub use self::conversations::ActiveConversations;
 pub use self::dialect::{Dialect, Incoming, Making, Notice};
 pub use self::dispatch::Order;
-pub use self::feed::{Feed, Item as FeedItem};
 pub use self::session::Session;
 pub use self::sockets::{Interest, Sockets};
 pub use self::tap::{TappedFrame, Way};
-use crate::relay::Relay;
+use crate::wiring::Relay;
 
 pub struct Actors {
-    pub conversations: Arc<Conversations>,
+    pub conversations: Arc<ActiveConversations>,
     pub sockets: Arc<Sockets>,
 }
 
 impl Actors {
     pub async fn start(relay: &Arc<Relay>) -> anyhow::Result<Self> {
-        let conversations = Conversations::start(relay.clone()).await?;
+        let conversations = ActiveConversations::start(relay.clone()).await?;
         let sockets = Sockets::start(relay.clone(), conversations.clone()).await?;
         Ok(Self {
             conversations,

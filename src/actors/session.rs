@@ -13,20 +13,21 @@ use super::bot::Bot;
 use super::close::Close;
 use super::dialect::{Dialect, Incoming, Making, Notice};
 use super::dispatch::{Dispatcher, Order};
-use super::faults;
-use super::feed::{Feed, Item};
 use super::link::Link;
 use super::member::Member;
+use super::receipt::Receipt;
 use super::sockets::{LiveGrants, Registration, Sockets};
 use super::tap::{Tap, Way};
+use crate::accounts::Traffic;
 use crate::domain::access::{Caller, Scope};
 use crate::domain::event::{Event, EventBody, Topics};
 use crate::domain::failure::Failure;
 use crate::domain::ids::{ConversationId, Seq};
-use crate::domain::receipt::Receipt;
 use crate::domain::reply::{ReplyResult, Target};
+use crate::log::{Feed, FeedItem};
 use crate::metrics::METRICS;
-use crate::relay::{Responder, Traffic};
+use crate::sending::Responder;
+use crate::supervision::faults;
 
 /// A long run has a ping after this many frames, so that a slow bot confirms as it goes.
 const FRAMES_PER_PING: u32 = 32;
@@ -116,26 +117,26 @@ impl Session {
         Poll::Ready(())
     }
 
-    fn render(&mut self, item: Item) -> Option<Utf8Bytes> {
+    fn render(&mut self, item: FeedItem) -> Option<Utf8Bytes> {
         let dialect = &self.dialect;
         let frame = match item {
-            Item::Skipped => return None,
-            Item::CaughtUp(seq) => {
+            FeedItem::Skipped => return None,
+            FeedItem::CaughtUp(seq) => {
                 self.position = seq;
                 return Some(dialect.notice(Notice::CaughtUp(seq)).into());
             }
-            Item::Gap { from, to } => {
+            FeedItem::Gap { from, to } => {
                 self.position = to;
                 dialect.notice(Notice::Gap { from, to }).into()
             }
-            Item::Attempt(published, attempt) => {
+            FeedItem::Attempt(published, attempt) => {
                 self.position = published.event.seq;
                 self.tapped(
                     &published.event,
                     dialect.event(&published.event, Some(attempt))?.into(),
                 )
             }
-            Item::Event(published) => {
+            FeedItem::Event(published) => {
                 let event = &published.event;
                 faults::crash_point_at_event("connection", event);
                 self.position = event.seq;

@@ -12,24 +12,23 @@ use tokio_util::task::TaskTracker;
 use super::bot::Bot;
 use super::close::Close;
 use super::connection::{Connection, ConnectionActor};
-use super::conversations::Conversations;
+use super::conversations::ActiveConversations;
 use super::dialect::{Dialect, Notice};
-use super::feed::Feed;
 use super::link::Link;
 use super::member::Member;
 use super::quota::Quota;
+use super::receipt::Receipt;
 use super::session::Session;
 use super::supervisor::Supervisor;
 use super::tap::Tap;
-use crate::bus::{Inbox, Subscription};
+use crate::db;
 use crate::domain::access::{Caller, Scope};
 use crate::domain::event::{Topic, Topics};
 use crate::domain::failure::Failure;
 use crate::domain::ids::{AccountId, KeyId, Seq};
-use crate::domain::receipt::Receipt;
 use crate::domain::team::Grants;
-use crate::relay::Relay;
-use crate::store;
+use crate::log::{Feed, ListenerQueue, Subscription};
+use crate::wiring::Relay;
 
 const MAX_UNREAD_BYTES: usize = 8 * 1024 * 1024;
 const MAX_UNREAD_WIDGET_BYTES: usize = 256 * 1024;
@@ -58,7 +57,7 @@ pub(super) type LiveGrants = Arc<Mutex<Arc<Grants>>>;
 
 pub struct Sockets {
     pub(super) relay: Arc<Relay>,
-    pub(super) conversations: Arc<Conversations>,
+    pub(super) conversations: Arc<ActiveConversations>,
     supervisor: ActorCell,
     registry: Mutex<Registry>,
     taps: Mutex<HashMap<AccountId, Arc<Tap>>>,
@@ -88,7 +87,7 @@ pub(super) struct Registration {
 impl Sockets {
     pub(super) async fn start(
         relay: Arc<Relay>,
-        conversations: Arc<Conversations>,
+        conversations: Arc<ActiveConversations>,
     ) -> anyhow::Result<Arc<Self>> {
         // A crashed connection takes its socket with it. The client reconnects, and gets again
         // whatever it had not confirmed.
@@ -124,7 +123,7 @@ impl Sockets {
             None => None,
         };
 
-        let inbox = Arc::new(Inbox::default());
+        let inbox = Arc::new(ListenerQueue::default());
         let listening: Box<dyn Send + Sync> = match scope.conversation {
             Some(id) => Box::new(self.conversations.attach(
                 scope.account.clone(),
@@ -133,7 +132,7 @@ impl Sockets {
             )),
             None => Box::new(relay.bus.subscribe(&scope.account, None, inbox.clone())),
         };
-        let (following, head) = relay.follow(&scope.account).await?;
+        let (following, head) = relay.log.follow(&scope.account).await?;
         let mut member = None;
         if let Some(name) = interest.group.clone() {
             let wanted = (scope, interest.topics, replay_after);
@@ -167,13 +166,7 @@ impl Sockets {
             receipt: Receipt::starting_at(start),
             position: start,
             run: None,
-            feed: Feed::new(
-                relay.store.clone(),
-                interest.scope,
-                inbox,
-                head,
-                replay_after,
-            ),
+            feed: Feed::new(relay.log.clone(), interest.scope, inbox, head, replay_after),
             member,
             link,
             dispatcher: Default::default(),
@@ -191,7 +184,7 @@ impl Sockets {
         if Some(after) <= self.relay.bus.head(account) {
             return Ok(after);
         }
-        let head = self.relay.store.head(account).await?;
+        let head = self.relay.log.head(account).await?;
         if after > head {
             let message =
                 format!("`after` is {after}, but the log ends at {head}; going on from there.");
@@ -265,11 +258,11 @@ impl Sockets {
 
     /// Closes the sockets of removed accounts, of revoked keys and of the widget tokens made with them, and brings users'
     /// permissions up to date. Another process may have changed either, so the store is asked.
-    pub async fn review_access(self: Arc<Self>) -> store::Result<()> {
+    pub async fn review_access(self: Arc<Self>) -> db::Result<()> {
         if self.is_empty() {
             return Ok(());
         }
-        let revoked: HashSet<_> = self.relay.store.revoked_keys().await?.into_iter().collect();
+        let revoked: HashSet<_> = self.relay.keys.revoked_keys().await?.into_iter().collect();
         let accounts: HashSet<_> = self.relay.numbers.accounts().into_iter().collect();
         let mut by_user = HashMap::<_, Vec<LiveGrants>>::new();
         {
@@ -287,7 +280,7 @@ impl Sockets {
             }
         }
         for (user, sockets) in by_user {
-            if let Some(new) = self.relay.store.grants(user).await? {
+            if let Some(new) = self.relay.users.grants(user).await? {
                 sockets.iter().for_each(|live| *live.lock() = new.clone());
             }
         }

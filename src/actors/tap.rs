@@ -8,7 +8,7 @@ use parking_lot::Mutex;
 use crate::domain::event::Event;
 use crate::domain::ids::ConversationId;
 use crate::domain::time::Timestamp;
-use crate::relay::Numbers;
+use crate::numbers::Numbers;
 
 const KEPT_FRAMES: usize = 300;
 const KEPT_CONVERSATIONS: usize = 32;

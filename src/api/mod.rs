@@ -1,32 +1,16 @@
 //! HTTP and WebSocket. Handlers translate; the rules are in the layers below.
 
-mod account;
-mod activations;
-mod admission;
-mod base64_body;
 mod cloud;
-mod console;
-mod conversations;
-mod error;
-mod extract;
-mod forwarded;
-mod groups;
+pub mod getchat;
 mod hooks;
-mod inbox;
-mod kept;
-mod media;
-mod operations;
-mod paging;
+pub mod http;
+pub mod native;
 mod pipes;
-mod request;
-mod sandbox;
-mod server;
-mod sinch;
-mod views;
+pub mod sinch;
 mod wassist;
+pub mod webhook_formats;
 
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 
 use axum::extract::State;
 use axum::extract::ws::WebSocketUpgrade;
@@ -40,18 +24,22 @@ use axum::{Json, Router};
 use hyper_util::service::TowerToHyperService;
 use serde_json::{Value, json};
 
-use self::error::ApiResult;
-use self::operations::{bots, keys, metrics, people, traffic, trail};
+use self::http::error::ApiResult;
+pub use self::http::server::Api;
+use self::native::operations::{bots, keys, metrics, people, traffic, trail};
+use self::native::sandbox::{self, phone};
+use self::native::{
+    account_events, activations, console, conversations, kept_items, media, worker_groups,
+};
 pub use self::pipes::Frames;
-use self::pipes::numbers;
-pub use self::server::Api;
+use self::pipes::{numbers, send};
 use crate::actors::{Actors, Dialect};
 use crate::contacts::Contacts;
 use crate::domain::failure::{Code, Failure};
-use crate::relay::Relay;
 use crate::webhooks::Webhooks;
+use crate::wiring::Relay;
 
-struct Services {
+pub struct Services {
     relay: Arc<Relay>,
     actors: Arc<Actors>,
     webhooks: Arc<Webhooks>,
@@ -67,7 +55,7 @@ impl Api {
         let app = Arc::new(Services {
             pipes: Arc::new(pipes::Frames::new(relay.numbers.clone(), false)),
             pipes_for_apps: Arc::new(pipes::Frames::new(relay.numbers.clone(), true)),
-            contacts: Contacts::new(relay.clone()),
+            contacts: Contacts::new(&relay.inbox_records, &relay.guard),
             relay,
             actors,
             webhooks,
@@ -88,7 +76,7 @@ async fn root(
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> Response {
     match headers.contains_key(UPGRADE) {
-        true => inbox::connect(app, upgrade).into_response(),
+        true => getchat::connect(app, upgrade).into_response(),
         false => console::page(&headers).into_response(),
     }
 }
@@ -116,9 +104,9 @@ fn router(app: App) -> Router {
         )
         .route("/hooks/sinch/{number}", post(hooks::receive_sinch))
         .route("/ws", get(pipes::connect))
-        .route("/v1/messages/send", post(pipes::send::send))
-        .route("/v1/messages/passthrough", post(pipes::send::send_as_app))
-        .route("/v1/messages/app/send", post(pipes::send::send_as_app))
+        .route("/v1/messages/send", post(send::send))
+        .route("/v1/messages/passthrough", post(send::send_as_app))
+        .route("/v1/messages/app/send", post(send::send_as_app))
         .route("/v1/messages/{id}", get(conversations::message))
         .route("/v1/messages/{id}/trail", get(trail::show))
         .route("/v1/media/upload", post(media::upload))
@@ -145,7 +133,7 @@ fn router(app: App) -> Router {
             "/v1/pool-numbers/{id}/activations/{activation}",
             delete(activations::release),
         )
-        .route("/v1/account-events", get(account::events))
+        .route("/v1/account-events", get(account_events::events))
         .route("/v1/conversations", get(conversations::list))
         .route(
             "/v1/conversations/{id}/token",
@@ -157,17 +145,17 @@ fn router(app: App) -> Router {
         )
         .route("/v1/sandbox/statuses", post(sandbox::report))
         .route("/v1/sandbox/changes", post(sandbox::change))
-        .route("/v1/sandbox/phone", get(sandbox::phone::show))
-        .route("/v1/sandbox/window", post(sandbox::phone::age))
+        .route("/v1/sandbox/phone", get(phone::show))
+        .route("/v1/sandbox/window", post(phone::age))
         .route("/v1/traffic", get(traffic::show))
         .route("/v1/connections", get(bots::list))
         .route("/v1/keys", get(keys::list).post(keys::create))
         .route("/v1/keys/{id}", delete(keys::revoke))
-        .route("/v1/groups", get(groups::list))
-        .route("/v1/groups/{name}", delete(groups::delete))
-        .route("/v1/groups/{name}/parked", get(groups::parked))
-        .route("/v1/groups/{name}/replay", post(groups::replay))
-        .route("/v1/kept-items", get(kept::list))
+        .route("/v1/groups", get(worker_groups::list))
+        .route("/v1/groups/{name}", delete(worker_groups::delete))
+        .route("/v1/groups/{name}/parked", get(worker_groups::parked))
+        .route("/v1/groups/{name}/replay", post(worker_groups::replay))
+        .route("/v1/kept-items", get(kept_items::list))
         .route("/v1/people/{who}", delete(people::erase))
         .route("/v1/people/{who}/export", get(people::export))
         .route("/metrics", get(metrics::show))
@@ -175,7 +163,7 @@ fn router(app: App) -> Router {
         .route("/readyz", get(ready))
         .merge(for_widgets)
         .merge(wassist::router())
-        .merge(inbox::router())
+        .merge(getchat::router())
         .fallback(async || Failure::new(Code::NotFound, "No such route."))
         .method_not_allowed_fallback(async || {
             Failure::new(
@@ -191,9 +179,9 @@ async fn alive() -> Json<Value> {
 }
 
 async fn ready(State(app): State<App>) -> ApiResult<Json<Value>> {
-    if app.relay.is_draining.load(Ordering::Relaxed) {
+    if app.relay.is_draining() {
         return Err(Failure::new(Code::Unavailable, "This node is stopping."));
     }
-    app.relay.store.check().await?;
+    app.relay.check_database().await?;
     Ok(alive().await)
 }

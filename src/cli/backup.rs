@@ -4,16 +4,17 @@
 use std::fs::{self, File};
 use std::io::{Read, Write};
 use std::path::Path;
-use std::sync::Arc;
 
 use anyhow::{Context, bail, ensure};
 use serde::{Deserialize, Serialize};
 
 use super::transfer::{copy_files, with_bar};
+use crate::backup::{self, Snapshot};
 use crate::config::Settings;
+use crate::db::{self, FolderLock};
 use crate::domain::time::Timestamp;
-use crate::files::Files;
-use crate::store::{self, FolderLock, Snapshot, Store};
+use crate::media::{FileRecords, Files};
+use crate::wiring;
 
 const MANIFEST: &str = "backup.json";
 
@@ -56,9 +57,9 @@ pub async fn back_up(settings: &Settings, dest: &Path) -> anyhow::Result<()> {
         is_free,
         "{shown} is there already; name a new or empty folder, so that no backup is overwritten"
     );
-    let live = Arc::new(super::existing_store(settings).await?);
+    let live = super::existing_store(settings).await?;
     ensure!(
-        live.has_data().await?,
+        backup::has_data(&live).await?,
         "the store is empty, so there is nothing to back up"
     );
     let created_at = Timestamp::now();
@@ -73,14 +74,14 @@ pub async fn back_up(settings: &Settings, dest: &Path) -> anyhow::Result<()> {
     let mut missing = 0;
     for file in &lost {
         // Otherwise it was deleted meanwhile.
-        if live.has_file(file.id.clone()).await? {
+        if FileRecords::new(&live).has_file(file.id.clone()).await? {
             eprintln!("warning: the file {} is missing or damaged", file.id);
             missing += 1;
         }
         snapshot.forget_file(&file.id)?;
     }
     let manifest = Manifest {
-        storage_format: store::FORMAT,
+        storage_format: db::FORMAT,
         release: env!("CARGO_PKG_VERSION").into(),
         created_at,
         database_sha256: pass_through(File::open(snapshot.close()?)?, std::io::sink(), &|_, _| {})?,
@@ -106,7 +107,7 @@ fn read_manifest(source: &Path) -> anyhow::Result<Manifest> {
         format!("{shown} has no {MANIFEST}, so it is no backup, or one that was cut short")
     })?;
     let read: serde_json::Value = serde_json::from_slice(&bytes).unwrap_or_default();
-    store::check_format(read["storageFormat"].as_i64())?;
+    db::check_format(read["storageFormat"].as_i64())?;
     serde_json::from_slice(&bytes).with_context(|| format!("{MANIFEST} in {shown} is damaged"))
 }
 
@@ -114,13 +115,13 @@ fn read_manifest(source: &Path) -> anyhow::Result<Manifest> {
 pub async fn restore(settings: &Settings, source: &Path) -> anyhow::Result<()> {
     let (manifest, folder) = (read_manifest(source)?, &settings.data_dir);
     let (files, work, _lock) = if settings.cluster.is_some() {
-        let target = Arc::new(Store::open_beside_relay(settings).await?);
-        ensure!(!target.has_data().await?, store::NOT_EMPTY);
+        let target = wiring::open_for_command(settings).await?;
+        ensure!(!backup::has_data(&target).await?, backup::NOT_EMPTY);
         (Files::open(settings, &target)?, tempfile::tempdir()?, None)
     } else {
         let lock = FolderLock::acquire(folder)?;
         ensure!(
-            !store::has_traces_in(folder),
+            !db::has_traces_in(folder),
             "{} already holds a relay's data; move that folder aside first",
             folder.display()
         );
@@ -130,9 +131,9 @@ pub async fn restore(settings: &Settings, source: &Path) -> anyhow::Result<()> {
             Some(lock),
         )
     };
-    let copy = File::create(store::database_file(work.path()))?;
+    let copy = File::create(db::database_file(work.path()))?;
     let original =
-        File::open(store::database_file(source)).context("cannot read the backup's database")?;
+        File::open(db::database_file(source)).context("cannot read the backup's database")?;
     let hash = with_bar(|progress| pass_through(original, &copy, progress))
         .context("cannot copy the backup's database")?;
     ensure!(
@@ -156,7 +157,7 @@ pub async fn restore(settings: &Settings, source: &Path) -> anyhow::Result<()> {
     match &settings.cluster {
         Some(cluster) => drop(with_bar(|progress| snapshot.copy_to(cluster, progress))?),
         None => {
-            fs::rename(snapshot.close()?, store::database_file(folder))?;
+            fs::rename(snapshot.close()?, db::database_file(folder))?;
             File::open(folder)?.sync_all()?;
         }
     }

@@ -3,8 +3,8 @@
 use tokio_postgres::config::SslMode;
 
 use crate::config::{Provider, Settings};
+use crate::numbers::Numbers;
 use crate::providers::checkup::hook_path;
-use crate::relay::Numbers;
 
 pub fn run(settings: &Settings) -> anyhow::Result<()> {
     Numbers::new(settings)?;

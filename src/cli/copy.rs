@@ -1,29 +1,29 @@
 //! `replyline copy-to-postgres`: from one node on SQLite to a cluster.
 
-use std::sync::Arc;
-
 use anyhow::{Context, ensure};
 
 use super::transfer::{copy_files, with_bar};
+use crate::backup::{self, Snapshot};
 use crate::config::Settings;
-use crate::files::Files;
-use crate::store::{self, FolderLock, Snapshot, Store};
+use crate::db::{self, FolderLock};
+use crate::media::Files;
+use crate::wiring;
 
 pub async fn run(settings: &Settings) -> anyhow::Result<()> {
     let cluster = (settings.cluster.as_ref())
         .context("the settings need a `[cluster]` section, which says where to copy to")?;
     let folder = &settings.data_dir;
     ensure!(
-        store::exists_in(folder),
+        db::exists_in(folder),
         "there is no relay data in {}; name the folder with --data-dir",
         folder.display()
     );
     let _lock = FolderLock::acquire(folder)?;
     let (rows, target) = (
         Snapshot::open(folder)?,
-        Arc::new(Store::open_beside_relay(settings).await?),
+        wiring::open_for_command(settings).await?,
     );
-    ensure!(!target.has_data().await?, store::NOT_EMPTY);
+    ensure!(!backup::has_data(&target).await?, backup::NOT_EMPTY);
     // The rows come last, so a run that was cut short can be repeated.
     if settings.bucket.is_none() {
         let files = rows.files()?;

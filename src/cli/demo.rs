@@ -10,10 +10,12 @@ use tokio::sync::mpsc;
 use tokio_tungstenite::tungstenite::Message;
 
 use super::node::Node;
+use crate::accounts::{KeyOrigin, NewKey};
 use crate::config::{Provider, Settings};
 use crate::domain::credential::{KEY_PREFIX, Secret};
 use crate::domain::ids::{KeyId, NumberId};
-use crate::store::{KeyOrigin, NewKey};
+use crate::domain::outgoing;
+use crate::outbound;
 
 const CUSTOMER: &str = "15550123456";
 const GREETING: &str = "Hello, Replyline!";
@@ -26,7 +28,7 @@ pub async fn run(settings: Settings) -> anyhow::Result<()> {
     let node = Node::start(settings).await?;
 
     // Stored keys cannot be read back, so these last until the next start.
-    let store = &node.relay.store;
+    let relay = &node.relay;
     let make_key = async |name: &str, user| {
         let secret = Secret::generate(KEY_PREFIX);
         let key = NewKey {
@@ -36,20 +38,21 @@ pub async fn run(settings: Settings) -> anyhow::Result<()> {
             origin: KeyOrigin::Demo(user),
             position: None,
         };
-        store.create_key(key).await.map(|id| (id, secret))
+        relay.keys.create(key).await.map(|id| (id, secret))
     };
     let bot_key = make_key("Demo echo bot", None).await?;
     let key = match node.first_key.clone() {
         Some(first) => first,
         None => make_key("Demo", None).await?.1,
     };
-    let admin = store
+    let admin = relay
+        .users
         .first_admin(account.clone())
         .await?
         .map(|admin| admin.user);
     let demo = Demo {
         address: reachable(node.address),
-        http: crate::outbound::client_builder()
+        http: outbound::client_builder()
             .tls_certs_only([])
             .no_proxy()
             .build()?,
@@ -214,10 +217,7 @@ async fn echo(
             }
             show("relay    -> bot     ", &text);
             let words = format!("You said: {}", data["text"].as_str().unwrap_or_default());
-            let words: String = words
-                .chars()
-                .take(crate::domain::outgoing::MAX_TEXT_CHARS)
-                .collect();
+            let words: String = words.chars().take(outgoing::MAX_TEXT_CHARS).collect();
             let data = json!({ "conversationId": data["conversationId"], "text": words });
             let reply = format!(r#"{{"type":"whatsapp_reply","data":{data}}}"#);
             show("bot      -> relay   ", &reply);

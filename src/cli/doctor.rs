@@ -4,13 +4,12 @@ use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 
-use crate::bus::Redis;
 use crate::config::Settings;
+use crate::log::Redis;
+use crate::numbers::Numbers;
 use crate::providers::checkup::{self, Finding};
 use crate::providers::http_client;
-use crate::relay::Numbers;
-use crate::store::{self, Store};
-use crate::{files, outbound};
+use crate::{db, media, outbound, wiring};
 
 const NUMBERS_AT_ONCE: usize = 8;
 const PATIENCE: Duration = Duration::from_secs(10);
@@ -53,7 +52,7 @@ async fn check_store(settings: &Settings) -> Finding {
         Some(_) => {
             "Check `cluster.postgres_url`, that the server runs, and that its user owns the database."
         }
-        None if store::exists_in(&settings.data_dir) => {
+        None if db::exists_in(&settings.data_dir) => {
             "Run as the user who owns `data_dir`, and check that its disk has room."
         }
         None => {
@@ -64,7 +63,7 @@ async fn check_store(settings: &Settings) -> Finding {
             );
         }
     };
-    let tried = async { Ok(Store::open_beside_relay(settings).await?.check().await?) };
+    let tried = async { Ok(wiring::open_for_command(settings).await?.check().await?) };
     outcome(tried.await, "it answers reads and takes writes", fix)
 }
 
@@ -124,7 +123,7 @@ pub async fn run(settings: &Settings) -> anyhow::Result<()> {
         report.add(
             "Bucket",
             [outcome(
-                files::check_bucket(bucket).await,
+                media::check_bucket(bucket).await,
                 "a file was written, read and deleted",
                 fix,
             )],

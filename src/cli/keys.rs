@@ -3,10 +3,11 @@
 use anyhow::{Context, bail};
 use clap::Subcommand;
 
+use crate::accounts::{KeyOrigin, KeyRecord, Keys, NewKey};
 use crate::config::Settings;
 use crate::domain::credential::{APP_KEY_PREFIX, KEY_PREFIX, Secret, is_key_name};
 use crate::domain::ids::{AccountId, KeyId};
-use crate::store::{KeyOrigin, KeyRecord, NewKey, Store};
+use crate::wiring;
 
 #[derive(Subcommand)]
 pub enum Command {
@@ -42,9 +43,10 @@ pub enum Command {
 pub async fn run(command: Command, settings: &Settings) -> anyhow::Result<()> {
     // With no file given, a missing store most likely means the wrong working directory.
     let store = match matches!(command, Command::Create { .. }) && !settings.is_starter {
-        true => Store::open_beside_relay(settings).await?,
+        true => wiring::open_for_command(settings).await?,
         false => super::existing_store(settings).await?,
     };
+    let store = Keys::new(&store);
     match command {
         Command::Create {
             account,
@@ -65,12 +67,12 @@ pub async fn run(command: Command, settings: &Settings) -> anyhow::Result<()> {
             let account = account
                 .map(|id| known_account(settings, Some(&id)))
                 .transpose()?;
-            list(&store.keys(account).await?);
+            list(&store.list(account).await?);
             Ok(())
         }
         Command::Revoke { key } => {
             let id = find(&store, key).await?.id;
-            store.revoke_key(id).await?;
+            store.revoke(id).await?;
             say!("Revoked {id}. Its sockets close within a second.");
             Ok(())
         }
@@ -78,7 +80,7 @@ pub async fn run(command: Command, settings: &Settings) -> anyhow::Result<()> {
 }
 
 async fn create(
-    store: &Store,
+    store: &Keys,
     settings: &Settings,
     (account, name): (Option<String>, String),
     inherit: Option<String>,
@@ -108,7 +110,7 @@ async fn create(
         origin: KeyOrigin::Command,
         position: predecessor.and_then(|key| key.position),
     };
-    let id = store.create_key(key).await?;
+    let id = store.create(key).await?;
     // The key stands alone on standard output, for scripts.
     eprintln!("Made {id} for account `{account}`. The key is shown only now:");
     say!("{}", secret.expose());
@@ -132,13 +134,13 @@ pub fn known_account(settings: &Settings, named: Option<&str>) -> anyhow::Result
     }
 }
 
-async fn find(store: &Store, named: String) -> anyhow::Result<KeyRecord> {
+async fn find(store: &Keys, named: String) -> anyhow::Result<KeyRecord> {
     let id = match KeyId::parse(&named) {
         Some(id) => Some(id),
         None => store.key_id(&named.into()).await?,
     };
     let found = store
-        .keys(None)
+        .list(None)
         .await?
         .into_iter()
         .find(|key| Some(key.id) == id);

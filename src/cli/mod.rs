@@ -23,13 +23,15 @@ mod transfer;
 use std::net::SocketAddr;
 use std::path::PathBuf;
 use std::process::ExitCode;
+use std::sync::Arc;
 
 use clap::{Args, CommandFactory, Parser, Subcommand};
 
 use self::node::Node;
 use crate::config::{Secrets, Settings};
+use crate::db::{self, Database};
 use crate::logging::{self, Format};
-use crate::store::{self, Store};
+use crate::{memory, wiring};
 
 /// A self-hosted WhatsApp relay: bots and widgets hold a WebSocket and miss nothing.
 #[derive(Parser)]
@@ -119,7 +121,7 @@ pub fn run() -> ExitCode {
 
 fn runtime() -> std::io::Result<tokio::runtime::Runtime> {
     tokio::runtime::Builder::new_multi_thread()
-        .on_thread_park(crate::memory::release_now_and_then)
+        .on_thread_park(memory::release_now_and_then)
         .enable_all()
         .build()
 }
@@ -155,13 +157,13 @@ async fn dispatch(cli: Cli) -> anyhow::Result<()> {
 }
 
 /// For a command that would otherwise make an empty one in the wrong folder.
-async fn existing_store(settings: &Settings) -> anyhow::Result<Store> {
+async fn existing_store(settings: &Settings) -> anyhow::Result<Arc<Database>> {
     anyhow::ensure!(
-        settings.cluster.is_some() || store::exists_in(&settings.data_dir),
+        settings.cluster.is_some() || db::exists_in(&settings.data_dir),
         "there is no relay data in {}; pass the relay's --config or --data-dir, or run `replyline serve` first",
         settings.data_dir.display()
     );
-    Store::open_beside_relay(settings).await
+    wiring::open_for_command(settings).await
 }
 
 fn print_completions(shell: clap_complete::Shell) {

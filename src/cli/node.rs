@@ -2,7 +2,6 @@
 
 use std::net::SocketAddr;
 use std::sync::Arc;
-use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use anyhow::Context;
@@ -17,8 +16,9 @@ use crate::actors::Actors;
 use crate::api::Api;
 use crate::config::Settings;
 use crate::domain::credential::Secret;
-use crate::relay::Relay;
+use crate::memory;
 use crate::webhooks::Webhooks;
+use crate::wiring::Relay;
 
 /// Room for thousands of sockets that reconnect at once. The system may cap it.
 const LISTEN_BACKLOG: u32 = 16_384;
@@ -64,8 +64,8 @@ impl Node {
         })?;
         let address = listener.local_addr()?;
         relay.links.fall_back_to(address);
-        let first_key = setup::apply(&relay.settings, &relay.store).await?;
-        relay.store.remove_demo_keys().await?;
+        let first_key = setup::apply(&relay.settings, &relay.accounts).await?;
+        relay.keys.remove_demo_keys().await?;
         relay.start().await?;
         let actors = Arc::new(Actors::start(&relay).await?);
         start_upkeep(&relay, &actors);
@@ -137,7 +137,7 @@ fn start_upkeep(relay: &Arc<Relay>, actors: &Arc<Actors>) {
     every(UPKEEP_EVERY, move || sockets.clone().review_access());
     every(TIDY_EVERY, move || {
         tidier.tidy();
-        crate::memory::wake_workers();
+        memory::wake_workers();
         async {}
     });
 }
@@ -153,7 +153,7 @@ async fn drain(
     let is_idle = || actors.sockets.is_empty() && relay.outbox.is_idle();
     let notice =
         (relay.settings.cluster.as_ref()).map_or(Duration::ZERO, |cluster| cluster.stop_notice);
-    relay.is_draining.store(true, Ordering::Relaxed);
+    relay.start_draining();
     actors.sockets.drain();
     let settled = async {
         sleep(notice).await;

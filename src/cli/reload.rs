@@ -8,8 +8,8 @@ use tokio::signal::unix::Signal;
 use super::setup;
 use crate::config::{Secrets, Settings};
 use crate::metrics::METRICS;
-use crate::relay::Relay;
 use crate::webhooks::Webhooks;
+use crate::wiring::Relay;
 
 /// All that can be refused comes before the first change.
 async fn reload(relay: &Relay) -> anyhow::Result<()> {
@@ -25,8 +25,8 @@ async fn reload(relay: &Relay) -> anyhow::Result<()> {
     );
     (new.timeouts, new.outbound) = (running.timeouts, running.outbound.clone());
     let numbers = relay.numbers.prepare(&new)?;
-    setup::apply(&new, &relay.store).await?;
-    relay.take_up(numbers).await?;
+    setup::apply(&new, &relay.accounts).await?;
+    relay.serve_numbers(numbers).await?;
     for setting in new.needs_restart_after(running) {
         tracing::warn!(setting, "a change needs a restart");
     }

@@ -2,16 +2,15 @@
 
 use anyhow::{anyhow, bail};
 
+use crate::accounts::{AccountSetup, Accounts, Admin, KeyOrigin, NewKey, hash_password};
 use crate::config::Settings;
 use crate::domain::credential::{KEY_PREFIX, Secret};
 use crate::domain::ids::AccountId;
-use crate::relay::hash_password;
-use crate::store::{AccountSetup, Admin, KeyOrigin, NewKey, Store};
 
 const STARTER_ADMIN: &str = "admin";
 
 /// Returns the starter account's key, if this is its first start.
-pub async fn apply(settings: &Settings, store: &Store) -> anyhow::Result<Option<Secret>> {
+pub async fn apply(settings: &Settings, store: &Accounts) -> anyhow::Result<Option<Secret>> {
     let mut missing = Vec::new();
     for (account, admin) in
         (settings.accounts.iter()).filter_map(|account| Some((account, account.admin.as_ref()?)))
@@ -43,7 +42,7 @@ pub async fn apply(settings: &Settings, store: &Store) -> anyhow::Result<Option<
     Ok(None)
 }
 
-async fn first_start(settings: &Settings, store: &Store) -> anyhow::Result<Option<Secret>> {
+async fn first_start(settings: &Settings, store: &Accounts) -> anyhow::Result<Option<Secret>> {
     let (account, number) = (&settings.accounts[0].id, &settings.numbers[0]);
     let (key, password) = (Secret::generate(KEY_PREFIX), Secret::generate(""));
     let new_key = NewKey {

@@ -4,6 +4,7 @@ use std::io::Write;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::keys;
 use crate::actors::Dialect;
 use crate::api::Frames;
 use crate::config::Settings;
@@ -11,7 +12,8 @@ use crate::domain::event::{Event, EventBody};
 use crate::domain::ids::Seq;
 use crate::domain::message::Direction;
 use crate::domain::team::Change;
-use crate::relay::Numbers;
+use crate::log::EventLog;
+use crate::numbers::Numbers;
 
 const LOOK_EVERY: Duration = Duration::from_millis(100);
 const MAX_TEXT_CHARS: usize = 120;
@@ -82,8 +84,9 @@ fn inert(text: &str) -> String {
 }
 
 pub async fn run(options: Options, settings: &Settings) -> anyhow::Result<()> {
-    let account = super::keys::known_account(settings, options.account.as_deref())?;
-    let store = super::existing_store(settings).await?;
+    let account = keys::known_account(settings, options.account.as_deref())?;
+    let database = super::existing_store(settings).await?;
+    let log = EventLog::new(&database, &Arc::default());
     let frames = Frames::new(Arc::new(Numbers::new(settings)?), false);
     let line = |event: &Event| match options.json {
         true => frames.event(event, None),
@@ -102,9 +105,9 @@ pub async fn run(options: Options, settings: &Settings) -> anyhow::Result<()> {
             ))
         }
     };
-    let mut after: Seq = (store.head(&account).await? - i64::from(options.lines)).max(0);
+    let mut after: Seq = (log.head(&account).await? - i64::from(options.lines)).max(0);
     loop {
-        let page = store.log_page(account.clone(), after, None).await?;
+        let page = log.page(account.clone(), after, None).await?;
         for line in page.events.iter().filter_map(line) {
             // The reader has left, as `head` does.
             if writeln!(std::io::stdout(), "{}", inert(&line)).is_err() {

@@ -5,8 +5,8 @@ use std::io;
 use anyhow::{Context, ensure};
 use indicatif::{ProgressBar, ProgressStyle};
 
-use crate::domain::media::Attachment;
-use crate::files::Files;
+use crate::domain::files::Attachment;
+use crate::media::Files;
 
 /// On standard error, when that is a terminal.
 pub fn bar(what: &'static str) -> ProgressBar {

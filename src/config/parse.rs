@@ -145,8 +145,7 @@ macro_rules! fields {
         }
     };
 }
-
-pub(super) use fields;
+pub(crate) use fields;
 
 fn outbound(table: &mut Table<'_>) -> Outbound {
     Outbound {

@@ -8,7 +8,7 @@ use std::cell::RefCell;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Fault, Secrets, line_at};
+use super::{Fault, Secrets, line_at, parse};
 use crate::domain::credential::Secret;
 
 pub struct Document<'a> {
@@ -218,7 +218,7 @@ impl<'a> Table<'a> {
             if self.asked_for.contains(&typed) {
                 continue;
             }
-            let fix = if !self.prefix.is_empty() && super::parse::TOP_LEVEL.contains(&typed) {
+            let fix = if !self.prefix.is_empty() && parse::TOP_LEVEL.contains(&typed) {
                 "move it above the first `[section]`".into()
             } else {
                 suggest(typed, &self.asked_for)

@@ -4,7 +4,7 @@ use encoding_rs::{UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
 use super::{Contact, Detail, Found, Wanted, vcard};
 use crate::domain::failure::Failure;
-use crate::domain::search::{Needle, fold};
+use crate::text_search::{Needle, fold};
 
 const MAX_CONTACTS: usize = 25_000;
 const MAX_COLUMNS: usize = 500;

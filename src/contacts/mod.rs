@@ -20,10 +20,9 @@ use crate::domain::failure::Failure;
 use crate::domain::identity::alias_key;
 use crate::domain::ids::AccountId;
 use crate::domain::outgoing::Field;
-use crate::domain::search::Needle;
+use crate::inbox::{InboxRecords, RecordKind};
 use crate::outbound::Guard;
-use crate::relay::Relay;
-use crate::store::RecordKind;
+use crate::text_search::Needle;
 
 /// For all that one provider is asked in one request.
 const TIMEOUT: Duration = Duration::from_secs(8);
@@ -208,24 +207,26 @@ impl Source {
 }
 
 pub struct Contacts {
-    relay: Arc<Relay>,
+    records: Arc<InboxRecords>,
+    guard: Arc<Guard>,
     tokens: Tokens,
     /// A stored provider never changes, and an address book is slow to read.
     known: Mutex<HashMap<AccountId, Arc<[Provider]>>>,
 }
 
 impl Contacts {
-    pub fn new(relay: Arc<Relay>) -> Self {
+    pub fn new(records: &Arc<InboxRecords>, guard: &Arc<Guard>) -> Self {
         Self {
-            relay,
+            records: records.clone(),
+            guard: guard.clone(),
             tokens: Tokens::default(),
             known: Mutex::default(),
         }
     }
 
     pub async fn of(&self, account: AccountId) -> Result<Arc<[Provider]>, Failure> {
-        let store = &self.relay.store;
-        let ids = store
+        let ids = self
+            .records
             .record_ids(account.clone(), RecordKind::ContactProvider)
             .await?;
         if let Some(known) = self
@@ -236,7 +237,8 @@ impl Contacts {
         {
             return Ok(known.clone());
         }
-        let providers: Arc<[Provider]> = store
+        let providers: Arc<[Provider]> = self
+            .records
             .records(account.clone(), RecordKind::ContactProvider)
             .await?
             .into();
@@ -248,7 +250,7 @@ impl Contacts {
     pub async fn ask(&self, provider: &Provider, wanted: Wanted<'_>) -> Result<Found, String> {
         let client = |remote| Client {
             remote,
-            guard: &self.relay.guard,
+            guard: &self.guard,
             tokens: &self.tokens,
         };
         let asking = async {

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use super::conversation::Conversation;
 use super::event::{Event, EventBody, Topic, Topics};
 use super::failure::{Code, Failure};
 use super::ids::{AccountId, ConversationId, KeyId, NumberId, UserId};
-use super::reply::{Conversation, Request};
+use super::reply::Request;
 use super::routing::{Audience, Route};
 use super::team::{Action, Assignment, Grants, Role};
 use super::time::Timestamp;

@@ -173,3 +173,6 @@ impl Failure {
         self.code == Code::SendOutcomeUnknown
     }
 }
+
+/// The result of a check. Inside a write, a refusal does not roll the transaction back.
+pub type Checked<T> = Result<T, Failure>;

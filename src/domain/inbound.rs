@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use ring::digest;
 
-use super::account_event::AccountEvent;
 use super::event::StatusReport;
+use super::event::account::AccountEvent;
+use super::files;
 use super::identity::Identity;
 use super::ids::{AccountId, MessageId, NumberId};
-use super::media;
 use super::message::{Content, Origin};
 use super::time::Timestamp;
 
@@ -36,7 +36,7 @@ impl Arrival {
 
     /// The provider's id for the message's file.
     pub fn file_id(&self) -> Option<&str> {
-        let has_file = media::KINDS.contains(&&*self.content.kind);
+        let has_file = files::KINDS.contains(&&*self.content.kind);
         has_file.then(|| self.content.part()["id"].as_str())?
     }
 

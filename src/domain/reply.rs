@@ -3,36 +3,12 @@
 use std::sync::Arc;
 
 use super::failure::Failure;
-use super::generic::Renderer;
+use super::files::Attachment;
 use super::identity::Identity;
-use super::ids::{ConversationId, MediaId, MessageId, NumberId};
-use super::media::Attachment;
+use super::ids::{ConversationId, MediaId, MessageId};
 use super::message::{Content, SendOutcome};
-use super::routing::Override;
-use super::team::Assignment;
-use super::window::Window;
 
 const MAX_IDEMPOTENCY_KEY_CHARS: usize = 255;
-
-/// One person on one number.
-#[derive(Clone, Debug)]
-pub struct Conversation {
-    pub id: ConversationId,
-    pub number: NumberId,
-    /// The person's current identity.
-    pub contact: Identity,
-    pub window: Window,
-    pub routing: Option<Arc<Override>>,
-}
-
-impl Conversation {
-    pub fn assignment(&self) -> Assignment {
-        self.routing
-            .as_ref()
-            .map(|own| own.assignment)
-            .unwrap_or_default()
-    }
-}
 
 /// Who a request is for, as the caller names them.
 #[derive(Clone, Debug)]
@@ -68,8 +44,8 @@ pub struct Reply {
     pub claimed_number: Option<String>,
     pub claimed_recipient: Option<String>,
     pub idempotency_key: Option<String>,
-    /// What rendered it, while that has yet to learn the kind of its file.
-    pub renderer: Option<Box<Renderer>>,
+    /// A linked file whose name does not tell what kind of message it should be.
+    pub untyped_file: Option<Box<UntypedFile>>,
     /// A closed window fails the send once it is recorded, instead of refusing the request.
     pub fails_late: bool,
 }
@@ -78,6 +54,15 @@ impl Reply {
     pub fn is_refused_by_a_closed_window(&self) -> bool {
         self.content.needs_window() && !self.fails_late
     }
+}
+
+/// Changes a reply's content to suit its file's media type.
+pub type Retype = Box<dyn FnOnce(String, &mut Content) -> Result<(), Failure> + Send + Sync>;
+
+/// A file that goes as a document unless its server says what it is.
+pub struct UntypedFile {
+    pub url: String,
+    pub retype: Retype,
 }
 
 pub struct NewFile {

@@ -5,8 +5,8 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use serde::{Deserialize, Serialize};
 
+use super::conversation::Conversation;
 use super::ids::{ConversationId, NumberId, UserId, WebhookId};
-use super::reply::Conversation;
 use super::team::{Assignment, Rule};
 use super::time::Timestamp;
 

@@ -7,13 +7,13 @@ use ring::hmac;
 
 use super::cloud::{Destination, Endpoints, read_webhook};
 use crate::config::{Dialog360, Number};
-use crate::domain::account_event::AccountEvent;
 use crate::domain::credential::Secret;
+use crate::domain::event::account::AccountEvent;
 use crate::domain::identity::{alias_key, phone_digits};
 use crate::domain::ids::NumberId;
 use crate::domain::inbound::{KeptReason, Update};
-use crate::domain::json::{self, Document};
 use crate::domain::time::Timestamp;
+use crate::json::{self, Document};
 
 /// The key stands for the number, so no path has an id or a version.
 pub fn endpoints(settings: &Dialog360) -> Endpoints {

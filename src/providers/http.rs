@@ -5,15 +5,16 @@ use std::time::Duration;
 use anyhow::Context;
 use reqwest::RequestBuilder;
 
-use crate::domain::json::mend_lone_surrogates;
-use crate::domain::retry::SendFault;
+use super::retry::SendFault;
+use crate::json::mend_lone_surrogates;
+use crate::outbound;
 
 /// A page of templates is the longest answer. The rest of a longer one is not read.
 const MAX_ANSWER_BYTES: usize = 8 * 1024 * 1024;
 
 /// One pool of connections, to be shared by all numbers.
 pub fn http_client(timeout: Duration) -> anyhow::Result<reqwest::Client> {
-    crate::outbound::client_builder()
+    outbound::client_builder()
         .timeout(timeout)
         // Ends first, so that a connection that was never made is known to have sent nothing.
         .connect_timeout(timeout / 2)
@@ -28,7 +29,7 @@ pub fn http_client(timeout: Duration) -> anyhow::Result<reqwest::Client> {
 pub(super) async fn exchange(request: RequestBuilder) -> Result<(u16, String), SendFault> {
     let response = request.send().await.map_err(transport_fault)?;
     let status = response.status().as_u16();
-    let answer = crate::outbound::read_up_to(response, MAX_ANSWER_BYTES)
+    let answer = outbound::read_up_to(response, MAX_ANSWER_BYTES)
         .await
         .map_err(transport_fault)?;
     let answer = String::from_utf8_lossy(if answer.is_empty() { b"{}" } else { &answer });
@@ -38,7 +39,7 @@ pub(super) async fn exchange(request: RequestBuilder) -> Result<(u16, String), S
 pub(super) fn transport_fault(error: reqwest::Error) -> SendFault {
     if error.is_connect() {
         return SendFault::Unreachable {
-            cause: crate::outbound::cause(error),
+            cause: outbound::cause(error),
         };
     }
     let cause = match error.is_timeout() {

@@ -5,6 +5,7 @@ pub mod cloud;
 pub mod dialog360;
 mod http;
 pub mod meta;
+pub mod retry;
 pub mod sandbox;
 pub mod sinch;
 

@@ -3,15 +3,15 @@
 use serde_json::{Value, json};
 
 use super::Webhooks;
+use super::rules::Outcome;
 use crate::actors::Order;
 use crate::domain::event::Event;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::{AccountId, ConversationId, UserId};
-use crate::domain::json::mend_lone_surrogates;
 use crate::domain::message::{Accepted, Content};
 use crate::domain::outgoing::{self, MAX_CAPTION_CHARS, check_text};
 use crate::domain::reply::{FileSource, NewFile, Reply, Request, Target};
-use crate::domain::webhook::Outcome;
+use crate::json::mend_lone_surrogates;
 
 /// The `content` by which an agent says that it has nothing to say.
 const SILENCE: &str = "No CUSTOMER message reply";
@@ -113,7 +113,7 @@ impl Webhooks {
         replies: Vec<Reply>,
         key: Option<&str>,
     ) -> Result<Vec<Accepted>, Failure> {
-        let (scope, mut accepted) = (self.relay.scope_of(account, agent).await?, Vec::new());
+        let (scope, mut accepted) = (self.relay.users.scope_of(account, agent).await?, Vec::new());
         for (place, reply) in replies.into_iter().enumerate() {
             let request = Ok(Request::Send(Reply {
                 idempotency_key: key.map(|key| format!("{key}:{place}")),
@@ -140,7 +140,11 @@ pub(super) async fn reason_not_to_ask(
     let failure = async {
         engine
             .relay
-            .own_conversation(&engine.relay.scope_of(account, agent).await?, &conversation)
+            .access
+            .own_conversation(
+                &engine.relay.users.scope_of(account, agent).await?,
+                &conversation,
+            )
             .await
     }
     .await

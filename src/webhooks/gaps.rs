@@ -6,9 +6,10 @@ use std::time::Duration;
 use tokio::task::JoinSet;
 use tokio::time::{Instant, sleep_until};
 
-use super::{Subject, Webhooks};
+use super::Webhooks;
+use super::formats::Subject;
+use super::rules::{Outcome, Schedule, Webhook};
 use crate::domain::retention::Gap;
-use crate::domain::webhook::{Outcome, Schedule, Webhook};
 
 #[derive(Default)]
 pub struct GapTeller {

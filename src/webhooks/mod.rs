@@ -1,16 +1,18 @@
 //! The one engine for webhooks of ours. Each has a worker on one node, which reads the log.
 
 pub mod agent;
+mod checkpoints;
 mod formats;
 mod gaps;
 mod post;
+mod records;
 mod rule_engine;
+pub mod rules;
 mod user;
 mod worker;
 
 use std::collections::HashMap;
 use std::sync::Arc;
-use std::time::Duration;
 
 use tokio::sync::{Mutex, watch};
 use tokio::task::AbortHandle;
@@ -18,24 +20,25 @@ use tokio::time::sleep;
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
+use self::checkpoints::Deliverer;
 pub use self::formats::Subject;
 use self::post::Target;
+pub(crate) use self::records::webhook_columns;
+pub use self::records::{
+    AttemptFilter, AttemptId, WebhookEdit, WebhookRecords, WebhookState, insert_webhook,
+    read_webhook, redefine_webhook, remove_webhook, save_owned_webhook,
+};
+use self::rules::{Attempt, Definition, Webhook};
 use self::worker::Worker;
-use crate::actors::Conversations;
+use crate::actors::ActiveConversations;
+use crate::db;
 use crate::domain::failure::Failure;
 use crate::domain::ids::{AccountId, WebhookId};
-use crate::domain::webhook::{Attempt, Definition, Webhook};
-use crate::relay::Relay;
-use crate::store::{self, AttemptId, Deliverer, WebhookState};
-
-/// How often a cluster looks for other nodes' changes. A lone node hears of its own, and looks
-/// only to replace a worker that has crashed.
-const CLUSTER_POLL: Duration = Duration::from_millis(250);
-const LONE_POLL: Duration = Duration::from_secs(5);
+use crate::wiring::Relay;
 
 pub struct Webhooks {
     relay: Arc<Relay>,
-    conversations: Arc<Conversations>,
+    conversations: Arc<ActiveConversations>,
     workers: Mutex<HashMap<WebhookId, Handle>>,
     tasks: TaskTracker,
     stopping: CancellationToken,
@@ -53,12 +56,8 @@ impl Drop for Handle {
 }
 
 impl Webhooks {
-    pub fn start(relay: Arc<Relay>, conversations: Arc<Conversations>) -> Arc<Self> {
-        let poll = if relay.store.is_shared() {
-            CLUSTER_POLL
-        } else {
-            LONE_POLL
-        };
+    pub fn start(relay: Arc<Relay>, conversations: Arc<ActiveConversations>) -> Arc<Self> {
+        let poll = relay.webhook_records.database.profile().webhook_poll;
         let engine = Arc::new(Self {
             relay,
             conversations,
@@ -83,7 +82,11 @@ impl Webhooks {
         account: AccountId,
         definition: Definition,
     ) -> Result<WebhookState, Failure> {
-        let made = self.relay.store.create_webhook(account, definition).await?;
+        let made = self
+            .relay
+            .webhook_records
+            .create_webhook(account, definition)
+            .await?;
         self.follow_change().await;
         made.ok_or_else(|| Failure::invalid("An account may have 100 webhooks; delete one first."))
     }
@@ -94,7 +97,11 @@ impl Webhooks {
         id: WebhookId,
         change: impl Fn(&mut Definition) + Send + 'static,
     ) -> Result<WebhookState, Failure> {
-        let changed = self.relay.store.change_webhook(account, id, change).await?;
+        let changed = self
+            .relay
+            .webhook_records
+            .change_webhook(account, id, change)
+            .await?;
         self.follow_change().await;
         changed.ok_or_else(Failure::no_such_webhook)
     }
@@ -104,7 +111,11 @@ impl Webhooks {
         account: AccountId,
         id: WebhookId,
     ) -> Result<(), Failure> {
-        let was_there = self.relay.store.delete_webhook(account, id).await?;
+        let was_there = self
+            .relay
+            .webhook_records
+            .delete_webhook(account, id)
+            .await?;
         self.follow_change().await;
         was_there.then_some(()).ok_or_else(Failure::no_such_webhook)
     }
@@ -113,17 +124,18 @@ impl Webhooks {
     /// nodes too, unless one is stalled.
     pub async fn follow_change(self: &Arc<Self>) {
         let _ = self.reconcile().await;
-        if self.relay.store.is_shared() {
-            sleep(CLUSTER_POLL * 3 / 2).await;
+        if !self.relay.webhook_records.database.profile().is_only_writer {
+            sleep(self.relay.webhook_records.database.profile().webhook_poll * 3 / 2).await;
         }
     }
 
     /// Brings this node's workers in line with the store.
-    async fn reconcile(self: &Arc<Self>) -> store::Result<()> {
-        let (mut workers, store) = (self.workers.lock().await, &self.relay.store);
-        let mut own = store.all_webhooks().await?;
+    async fn reconcile(self: &Arc<Self>) -> db::Result<()> {
+        let mut workers = self.workers.lock().await;
+        let relay = &self.relay;
+        let mut own = relay.webhook_records.all_webhooks().await?;
         own.retain(|(_, account, _, deliverer)| {
-            *deliverer != Deliverer::AnotherNode && self.relay.serves(account)
+            *deliverer != Deliverer::AnotherNode && self.relay.numbers.has_account(account)
         });
         let own: HashMap<_, _> = own
             .into_iter()
@@ -137,13 +149,13 @@ impl Webhooks {
             if known >= Some(version) {
                 continue;
             }
-            let Some(webhook) = store.webhook(id).await? else {
+            let Some(webhook) = relay.webhook_records.get(id).await? else {
                 continue;
             };
             let target = Arc::new(Target::new(webhook, &self.relay.guard));
             if let Some(handle) = workers.get(&id) {
                 handle.target.send_replace(target);
-            } else if let Some(start) = store.take_webhook(id).await? {
+            } else if let Some(start) = relay.webhook_records.take_webhook(id).await? {
                 let (target, changes) = watch::channel(target);
                 let task = self
                     .tasks
@@ -165,7 +177,7 @@ impl Webhooks {
         &self,
         webhook: Webhook,
         subject: Subject<'_>,
-    ) -> store::Result<(AttemptId, Attempt)> {
+    ) -> db::Result<(AttemptId, Attempt)> {
         let target = Target::new(webhook, &self.relay.guard);
         let attempt = self
             .attempt(&target, subject, uuid::Uuid::new_v4())
@@ -173,7 +185,7 @@ impl Webhooks {
             .attempt;
         Ok((
             self.relay
-                .store
+                .webhook_records
                 .log_attempt(target.webhook.id, &attempt)
                 .await?,
             attempt,

@@ -9,10 +9,10 @@ use ring::hmac;
 use uuid::Uuid;
 
 use super::formats::{self, Subject};
+use super::rules::{Attempt, Format, Outcome, SECRET_PREFIX, Webhook};
 use super::{Webhooks, agent, rule_engine, user};
 use crate::domain::credential::Secret;
 use crate::domain::time::Timestamp;
-use crate::domain::webhook::{Attempt, Format, Outcome, SECRET_PREFIX, Webhook};
 use crate::metrics::METRICS;
 use crate::outbound::{self, Guard};
 

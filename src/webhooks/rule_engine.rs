@@ -7,7 +7,10 @@ use std::time::Duration;
 use serde_json::Value;
 use tokio::task::JoinSet;
 
-use super::{Subject, Webhooks};
+use super::Webhooks;
+use super::formats::Subject;
+use super::rules::Kind;
+use crate::db;
 use crate::domain::access::Scope;
 use crate::domain::event::{Event, EventBody};
 use crate::domain::failure::Failure;
@@ -16,9 +19,7 @@ use crate::domain::outgoing::Field;
 use crate::domain::routing::Audience;
 use crate::domain::team::Directive;
 use crate::domain::time::Timestamp;
-use crate::domain::webhook::Kind;
-use crate::relay::Relay;
-use crate::store;
+use crate::wiring::Relay;
 
 /// Within the time that a message may be held.
 pub const TIMEOUT: Duration = Duration::from_secs(3);
@@ -36,17 +37,18 @@ async fn follow(relay: &Relay, event: &Event, assignment: &Field<'_>) -> Result<
             let named = assignment.get("chat_id").label()?;
             // The number that it was asked about comes first.
             match relay
+                .chats
                 .chat_with(&scope, &named, event.number.as_deref())
                 .await
             {
                 Ok(chat) => chat,
-                Err(_) => relay.chat_with(&scope, &named, None).await?,
+                Err(_) => relay.chats.chat_with(&scope, &named, None).await?,
             }
         }
         "" => return Err(assignment.fault("needs `message_id` or `chat_id`")),
-        name => relay.message_called(&scope, name).await?.1,
+        name => relay.access.message_called(&scope, name).await?.1,
     };
-    relay.store.direct(chat.id, directive).await
+    relay.assignments.follow_directive(chat.id, directive).await
 }
 
 /// Follows each assignment that can be followed. Returns what was wrong with the first that cannot.
@@ -77,9 +79,11 @@ pub async fn take_answer(relay: &Relay, event: &Event, body: &[u8]) -> Option<St
 impl Webhooks {
     /// One message of a conversation at a time, so that each sees what the one before has brought about.
     pub(super) async fn ask_rule_engines(self: Arc<Self>) {
-        let (store, mut asking, mut tasks) = (&self.relay.store, HashMap::new(), JoinSet::new());
+        let relay = &self.relay;
+        let mut asking = HashMap::new();
+        let mut tasks = JoinSet::new();
         loop {
-            let waiting = store.awaiting_engine().await;
+            let waiting = relay.held_events.awaiting_engine().await;
             let has_failed = waiting.is_err();
             for (account, chat, message) in waiting.unwrap_or_default() {
                 if asking.len() < MAX_OPEN && !asking.contains_key(&chat) {
@@ -95,7 +99,7 @@ impl Webhooks {
                 }
             }
             tokio::select! {
-                () = store.engine_wanted.notified() => {}
+                () = relay.held_events.engine_wanted.notified() => {}
                 Some(_) = tasks.join_next() => {}
                 () = tokio::time::sleep(AFTER_A_FAULT), if has_failed => {}
                 () = self.stopping.cancelled() => return tasks.detach_all(),
@@ -111,11 +115,12 @@ impl Webhooks {
         account: AccountId,
         chat: ConversationId,
         id: MessageId,
-    ) -> store::Result<()> {
-        let store = &self.relay.store;
-        if let Some(engine) = store.routing(&account).await?.engine
-            && let Some(webhook) = store.webhook(engine).await?
-            && let Some((message, conversation)) = store.message_in(account.clone(), id).await?
+    ) -> db::Result<()> {
+        let relay = &self.relay;
+        if let Some(engine) = relay.routing.of_account(&account).await?.engine
+            && let Some(webhook) = relay.webhook_records.get(engine).await?
+            && let Some((message, conversation)) =
+                relay.messages.message_in(account.clone(), id).await?
         {
             let event = Event {
                 account,
@@ -133,6 +138,6 @@ impl Webhooks {
                 .await?;
             attempt.error.inspect(|why| tracing::warn!(account = %event.account, %chat, why, "a message goes on without the rule engine"));
         }
-        store.engine_has_answered(chat, id).await
+        relay.held_events.engine_has_answered(chat, id).await
     }
 }

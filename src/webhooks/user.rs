@@ -1,11 +1,12 @@
 //! A user's own webhook: what it may be told, and what a delivery marks as received.
 
+use super::rules::{Definition, Kind, Outcome};
+use crate::api::getchat::news::Wants;
 use crate::domain::event::{Event, Topics};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::UserId;
-use crate::domain::webhook::{Definition, Kind, Outcome};
-use crate::relay::{Relay, Wants};
-use crate::store::Viewer;
+use crate::routing::Viewer;
+use crate::wiring::Relay;
 
 pub fn wants(definition: &Definition) -> Wants {
     Wants {
@@ -20,7 +21,7 @@ pub async fn reason_not_to_tell(
     user: UserId,
     event: &Event,
 ) -> Option<(Outcome, String)> {
-    let (outcome, why) = match relay.scope_of(event.account.clone(), user).await {
+    let (outcome, why) = match relay.users.scope_of(event.account.clone(), user).await {
         Ok(scope) if scope.hears(event, Topics::INBOX) => return None,
         Ok(_) => (Outcome::Succeeded, "They may not read the chat.".into()),
         Err(Failure {
@@ -41,13 +42,13 @@ pub async fn mark_received(
     event: &Event,
 ) -> Option<String> {
     let marking = async {
-        let scope = relay.scope_of(event.account.clone(), user).await?;
+        let scope = relay.users.scope_of(event.account.clone(), user).await?;
         if let Some(chat) = event
             .conversation
             .filter(|_| wants(definition).brings_messages(&scope, event))
         {
             relay
-                .store
+                .chats
                 .mark_received(&Viewer::of(&scope), vec![(chat, event.seq)])
                 .await?;
         }

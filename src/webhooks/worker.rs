@@ -9,17 +9,18 @@ use tokio::sync::watch;
 use tokio::task::{JoinError, JoinSet};
 use tokio::time::{Instant, sleep_until};
 
+use super::Webhooks;
+use super::checkpoints::{Checkpoint, Start};
+use super::formats::Subject;
 use super::gaps::GapTeller;
 use super::post::{Target, Tried};
-use super::{Subject, Webhooks};
-use crate::actors::{Feed, FeedItem};
-use crate::bus::{Inbox, Published, Subscription};
+use super::rules::{Health, Item, Kind, LaneId, Outcome, Queue, Schedule, Verdict, Wait};
+use crate::db;
 use crate::domain::access::Scope;
 use crate::domain::ids::Seq;
 use crate::domain::retention::Gap;
 use crate::domain::time::Timestamp;
-use crate::domain::webhook::{Health, Item, Kind, LaneId, Outcome, Queue, Schedule, Verdict, Wait};
-use crate::store::{self, Checkpoint, Start};
+use crate::log::{Feed, FeedItem, ListenerQueue, Published, Subscription};
 
 /// How soon the place is saved: after attempts, which a crash would repeat; after events that were
 /// for others; and when the store has failed, or the lease has run out.
@@ -71,19 +72,19 @@ impl Worker {
         engine: Arc<Webhooks>,
         changes: watch::Receiver<Arc<Target>>,
         start: Start,
-    ) -> store::Result<Self> {
+    ) -> db::Result<Self> {
         let (relay, target, inbox) = (
             &engine.relay,
             changes.borrow().clone(),
-            Arc::new(Inbox::default()),
+            Arc::new(ListenerQueue::default()),
         );
         let account = &target.webhook.account;
         let listening = relay.bus.subscribe(account, None, inbox.clone());
-        let (following, head) = relay.follow(account).await?;
+        let (following, head) = relay.log.follow(account).await?;
         let now = Instant::now();
         Ok(Self {
             feed: Feed::new(
-                relay.store.clone(),
+                relay.log.clone(),
                 Scope::whole(account.clone()),
                 inbox,
                 head,
@@ -369,7 +370,7 @@ impl Worker {
         });
         let (asked_at, relay) = (Instant::now(), &self.engine.relay);
         let Ok(saved) = relay
-            .store
+            .webhook_records
             .save_checkpoint(self.target.webhook.id, checkpoint.clone())
             .await
         else {

@@ -19,7 +19,7 @@ async fn every_route_and_method_is_documented_and_no_other() {
         include_str!("../../src/api/wassist/mod.rs"),
         include_str!("../../src/api/cloud/mod.rs"),
         include_str!("../../src/api/sinch/mod.rs"),
-        include_str!("../../src/api/inbox/mod.rs")
+        include_str!("../../src/api/getchat/mod.rs")
     );
     let routed = source
         .split(".route(")

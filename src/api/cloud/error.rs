@@ -4,7 +4,7 @@ use axum::http::StatusCode;
 use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
-use crate::api::error;
+use crate::api::http::error;
 use crate::domain::failure::{Code, Failure, REENGAGEMENT_REQUIRED, Refusal};
 
 pub struct GraphError(Failure);

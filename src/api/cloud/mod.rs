@@ -1,6 +1,7 @@
 //! The Cloud API itself, under `/v{N}.0/`, so that code written for Meta runs on any of our numbers.
 
 mod error;
+pub mod webhook_format;
 
 use std::sync::Arc;
 
@@ -13,18 +14,19 @@ use axum::{Json, Router};
 use serde_json::{Value, json};
 
 use self::error::GraphError;
-use super::extract::{
+use super::App;
+use super::http::extract::{
     AsError, Fields, MAX_JSON_BYTES, PathParts, SenderCaller, idempotency_key, json_body, own_url,
     read_body,
 };
-use super::{App, media, request};
+use super::native::{media, request};
 use crate::actors::Order;
 use crate::domain::access::Caller;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::MediaId;
 use crate::domain::reply::Target;
+use crate::numbers::Number;
 use crate::providers::cloud::write;
-use crate::relay::Number;
 
 type Graph = Result<Json<Value>, GraphError>;
 type Key = AsError<SenderCaller, GraphError>;
@@ -120,7 +122,7 @@ async fn upload(
 async fn our_id(app: &App, caller: &Caller, id: &str) -> Result<MediaId, Failure> {
     let found = app
         .relay
-        .store
+        .file_records
         .file_known_as(&caller.scope.account, id.into())
         .await?;
     found.ok_or_else(|| Failure::new(Code::NotFound, "No file of this account has that id."))
@@ -140,6 +142,7 @@ async fn look_up(
     }
     let stored = app
         .relay
+        .media
         .file_in(&caller.scope, &our_id(&app, &caller, &id).await?)
         .await?;
     let base = own_url(&app, &parts);
@@ -160,6 +163,7 @@ async fn withdraw(
 ) -> Graph {
     caller.require_account_key()?;
     app.relay
+        .media
         .withdraw_file(&caller.scope.account, our_id(&app, &caller, &id).await?)
         .await?;
     Ok(Json(json!({ "success": true })))

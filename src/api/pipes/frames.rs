@@ -7,14 +7,14 @@ use serde_json::{Value, json};
 
 use super::incoming;
 use crate::actors::{Dialect, Incoming, Notice};
-use crate::api::error::Flat;
-use crate::api::views::{self, MessageView};
+use crate::api::http::error::Flat;
+use crate::api::native::views::{self, MessageView};
 use crate::domain::access::Scope;
 use crate::domain::event::{Event, EventBody};
 use crate::domain::message::{CALLBACK_DATA, Direction};
 use crate::domain::time::Timestamp;
+use crate::numbers::{Number, Numbers};
 use crate::providers::cloud::write::change;
-use crate::relay::{Number, Numbers};
 
 pub struct Frames {
     numbers: Arc<Numbers>,

@@ -6,6 +6,7 @@ mod nested;
 pub mod numbers;
 mod outcome;
 pub mod send;
+pub mod webhook_format;
 
 use axum::extract::State;
 use axum::extract::ws::WebSocketUpgrade;
@@ -15,8 +16,8 @@ use axum::response::Response;
 
 pub use self::frames::Frames;
 use super::App;
-use super::error::ApiResult;
-use super::extract::{Query, identify};
+use super::http::error::ApiResult;
+use super::http::extract::{Query, identify};
 use crate::actors::Interest;
 use crate::domain::access::{Caller, Scope};
 use crate::domain::event::Topics;
@@ -125,7 +126,7 @@ async fn narrowed_scope(app: &App, caller: &Caller, query: &Query) -> ApiResult<
         scope.number = Some(number.ok_or_else(|| forbidden("poolNumberId"))?.id.clone());
     }
     if let Some(id) = query.get("conversationId") {
-        scope.conversation = match app.relay.conversation(&scope, id).await {
+        scope.conversation = match app.relay.access.conversation(&scope, id).await {
             Ok(conversation) => Some(conversation.id),
             Err(failure) if failure.code == Code::Unavailable => return Err(failure),
             Err(_) => return Err(forbidden("conversationId")),

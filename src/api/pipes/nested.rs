@@ -8,8 +8,9 @@ use axum::http::request::Parts;
 use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
 
-use crate::api::extract::SenderCaller;
-use crate::api::{App, error};
+use crate::api::App;
+use crate::api::http::error;
+use crate::api::http::extract::SenderCaller;
 use crate::domain::access::Caller;
 use crate::domain::failure::Failure;
 use crate::domain::ids::MessageId;

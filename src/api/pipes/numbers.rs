@@ -7,12 +7,12 @@ use serde_json::{Value, json};
 
 use super::nested::{AppCaller, AppResult};
 use crate::api::App;
-use crate::api::extract::{
+use crate::api::http::extract::{
     Fields, MAX_JSON_BYTES, PathPart, PathParts, Query, json_body, read_body,
 };
 use crate::domain::access::Caller;
 use crate::domain::failure::{Code, Failure};
-use crate::relay::Carrier;
+use crate::numbers::ProviderClient;
 
 /// The Cloud API's own. Its cursors are not among them, since the answer has every page.
 const TEMPLATE_FILTERS: [&str; 8] = [
@@ -26,11 +26,11 @@ const TEMPLATE_FILTERS: [&str; 8] = [
     "limit",
 ];
 
-fn carrier<'a>(app: &'a App, caller: &Caller, id: &str) -> Result<Carrier<'a>, Failure> {
+fn carrier<'a>(app: &'a App, caller: &Caller, id: &str) -> Result<ProviderClient<'a>, Failure> {
     caller.require_account_key()?;
-    app.relay.own_carrier(
+    app.relay.providers.own_client(
         &caller.scope.account,
-        app.relay.number(&caller.scope, Some(id))?,
+        app.relay.numbers.in_scope(&caller.scope, Some(id))?,
     )
 }
 

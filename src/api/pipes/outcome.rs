@@ -5,7 +5,7 @@ use serde_json::value::RawValue;
 use serde_json::{Value, json};
 
 use super::nested::Nested;
-use crate::api::error::Flat;
+use crate::api::http::error::Flat;
 use crate::domain::ids::MessageId;
 use crate::domain::message::{Accepted, Status};
 use crate::domain::reply::ReplyResult;

@@ -10,14 +10,15 @@ use serde_json::Value;
 use super::nested::{AppCaller, AppResult};
 use super::outcome::{self, ReplyStatus};
 use crate::actors::Order;
-use crate::api::error::{self, ApiResult};
-use crate::api::extract::{Fields, SenderCaller, idempotency_key, json_body};
-use crate::api::{App, base64_body, media, request};
+use crate::api::App;
+use crate::api::http::base64_body;
+use crate::api::http::error::{self, ApiResult};
+use crate::api::http::extract::{Fields, SenderCaller, idempotency_key, json_body};
+use crate::api::native::{media, request};
 use crate::domain::access::Scope;
 use crate::domain::reply::{FileSource, NewFile, ReplyResult, Request, Target};
-use crate::files::Spooled;
+use crate::media::{Purpose, Spooled};
 use crate::providers::cloud::write;
-use crate::relay::Purpose;
 
 struct Sent {
     /// Whom the request named.
@@ -121,6 +122,7 @@ pub async fn send_as_app(
             // The message has gone, so a fault here must not look like a failed send.
             None => (app
                 .relay
+                .access
                 .conversation(&caller.scope, &conversation.to_string())
                 .await)
                 .map_or_else(

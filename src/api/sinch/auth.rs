@@ -12,18 +12,19 @@ use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
 use super::error::SinchError;
+use crate::accounts::Traffic;
 use crate::api::App;
-use crate::api::error::{self, ApiResult};
-use crate::api::extract::{
+use crate::api::http::error::{self, ApiResult};
+use crate::api::http::extract::{
     MAX_JSON_BYTES, Query, basic_credentials, credential_in_headers, read_body,
 };
 use crate::domain::access::{Caller, Scope};
 use crate::domain::credential::ACCESS_TOKEN_PREFIX;
 use crate::domain::failure::{Code, Failure};
-use crate::relay::{ACCESS_TOKEN_LASTS, Traffic};
+use crate::links::ACCESS_TOKEN_LASTS;
 
 async fn sign_in(app: &App, key_id: Option<&str>, secret: String) -> ApiResult<Caller> {
-    let caller = app.relay.identify(&secret.into()).await?;
+    let caller = app.relay.authenticator.identify(&secret.into()).await?;
     if key_id.is_some_and(|id| *id != *caller.scope.account) {
         return Err(Failure::new(
             Code::Unauthorized,
@@ -94,7 +95,11 @@ impl FromRequestParts<App> for Project {
         };
         let presented = credential_in_headers(&parts.headers).ok_or_else(missing)?;
         let caller = if presented.starts_with(ACCESS_TOKEN_PREFIX) {
-            let identified = app.relay.identify_access_token(&presented).await;
+            let identified = app
+                .relay
+                .authenticator
+                .identify_access_token(&presented)
+                .await;
             identified.map_err(|failure| SinchError {
                 has_token_expired: failure.code == Code::Unauthorized,
                 failure,

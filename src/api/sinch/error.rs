@@ -6,7 +6,7 @@ use axum::http::header::WWW_AUTHENTICATE;
 use axum::response::{IntoResponse, Response};
 use serde_json::{Value, json};
 
-use crate::api::error;
+use crate::api::http::error;
 use crate::domain::failure::{Code, Failure};
 
 pub type Answer = Result<Json<Value>, SinchError>;

@@ -7,11 +7,12 @@ use serde_json::json;
 use super::auth::Project;
 use super::error::{Answer, SinchError};
 use crate::api::App;
-use crate::api::extract::{AsError, Query};
+use crate::api::http::extract::{AsError, Query};
+use crate::conversations::MessageFilter;
 use crate::domain::failure::{Code, Failure};
-use crate::domain::generic::CHANNEL;
 use crate::domain::ids::{ConversationId, MessageId};
-use crate::store::{MessageFilter, PageRequest};
+use crate::domain::page::PageRequest;
+use crate::providers::sinch::generic::CHANNEL;
 
 pub async fn list(
     State(app): State<App>,
@@ -45,8 +46,8 @@ pub async fn list(
     }
     let (page, mut messages) = (
         app.relay
-            .store
-            .messages(scope.account.clone(), filter, page)
+            .messages
+            .list(scope.account.clone(), filter, page)
             .await
             .map_err(Failure::from)?,
         Vec::new(),
@@ -66,7 +67,7 @@ pub async fn list(
 pub async fn show(State(app): State<App>, Project(scope, id): Project) -> Answer {
     let found = app
         .relay
-        .store
+        .messages
         .message_in(
             scope.account.clone(),
             MessageId::parse(&id).unwrap_or(MessageId(0)),

@@ -2,9 +2,12 @@
 //! conversation's id.
 
 mod auth;
+pub mod callbacks;
 mod error;
 mod messages;
 mod send;
+pub mod views;
+pub mod webhook_format;
 mod webhooks;
 
 use axum::Router;

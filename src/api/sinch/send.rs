@@ -1,7 +1,6 @@
 //! Sending messages and events, and showing what a message would become.
 
 use std::sync::Arc;
-
 use std::time::Duration;
 
 use axum::Json;
@@ -12,18 +11,19 @@ use serde_json::{Value, json};
 use super::auth::Project;
 use super::error::{Answer, SinchError};
 use crate::actors::Order;
-use crate::api::error::ApiResult;
-use crate::api::extract::{AsError, Fields, JsonBody, idempotency_key};
-use crate::api::{App, request};
+use crate::api::App;
+use crate::api::http::error::ApiResult;
+use crate::api::http::extract::{AsError, Fields, JsonBody, idempotency_key};
+use crate::api::native::request;
 use crate::domain::access::Scope;
 use crate::domain::failure::{Code, Failure};
-use crate::domain::generic::CHANNEL;
 use crate::domain::identity::Identity;
 use crate::domain::ids::MessageId;
-use crate::domain::notes::{Correlation, Notes};
+use crate::domain::message::notes::{Correlation, Notes};
 use crate::domain::reply::{Receipt, Reply, Request, Target, check_idempotency_key};
 use crate::domain::time::Timestamp;
-use crate::relay::Number;
+use crate::numbers::Number;
+use crate::providers::sinch::generic::CHANNEL;
 
 pub type Body = AsError<JsonBody, SinchError>;
 
@@ -69,7 +69,7 @@ async fn target(app: &App, scope: &Scope, fields: Fields<'_>) -> ApiResult<Targe
         fields.object("recipient")?,
     );
     let who = match recipient.label("contact_id")? {
-        Some(id) => match app.relay.conversation(scope, &id).await {
+        Some(id) => match app.relay.access.conversation(scope, &id).await {
             Ok(own) if own.number == number.id => return Ok(Target::Conversation(id)),
             Ok(elsewhere) => elsewhere.contact,
             Err(failure) if failure.code == Code::NotFound => {
@@ -206,6 +206,7 @@ pub async fn transcode(
     check_channels(fields, "channels")?;
     let content = app
         .relay
+        .drafts
         .with_media_kind(request::generic(fields, "app_message", true)?)
         .await?
         .content;
@@ -234,6 +235,7 @@ pub async fn event(
         .into());
     }
     app.relay
+        .receipts
         .mark_read(
             &scope,
             target,

@@ -8,12 +8,12 @@ use super::auth::Project;
 use super::error::{Answer, SinchError};
 use super::send::{Body, app_named};
 use crate::api::App;
-use crate::api::error::ApiResult;
-use crate::api::extract::{AsError, Fields, Query};
+use crate::api::http::error::ApiResult;
+use crate::api::http::extract::{AsError, Fields, Query};
 use crate::domain::access::Scope;
 use crate::domain::failure::Failure;
 use crate::domain::ids::WebhookId;
-use crate::domain::webhook::{AppFilter, Definition, Format, Webhook, new_secret};
+use crate::webhooks::rules::{AppFilter, Definition, Format, Webhook, new_secret};
 
 const MAX_PER_APP: usize = 5;
 const MAX_TARGET_CHARS: usize = 742;
@@ -37,8 +37,8 @@ fn view(Webhook { id, definition, .. }: &Webhook) -> Value {
 async fn all(app: &App, scope: &Scope) -> ApiResult<Vec<Webhook>> {
     let all = app
         .relay
-        .store
-        .webhooks(&scope.account, None)
+        .webhook_records
+        .list(&scope.account, None)
         .await?
         .into_iter()
         .map(|state| state.webhook);

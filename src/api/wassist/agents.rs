@@ -6,19 +6,19 @@ use axum::http::{HeaderMap, StatusCode};
 use serde_json::{Value, json};
 
 use super::webhooks::read_url;
+use crate::accounts::Traffic;
 use crate::api::App;
-use crate::api::error::ApiResult;
-use crate::api::extract::{Fields, JsonBody, KeyCaller, PathPart, idempotency_key};
-use crate::api::paging::Paging;
+use crate::api::http::error::ApiResult;
+use crate::api::http::extract::{Fields, JsonBody, KeyCaller, PathPart, idempotency_key};
+use crate::api::http::paging::Paging;
 use crate::domain::access::{Caller, Scope};
 use crate::domain::credential::{KEY_PREFIX, Secret};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::{KeyId, UserId};
 use crate::domain::reply::check_idempotency_key;
-use crate::domain::webhook::Format;
-use crate::relay::Traffic;
-use crate::store::{Agent, AgentChange};
+use crate::team::{Agent, AgentChange};
 use crate::webhooks::agent;
+use crate::webhooks::rules::Format;
 
 type Created = ApiResult<(StatusCode, Json<Value>)>;
 
@@ -68,8 +68,8 @@ pub async fn list(
 ) -> ApiResult<Json<Value>> {
     Ok(paging.page_of(
         app.relay
-            .store
-            .agents(&caller.scope.account, None)
+            .agents
+            .list(&caller.scope.account, None)
             .await?
             .iter()
             .map(view),
@@ -83,8 +83,8 @@ pub async fn show(
 ) -> ApiResult<Json<Value>> {
     let id = UserId::parse(&id).ok_or_else(unknown)?;
     app.relay
-        .store
-        .agents(&caller.scope.account, Some(id))
+        .agents
+        .list(&caller.scope.account, Some(id))
         .await?
         .first()
         .map(view)
@@ -99,8 +99,8 @@ async fn add(app: &App, caller: Caller, new: AgentChange) -> Created {
     };
     let agent = app
         .relay
-        .store
-        .create_agent(caller.scope.account, new.clone())
+        .agents
+        .create(caller.scope.account, new.clone())
         .await?;
     let agent = agent
         .ok_or_else(|| Failure::invalid("An account may have 1,000 agents; delete one first."))?;
@@ -144,8 +144,8 @@ async fn apply(app: &App, caller: Caller, id: &str, change: AgentChange) -> ApiR
     let id = UserId::parse(id).ok_or_else(unknown)?;
     let agent = app
         .relay
-        .store
-        .change_agent(caller.scope.account, id, change.clone())
+        .agents
+        .change(caller.scope.account, id, change.clone())
         .await?
         .ok_or_else(unknown)?;
     app.webhooks.follow_change().await;
@@ -185,8 +185,8 @@ pub async fn delete(
 ) -> ApiResult<StatusCode> {
     let was_there = app
         .relay
-        .store
-        .delete_agent(
+        .agents
+        .delete(
             caller.scope.account,
             UserId::parse(&id).ok_or_else(unknown)?,
         )
@@ -214,12 +214,12 @@ pub async fn callback(
         .relay
         .links
         .callback(&token)
-        .filter(|(account, ..)| app.relay.serves(account));
+        .filter(|(account, ..)| app.relay.numbers.has_account(account));
     let (account, webhook, conversation) = claims.ok_or_else(unknown)?;
     let Some(Format::Agent(agent)) = app
         .relay
-        .store
-        .webhook(webhook)
+        .webhook_records
+        .get(webhook)
         .await?
         .map(|found| found.definition.format)
     else {

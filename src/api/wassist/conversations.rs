@@ -12,20 +12,20 @@ use super::messages::{self, Sent};
 use super::numbers::{self, read_routing};
 use super::views::Views;
 use crate::api::App;
-use crate::api::error::ApiResult;
-use crate::api::extract::{
+use crate::api::http::error::ApiResult;
+use crate::api::http::extract::{
     Fields, JsonBody, KeyCaller, PathPart, Query, SenderCaller, idempotency_key,
 };
-use crate::api::paging::Paging;
+use crate::api::http::paging::Paging;
+use crate::conversations::ConversationFilter;
 use crate::domain::access::Scope;
+use crate::domain::conversation::Conversation;
 use crate::domain::failure::Failure;
 use crate::domain::identity::Identity;
 use crate::domain::ids::{ConversationId, UserId};
-use crate::domain::reply::Conversation;
 use crate::domain::routing::Mode;
 use crate::domain::team::{Action, Role};
 use crate::domain::time::Timestamp;
-use crate::store::{ConversationFilter, RouteChange};
 
 const MAX_TAKEOVER_MINUTES: i64 = 366 * 24 * 60;
 
@@ -74,7 +74,7 @@ pub async fn list(
     let filter = filter(&app, &caller.scope, &query, &views)?;
     let (count, page) = app
         .relay
-        .store
+        .conversations
         .slice_of_conversations(caller.scope.account.clone(), filter, paging.slice)
         .await?;
     Ok(paging.page(
@@ -87,7 +87,7 @@ pub async fn list(
 pub async fn view(app: &App, scope: &Scope, id: ConversationId) -> ApiResult<Json<Value>> {
     let summary = app
         .relay
-        .store
+        .conversations
         .summary(scope.account.clone(), id)
         .await?
         .ok_or_else(Failure::no_such_conversation)?;
@@ -106,7 +106,7 @@ pub async fn show(
     view(
         &app,
         &caller.scope,
-        app.relay.conversation(&caller.scope, &id).await?.id,
+        app.relay.access.conversation(&caller.scope, &id).await?.id,
     )
     .await
 }
@@ -124,7 +124,7 @@ pub async fn start(
     let who = Identity::typed(&fields.required_label("toNumber")?).ok_or_else(not_a_number)?;
     let number = match fields.label("fromNumber")? {
         Some(named) => numbers::find(&app, &scope.account, &named)?,
-        None => app.relay.number(scope, None).map_err(|_| {
+        None => app.relay.numbers.in_scope(scope, None).map_err(|_| {
             Failure::invalid("`fromNumber` is missing, and the account has not just one number.")
         })?,
     };
@@ -144,8 +144,8 @@ pub async fn start(
     if let Some(agent) = agent
         && app
             .relay
-            .store
-            .agents(&scope.account, Some(agent))
+            .agents
+            .list(&scope.account, Some(agent))
             .await?
             .is_empty()
     {
@@ -160,15 +160,18 @@ pub async fn start(
     }
     let id = app
         .relay
+        .people
         .conversation_to(scope, (Some(&number.id), who), Ok(()))
         .await?;
     if agent.is_some() {
-        let conversation = app.relay.conversation(scope, &id.to_string()).await?;
+        let conversation = app
+            .relay
+            .access
+            .conversation(scope, &id.to_string())
+            .await?;
         app.relay
-            .route_conversation(
-                &conversation,
-                RouteChange::Override(Some(Mode::Agent), agent),
-            )
+            .routing
+            .route_conversation(&conversation, Some(Mode::Agent), agent)
             .await?;
     }
     let mut status = StatusCode::CREATED;
@@ -185,16 +188,36 @@ async fn change(
     app: &App,
     scope: &Scope,
     id: &str,
-    change: ApiResult<RouteChange>,
+    change: ApiResult<(Option<Mode>, Option<UserId>)>,
 ) -> ApiResult<Json<Value>> {
-    let conversation = app.relay.own_conversation(scope, id).await?;
-    app.relay.route_conversation(&conversation, change?).await?;
+    let conversation = app.relay.access.own_conversation(scope, id).await?;
+    let (mode, agent) = change?;
+    app.relay
+        .routing
+        .route_conversation(&conversation, mode, agent)
+        .await?;
     view(app, scope, conversation.id).await
 }
 
-fn override_in(body: &JsonBody, implied: Option<Option<&str>>) -> ApiResult<RouteChange> {
+async fn set_takeover(
+    app: &App,
+    scope: &Scope,
+    id: &str,
+    until: Option<Timestamp>,
+) -> ApiResult<Json<Value>> {
+    let conversation = app.relay.access.own_conversation(scope, id).await?;
+    app.relay
+        .assignments
+        .set_takeover(conversation.id, until)
+        .await?;
+    view(app, scope, conversation.id).await
+}
+
+fn override_in(
+    body: &JsonBody,
+    implied: Option<Option<&str>>,
+) -> ApiResult<(Option<Mode>, Option<UserId>)> {
     read_routing(Fields(body.parse()?.root()), implied)
-        .map(|(mode, agent)| RouteChange::Override(mode, agent))
 }
 
 pub async fn subscribe(
@@ -242,13 +265,7 @@ pub async fn take_over(
     let length = minutes.map_or(Duration::MAX, |minutes| {
         Duration::from_secs(minutes.unsigned_abs() * 60)
     });
-    change(
-        &app,
-        &caller.scope,
-        &id,
-        Ok(RouteChange::Takeover(Some(Timestamp::now() + length))),
-    )
-    .await
+    set_takeover(&app, &caller.scope, &id, Some(Timestamp::now() + length)).await
 }
 
 /// A person may hand back a conversation that they may answer. No bot ends a takeover.
@@ -260,5 +277,5 @@ pub async fn hand_back(
     if (caller.scope.user.as_ref()).is_some_and(|user| user.role == Role::App) {
         caller.require_account_key()?;
     }
-    change(&app, &caller.scope, &id, Ok(RouteChange::Takeover(None))).await
+    set_takeover(&app, &caller.scope, &id, None).await
 }

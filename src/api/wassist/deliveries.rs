@@ -6,15 +6,14 @@ use serde_json::{Value, json};
 
 use super::webhooks;
 use crate::api::App;
-use crate::api::error::ApiResult;
-use crate::api::extract::{KeyCaller, PathPart, Query};
-use crate::api::paging::Paging;
+use crate::api::http::error::ApiResult;
+use crate::api::http::extract::{KeyCaller, PathPart, Query};
+use crate::api::http::paging::Paging;
 use crate::domain::access::Caller;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::WebhookId;
-use crate::domain::webhook::{Attempt, Kind, Outcome};
-use crate::store::{AttemptFilter, AttemptId};
-use crate::webhooks::Subject;
+use crate::webhooks::rules::{Attempt, Kind, Outcome};
+use crate::webhooks::{AttemptFilter, AttemptId, Subject};
 
 pub fn view(((webhook, number), attempt): &(AttemptId, Attempt)) -> Value {
     let mut view = json!(attempt);
@@ -39,7 +38,7 @@ async fn find(app: &App, caller: &Caller, id: &str) -> ApiResult<(AttemptId, Att
         outcome: None,
     };
     app.relay
-        .store
+        .webhook_records
         .attempts(&caller.scope.account, filter, (1, 0))
         .await?
         .1
@@ -65,7 +64,7 @@ pub async fn list(
     };
     let (count, page) = app
         .relay
-        .store
+        .webhook_records
         .attempts(&caller.scope.account, filter, paging.slice)
         .await?;
     Ok(paging.page(count, page.iter().map(view)))
@@ -87,7 +86,12 @@ pub async fn replay(
     let (id @ (webhook, _), earlier) = find(&app, &caller, &id).await?;
     let webhook = webhooks::find(&app, &caller, Some(webhook)).await?.webhook;
     let event = match earlier.seq {
-        Some(seq) => app.relay.store.event(&caller.scope.account, seq).await?,
+        Some(seq) => {
+            app.relay
+                .webhook_records
+                .event(&caller.scope.account, seq)
+                .await?
+        }
         None => None,
     };
     let subject = match (Kind::parse(&earlier.event), &event) {
@@ -103,7 +107,7 @@ pub async fn replay(
     let replayed = app.webhooks.send_once(webhook, subject).await?;
     // What stays listed as abandoned is what still needs a replay.
     if (earlier.status, replayed.1.status) == (Outcome::Abandoned, Outcome::Succeeded) {
-        app.relay.store.forget_attempt(id).await?;
+        app.relay.webhook_records.forget_attempt(id).await?;
     }
     Ok(Json(view(&replayed)))
 }

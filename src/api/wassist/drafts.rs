@@ -2,10 +2,10 @@
 
 use serde_json::{Map, Value, json};
 
-use crate::api::error::ApiResult;
-use crate::api::extract::Fields;
+use crate::api::http::error::ApiResult;
+use crate::api::http::extract::Fields;
 use crate::domain::failure::Failure;
-use crate::domain::media;
+use crate::domain::files;
 use crate::domain::message::Content;
 use crate::domain::outgoing::{self, MAX_CAPTION_CHARS, check_text, check_words};
 use crate::domain::reply::{FileSource, NewFile, Reply};
@@ -46,8 +46,8 @@ fn url_in(holder: Fields<'_>, name: &str) -> ApiResult<Option<String>> {
 /// The provider fetches a header's file, so its kind has to be told by its name.
 fn header(url: &str) -> Value {
     let name = url.split(['?', '#']).next().unwrap_or(url);
-    let kind = media::type_by_name(name)
-        .and_then(media::kind_of)
+    let kind = files::type_by_name(name)
+        .and_then(files::kind_of)
         .filter(|kind| ["video", "document"].contains(kind));
     let kind = kind.unwrap_or("image");
     json!({ "type": kind, kind: { "link": url } })

@@ -11,14 +11,14 @@ use serde_json::{Value, json};
 use super::{conversations, drafts, views};
 use crate::actors::Order;
 use crate::api::App;
-use crate::api::error::ApiResult;
-use crate::api::extract::{Fields, JsonBody, PathPart, Query, SenderCaller, idempotency_key};
-use crate::api::paging::Paging;
+use crate::api::http::error::ApiResult;
+use crate::api::http::extract::{Fields, JsonBody, PathPart, Query, SenderCaller, idempotency_key};
+use crate::api::http::paging::Paging;
 use crate::domain::access::Scope;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::{ConversationId, MessageId};
 use crate::domain::reply::{Receipt, Reply, Request, Target, check_idempotency_key};
-use crate::relay::Number;
+use crate::numbers::Number;
 
 pub async fn list(
     State(app): State<App>,
@@ -27,13 +27,13 @@ pub async fn list(
     query: Query,
     paging: Paging,
 ) -> ApiResult<Json<Value>> {
-    let conversation = app.relay.conversation(&caller.scope, &id).await?;
+    let conversation = app.relay.access.conversation(&caller.scope, &id).await?;
     let is_oldest_first = query
         .choice("ordering", [("createdAt", true), ("-createdAt", false)])?
         .unwrap_or(false);
     let (count, page) = app
         .relay
-        .store
+        .conversations
         .slice_of_messages(conversation.id, is_oldest_first, paging.slice)
         .await?;
     Ok(paging.page(
@@ -59,7 +59,8 @@ pub async fn read(
             let known = match drafts::needs_definition(sent) {
                 true => {
                     app.relay
-                        .own_carrier(&scope.account, number.clone())?
+                        .providers
+                        .own_client(&scope.account, number.clone())?
                         .templates_named(&sent.required_label("name")?)
                         .await?
                 }
@@ -122,11 +123,13 @@ pub async fn send(
     body: JsonBody,
 ) -> ApiResult<Response> {
     let (scope, document) = (&caller.scope, body.parse()?);
-    let conversation = app.relay.conversation(scope, &id).await?;
+    let conversation = app.relay.access.conversation(scope, &id).await?;
     let reply = read(
         &app,
         scope,
-        &app.relay.number(scope, Some(&conversation.number))?,
+        &app.relay
+            .numbers
+            .in_scope(scope, Some(&conversation.number))?,
         Fields(document.root()),
     )
     .await?;
@@ -143,7 +146,7 @@ pub async fn send(
         Sent::Refused(refusal) => return Ok(refusal),
     };
     // The message is on its way, so a fault here must not look like a failed send.
-    let stored = app.relay.store.message(send).await.ok().flatten();
+    let stored = app.relay.conversations.message(send).await.ok().flatten();
     let view = stored.map_or(json!({ "id": send }), |message| {
         views::message(&app, scope, &message)
     });
@@ -151,8 +154,9 @@ pub async fn send(
 }
 
 async fn mark(app: &App, scope: &Scope, id: String, is_typing: bool) -> ApiResult<Json<Value>> {
-    let conversation = app.relay.conversation(scope, &id).await?;
+    let conversation = app.relay.access.conversation(scope, &id).await?;
     app.relay
+        .receipts
         .mark_read(
             scope,
             Target::Conversation(id),

@@ -7,6 +7,7 @@ mod drafts;
 mod messages;
 mod numbers;
 mod views;
+pub mod webhook_format;
 mod webhooks;
 
 use axum::Router;

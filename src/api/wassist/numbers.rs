@@ -8,15 +8,15 @@ use serde_json::Value;
 
 use super::views::Views;
 use crate::api::App;
-use crate::api::error::ApiResult;
-use crate::api::extract::{Fields, JsonBody, KeyCaller, PathPart};
-use crate::api::paging::Paging;
+use crate::api::http::error::ApiResult;
+use crate::api::http::extract::{Fields, JsonBody, KeyCaller, PathPart};
+use crate::api::http::paging::Paging;
 use crate::domain::access::Caller;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::identity::{alias_key, phone_digits};
 use crate::domain::ids::{AccountId, UserId, WebhookId};
 use crate::domain::routing::Mode;
-use crate::relay::Number;
+use crate::numbers::Number;
 
 /// By its phone number, or by our id for it.
 pub fn find(app: &App, account: &AccountId, named: &str) -> ApiResult<Arc<Number>> {
@@ -125,6 +125,7 @@ async fn route(
     }
     let applies_to_existing = fields.flag("applyToExisting")?.unwrap_or(true);
     app.relay
+        .routing
         .route_number(
             &number,
             (mode.unwrap_or(Mode::Off), agent),

@@ -3,15 +3,16 @@
 use serde_json::{Value, json};
 
 use crate::api::App;
-use crate::api::error::ApiResult;
+use crate::api::http::error::ApiResult;
+use crate::conversations::Summary;
 use crate::domain::access::Scope;
+use crate::domain::files::FileState;
 use crate::domain::ids::{AccountId, UserId};
-use crate::domain::media::FileState;
 use crate::domain::message::{Direction, Message, Status};
 use crate::domain::routing::Routing;
 use crate::domain::time::Timestamp;
-use crate::relay::Number;
-use crate::store::{Agent, Summary};
+use crate::numbers::Number;
+use crate::team::Agent;
 
 /// What the views of one account's numbers and conversations draw on.
 pub struct Views<'a> {
@@ -23,12 +24,12 @@ pub struct Views<'a> {
 
 impl<'a> Views<'a> {
     pub async fn load(app: &'a App, account: &'a AccountId) -> ApiResult<Self> {
-        let store = &app.relay.store;
+        let relay = &app.relay;
         Ok(Self {
             app,
             account,
-            routing: store.routing(account).await?,
-            agents: store.agents(account, None).await?,
+            routing: relay.routing.of_account(account).await?,
+            agents: relay.agents.list(account, None).await?,
         })
     }
 
@@ -43,8 +44,8 @@ impl<'a> Views<'a> {
             Some(id) => self
                 .app
                 .relay
-                .store
-                .webhooks(self.account, Some(id))
+                .webhook_records
+                .list(self.account, Some(id))
                 .await?
                 .pop()
                 .map(|state| state.webhook),

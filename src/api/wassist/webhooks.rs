@@ -9,17 +9,16 @@ use serde_json::{Value, json};
 
 use super::deliveries;
 use crate::api::App;
-use crate::api::error::ApiResult;
-use crate::api::extract::{Fields, JsonBody, KeyCaller, PathPart};
-use crate::api::paging::Paging;
+use crate::api::http::error::ApiResult;
+use crate::api::http::extract::{Fields, JsonBody, KeyCaller, PathPart};
+use crate::api::http::paging::Paging;
 use crate::domain::access::Caller;
 use crate::domain::credential::Secret;
 use crate::domain::failure::Failure;
 use crate::domain::ids::WebhookId;
 use crate::domain::time::Timestamp;
-use crate::domain::webhook::{Definition, Format, Kind, new_secret};
-use crate::store::WebhookState;
-use crate::webhooks::Subject;
+use crate::webhooks::rules::{Definition, Format, Kind, new_secret};
+use crate::webhooks::{Subject, WebhookState};
 
 const MAX_OVERLAP_SECONDS: i64 = 7 * 24 * 60 * 60;
 
@@ -138,8 +137,8 @@ impl Edit {
 
 pub async fn find(app: &App, caller: &Caller, id: Option<WebhookId>) -> ApiResult<WebhookState> {
     app.relay
-        .store
-        .webhooks(
+        .webhook_records
+        .list(
             &caller.scope.account,
             Some(id.ok_or_else(Failure::no_such_webhook)?),
         )
@@ -155,8 +154,8 @@ pub async fn list(
 ) -> ApiResult<Json<Value>> {
     Ok(paging.page_of(
         app.relay
-            .store
-            .webhooks(&caller.scope.account, None)
+            .webhook_records
+            .list(&caller.scope.account, None)
             .await?
             .iter()
             .map(view),

@@ -4,9 +4,7 @@ use std::ops::RangeInclusive;
 
 use serde_json::{Map, Value};
 
-use crate::domain::failure::Failure;
-
-pub type Checked<T> = Result<T, Failure>;
+use crate::domain::failure::{Checked, Failure};
 
 pub struct Field<'a> {
     path: String,

@@ -1,6 +1,7 @@
 //! Limits on buttons, lists, links, Flows, products and carousels.
 
-use super::field::{Checked, Field};
+use super::field::Field;
+use crate::domain::failure::Checked;
 
 /// Returns the body's text.
 pub fn check<'a>(message: &Field<'a>) -> Checked<&'a str> {

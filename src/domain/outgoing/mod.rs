@@ -11,11 +11,12 @@ mod tests;
 
 use serde_json::{Map, Value};
 
-pub use self::field::{Checked, Field, check_words, flag_in};
+pub use self::field::{Field, check_words, flag_in};
 pub use self::template::{check_new_template, check_profile, placeholders};
+pub use super::failure::Checked;
 use super::failure::Failure;
+use super::files;
 use super::ids::MediaId;
-use super::media;
 use super::message::{CALLBACK_DATA, Content};
 
 /// WhatsApp's limits count Unicode code points here.
@@ -135,7 +136,7 @@ fn visit_files(
         .iter_mut()
         .filter(|(name, _)| !name.starts_with("flow_action"))
     {
-        let kind = media::KINDS.into_iter().find(|kind| kind == name);
+        let kind = files::KINDS.into_iter().find(|kind| kind == name);
         match (value, kind) {
             (Value::Object(file), Some(kind)) => visit(kind, format!("{path}{name}"), file),
             (Value::Object(inner), None) => visit_files(inner, &format!("{path}{name}."), visit),

@@ -2,7 +2,8 @@
 
 use serde_json::{Map, Value};
 
-use super::field::{Checked, Field};
+use super::field::Field;
+use crate::domain::failure::Checked;
 
 fn name(name: &Field<'_>) -> Checked<()> {
     let is_allowed = |b: u8| b.is_ascii_lowercase() || b.is_ascii_digit() || b == b'_';

@@ -6,8 +6,8 @@ use serde_json::{Map, Value};
 use super::client::{Client, succeeded};
 use crate::domain::credential::Secret;
 use crate::domain::failure::{Code, Failure};
-use crate::domain::json::Json;
-use crate::domain::retry::SendFault;
+use crate::json::Json;
+use crate::providers::retry::SendFault;
 
 /// Meta allows 6,000 templates, and gives 25 to a page unless asked for more.
 const MAX_PAGES: usize = 300;

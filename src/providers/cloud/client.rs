@@ -7,11 +7,11 @@ use serde_json::{Value, json};
 use crate::domain::credential::Secret;
 use crate::domain::failure::Refusal;
 use crate::domain::identity::{Address, phone_digits, with_plus};
-use crate::domain::json::{Document, Json};
 use crate::domain::message::{Accepted, CALLBACK_DATA};
-use crate::domain::retry::SendFault;
+use crate::json::{Document, Json};
 use crate::providers::Outgoing;
 use crate::providers::http::exchange;
+use crate::providers::retry::SendFault;
 
 /// A refusal is stored with its send, so a longer one is cut down to its code and reason.
 const MAX_ERROR_BYTES: usize = 4096;

@@ -5,12 +5,11 @@ use reqwest::{Body, Method, Response, Url};
 
 use super::client::Client;
 use crate::domain::failure::Refusal;
-use crate::domain::media::{self, Attachment};
-use crate::domain::retry::SendFault;
-use crate::files::{Chunks, chunks_of};
-use crate::outbound::{MAX_REDIRECTS, redirect_of};
-use crate::outbound::{STALL_TIMEOUT, TRANSFER_TIMEOUT};
+use crate::domain::files::{self, Attachment};
+use crate::media::{Chunks, chunks_of};
+use crate::outbound::{MAX_REDIRECTS, STALL_TIMEOUT, TRANSFER_TIMEOUT, redirect_of};
 use crate::providers::http::transport_fault;
+use crate::providers::retry::SendFault;
 
 /// Where Meta keeps files. Beside the provider's own host, only these are shown the credential.
 const MEDIA_DOMAINS: [&str; 4] = [".fbsbx.com", ".facebook.com", ".fbcdn.net", ".whatsapp.net"];
@@ -67,7 +66,7 @@ impl Client {
                 let link = Url::parse(&answer.string("url")?).ok()?;
                 let sha256 = answer
                     .string("sha256")
-                    .and_then(|hash| media::parse_hash(&hash));
+                    .and_then(|hash| files::parse_hash(&hash));
                 Some((link, answer.id("mime_type").map(Into::into), sha256))
             })
             .await?;

@@ -6,6 +6,6 @@ mod media;
 mod read;
 pub mod write;
 
-pub use client::{Client, Endpoints};
-pub use media::Located;
-pub use read::{Destination, read_webhook};
+pub use self::client::{Client, Endpoints};
+pub use self::media::Located;
+pub use self::read::{Destination, read_webhook};

@@ -6,19 +6,19 @@ use reqwest::Url;
 use serde_json::{Value, json};
 use tokio::sync::Mutex;
 
+use super::generic::{CHANNEL, app_message};
 use crate::config::{Outbound, Sinch};
 use crate::domain::credential::Secret;
 use crate::domain::failure::Refusal;
-use crate::domain::generic::{CHANNEL, app_message};
 use crate::domain::identity::Address;
 use crate::domain::message::Accepted;
 use crate::domain::outgoing::FileName;
-use crate::domain::retry::SendFault;
-use crate::files::chunks_of;
+use crate::media::chunks_of;
 use crate::outbound::Guard;
 use crate::providers::Outgoing;
 use crate::providers::cloud::Located;
 use crate::providers::http::exchange;
+use crate::providers::retry::SendFault;
 
 pub struct Client {
     http: reqwest::Client,

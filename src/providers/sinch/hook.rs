@@ -6,17 +6,17 @@ use reqwest::header::HeaderMap;
 use ring::{digest, hmac};
 use serde_json::{Value, json};
 
+use super::generic::{CHANNEL, compact, reason};
 use super::{SIGNATURE_HEADER, signature};
 use crate::config::Sinch;
 use crate::domain::credential::Secret;
-use crate::domain::generic::{CHANNEL, compact, reason};
+use crate::domain::files;
 use crate::domain::identity::Identity;
 use crate::domain::ids::NumberId;
 use crate::domain::inbound::{KeptReason, Update};
-use crate::domain::json::{Document, mend_lone_surrogates};
-use crate::domain::media;
 use crate::domain::message::CALLBACK_DATA;
 use crate::domain::time::Timestamp;
+use crate::json::{Document, mend_lone_surrogates};
 use crate::providers::cloud::read_webhook;
 
 pub struct Hook {
@@ -202,10 +202,10 @@ fn inbound(message: &Value, at: Timestamp) -> Option<Change> {
         let name = url.split(['?', '#']).next().unwrap_or(url);
         let mime_type = [name, text(&file["filename_override"])]
             .into_iter()
-            .find_map(media::type_by_name);
+            .find_map(files::type_by_name);
         let part = json!({ "id": digits_for(url), "url": url, "mime_type": mime_type, "caption": file["caption"], "filename": file["filename_override"] });
         of(
-            mime_type.and_then(media::kind_of).unwrap_or("document"),
+            mime_type.and_then(files::kind_of).unwrap_or("document"),
             part,
         )
     } else if choice.is_object() {

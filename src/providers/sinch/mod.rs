@@ -1,6 +1,7 @@
 //! Sinch's Conversation API as a provider.
 
 mod client;
+pub mod generic;
 mod hook;
 
 use base64::prelude::{BASE64_STANDARD, Engine};

@@ -1,8 +1,7 @@
 //! The two formats that are built on the Cloud API's webhook: Meta's own, and Pipes.bot's.
 
-use std::sync::Arc;
-
 use std::fmt::Write;
+use std::sync::Arc;
 
 use serde_json::{Value, json};
 
@@ -10,8 +9,9 @@ use crate::domain::event::{Event, EventBody};
 use crate::domain::identity::stand_in_user_id;
 use crate::domain::ids::AccountId;
 use crate::domain::time::Timestamp;
+use crate::numbers::Number;
 use crate::providers::cloud::write::{Metadata, change};
-use crate::relay::{Number, Relay};
+use crate::wiring::Relay;
 
 fn number(relay: &Relay, event: &Event) -> Option<Arc<Number>> {
     relay.numbers.get(&event.account, event.number.as_ref()?)

@@ -8,15 +8,16 @@ use reqwest::RequestBuilder;
 use serde_json::{Value, json};
 
 use super::post::{Target, sign};
+use super::rules::{Format, Kind, Webhook};
 use super::user;
+use crate::api::getchat::news::Wants;
 use crate::domain::access::Scope;
 use crate::domain::event::Event;
 use crate::domain::failure::Failure;
 use crate::domain::ids::Seq;
 use crate::domain::time::Timestamp;
-use crate::domain::webhook::{Format, Kind, Webhook};
 use crate::providers::sinch::{SIGNATURE_HEADER, signature as sinch_signature};
-use crate::relay::{Relay, Wants};
+use crate::wiring::Relay;
 
 /// What a delivery tells.
 #[derive(Clone, Copy)]
@@ -72,7 +73,7 @@ pub async fn body(
             Box::pin(sinch::event(relay, webhook, event)).await?
         }
         (Subject::Event(_, event), Format::Inbox(owner)) => {
-            let scope = relay.scope_of(event.account.clone(), owner).await?;
+            let scope = relay.users.scope_of(event.account.clone(), owner).await?;
             Box::pin(relay.inbox_news(&scope, event, user::wants(&webhook.definition)))
                 .await?
                 .to_string()

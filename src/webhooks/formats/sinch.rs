@@ -2,15 +2,19 @@
 
 use serde_json::{Value, json};
 
+use super::cloud;
+use crate::api::sinch::callbacks;
+use crate::api::sinch::views::party;
 use crate::domain::event::{Event, EventBody};
 use crate::domain::failure::Failure;
-use crate::domain::generic::{CHANNEL, callback, reason};
+use crate::domain::message::notes::Correlation;
 use crate::domain::message::{Direction, Message};
-use crate::domain::notes::Correlation;
 use crate::domain::time::Timestamp;
-use crate::domain::webhook::Webhook;
+use crate::numbers::Number;
 use crate::providers::cloud::write::change;
-use crate::relay::{Number, Relay, party};
+use crate::providers::sinch::generic::{CHANNEL, reason};
+use crate::webhooks::rules::Webhook;
+use crate::wiring::Relay;
 
 fn envelope(webhook: &Webhook, app: Option<&str>, at: Timestamp) -> Value {
     let app = app
@@ -46,13 +50,13 @@ fn report(
 }
 
 pub async fn event(relay: &Relay, webhook: &Webhook, event: &Event) -> Result<String, Failure> {
-    let (store, account) = (&relay.store, &event.account);
+    let account = &event.account;
     let (mut body, trigger) = (
         envelope(webhook, event.number.as_deref(), event.at),
-        callback::trigger(event),
+        callbacks::trigger(event),
     );
     let conversation = match event.conversation {
-        Some(id) => store.conversation(account, id).await?,
+        Some(id) => relay.conversations.get(account, id).await?,
         None => None,
     };
     let contact = conversation
@@ -66,14 +70,15 @@ pub async fn event(relay: &Relay, webhook: &Webhook, event: &Event) -> Result<St
         _ => None,
     };
     if let Some((conversation, message)) = conversation.as_ref().zip(about) {
-        let Correlation { id, metadata, .. } = store.correlation(conversation.id, message).await?;
+        let Correlation { id, metadata, .. } =
+            relay.sends.correlation(conversation.id, message).await?;
         body["correlation_id"] = id.unwrap_or_default().into();
         metadata
-            .filter(|_| trigger == Some(callback::INBOUND))
+            .filter(|_| trigger == Some(callbacks::INBOUND))
             .inspect(|metadata| body["message_metadata"] = json!(metadata).to_string().into());
     }
     match (&event.body, trigger, &conversation) {
-        (EventBody::Message(message), Some(callback::INBOUND), Some(conversation)) => {
+        (EventBody::Message(message), Some(callbacks::INBOUND), Some(conversation)) => {
             (body["event_time"], body["message"]) = (
                 json!(message.sent_at),
                 relay.generic_view(account, conversation, message).await?,
@@ -87,7 +92,7 @@ pub async fn event(relay: &Relay, webhook: &Webhook, event: &Event) -> Result<St
                     ..
                 },
             ),
-            Some(callback::DELIVERY),
+            Some(callbacks::DELIVERY),
             _,
         ) => {
             let reason = progress
@@ -106,24 +111,24 @@ pub async fn event(relay: &Relay, webhook: &Webhook, event: &Event) -> Result<St
                 reason,
             );
         }
-        (EventBody::Status { send, report: told }, Some(callback::DELIVERY), _) => {
+        (EventBody::Status { send, report: told }, Some(callbacks::DELIVERY), _) => {
             let send = match send {
-                Some(id) => store.message(*id).await?,
+                Some(id) => relay.conversations.message(*id).await?,
                 None => None,
             };
             told.members
                 .get("recipient_id")
                 .filter(|_| conversation.is_none())
                 .inspect(|id| party["channel_identity"]["identity"] = (*id).clone());
-            let status = callback::delivery_status(told).unwrap_or_default();
+            let status = callbacks::delivery_status(told).unwrap_or_default();
             let reason = (status == "FAILED").then(|| reason::of_errors(told.errors.as_ref()));
             body["message_delivery_report"] =
                 report(party, (send.as_ref(), &told.provider_id), status, reason);
-            body["message_metadata"] = callback::pricing(told).unwrap_or_default().into();
+            body["message_metadata"] = callbacks::pricing(told).unwrap_or_default().into();
             body["event_time"] = json!(Timestamp::from_millis(told.at_millis));
         }
-        (EventBody::Account(news), Some(callback::CHANNEL_EVENT), _) => {
-            let (kind, data) = callback::channel_event(news).unwrap_or_default();
+        (EventBody::Account(news), Some(callbacks::CHANNEL_EVENT), _) => {
+            let (kind, data) = callbacks::channel_event(news).unwrap_or_default();
             body["channel_event_notification"] = json!({ "channel_event": { "channel": CHANNEL, "event_type": kind, "additional_data": data } });
         }
         (other, ..) => {
@@ -136,7 +141,7 @@ pub async fn event(relay: &Relay, webhook: &Webhook, event: &Event) -> Result<St
                 EventBody::Account(news) => (&*news.field, news.value.clone()),
                 _ => change(event, &Number::metadata(number)).unwrap_or_default(),
             };
-            let raw = super::cloud::envelope(
+            let raw = cloud::envelope(
                 number.map_or("", Number::business_account),
                 event.at,
                 field,

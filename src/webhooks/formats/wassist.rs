@@ -3,12 +3,12 @@
 use serde_json::{Value, json};
 
 use crate::domain::event::{Event, EventBody};
+use crate::domain::files::FileState;
 use crate::domain::identity::Identity;
-use crate::domain::media::FileState;
 use crate::domain::message::{Direction, Message};
 use crate::domain::routing::Mode;
-use crate::domain::webhook::{Kind, Webhook};
-use crate::relay::Relay;
+use crate::webhooks::rules::{Kind, Webhook};
+use crate::wiring::Relay;
 
 /// Each link needs no key.
 fn media(relay: &Relay, event: &Event, message: &Message) -> Vec<Value> {

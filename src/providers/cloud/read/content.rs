@@ -5,8 +5,8 @@ use std::borrow::Cow;
 use serde_json::{Map, Value};
 
 use super::items::storable;
-use crate::domain::json::Json;
 use crate::domain::message::Content;
+use crate::json::Json;
 
 /// Members of a message that say who and when, not what.
 const ENVELOPE: [&str; 6] = [

@@ -5,13 +5,14 @@ use std::sync::Arc;
 
 use serde_json::Value;
 
+use super::content;
 use crate::domain::event::StatusReport;
 use crate::domain::identity::{Identity, is_alias};
 use crate::domain::ids::{MessageId, NumberId};
 use crate::domain::inbound::{Arrival, Update};
-use crate::domain::json::Json;
 use crate::domain::message::{CALLBACK_DATA, Origin};
 use crate::domain::time::Timestamp;
+use crate::json::Json;
 
 /// A change's `contacts`. They are joined to messages by id, never by position.
 pub struct Contacts<'a> {
@@ -155,7 +156,7 @@ impl Source<'_> {
             is_from_customer,
             origin: self.origin,
             sent_at: time(item, self.now),
-            content: Arc::new(super::content::read(item)?),
+            content: Arc::new(content::read(item)?),
             file_link: None,
         }))
     }

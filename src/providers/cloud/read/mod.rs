@@ -8,13 +8,13 @@ mod tests;
 use std::sync::Arc;
 
 use self::items::{Contacts, Source};
-use crate::domain::account_event::AccountEvent;
+use crate::domain::event::account::AccountEvent;
 use crate::domain::identity::phone_digits;
 use crate::domain::ids::NumberId;
 use crate::domain::inbound::{KeptReason, Update};
-use crate::domain::json::{self, Document, Json};
 use crate::domain::message::Origin;
 use crate::domain::time::Timestamp;
+use crate::json::{self, Document, Json};
 
 /// Twice Meta's largest batch. Past it, the body is kept once instead of in countless scraps.
 const MAX_KEPT_ITEMS: usize = 2000;

@@ -1,0 +1,1 @@
+//! This dialect's format for our webhooks.

@@ -1,0 +1,11 @@
+pub mod account_events;
+pub mod activations;
+pub mod console;
+pub mod conversations;
+pub mod kept_items;
+pub mod media;
+pub mod operations;
+pub mod request;
+pub mod sandbox;
+pub mod views;
+pub mod worker_groups;

@@ -1,0 +1,187 @@
+//! `/metrics`, for Prometheus.
+
+use axum::extract::State;
+use axum::http::HeaderMap;
+use axum::http::header::CONTENT_TYPE;
+use axum::response::IntoResponse;
+use prometheus_client::metrics::family::Family;
+use prometheus_client::metrics::gauge::Gauge;
+use prometheus_client::registry::Registry;
+
+use crate::api::App;
+use crate::api::http::error::ApiResult;
+use crate::api::http::extract::credential_in_headers;
+use crate::domain::failure::{Code, Failure};
+use crate::domain::ids::AccountId;
+use crate::metrics::{Labels, METRICS, of_account, of_account_with};
+
+const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
+
+#[derive(Default)]
+struct Levels {
+    head: Family<Labels<1>, Gauge>,
+    lag: Family<Labels<2>, Gauge>,
+    parked: Family<Labels<1>, Gauge>,
+    waiting: Family<Labels<1>, Gauge>,
+    off: Family<Labels<1>, Gauge>,
+    outbox: Family<Labels<1>, Gauge>,
+    outbox_age: Family<Labels<1>, Gauge>,
+    sockets: Family<Labels<2>, Gauge>,
+}
+
+impl Levels {
+    async fn read(&self, app: &App, account: &AccountId) -> ApiResult<()> {
+        let (relay, sockets) = (&app.relay, &app.actors.sockets);
+        let set = |family: &Family<Labels<1>, Gauge>, value| {
+            family.get_or_create(&of_account(account)).set(value)
+        };
+        let set_kind = |family: &Family<Labels<2>, Gauge>, kind, value: Option<i64>| {
+            family
+                .get_or_create(&of_account_with(account, "kind", kind))
+                .set(value.unwrap_or(0))
+        };
+        let bots = sockets.bots(account);
+        set_kind(&self.sockets, "bot", Some(bots.len() as i64));
+        set_kind(
+            &self.sockets,
+            "viewer",
+            Some(i64::from(sockets.count(account)) - bots.len() as i64),
+        );
+
+        let (head, groups) = (
+            relay.log.head(account).await?,
+            relay.worker_groups.list(account.clone()).await?,
+        );
+        let mut webhooks = relay.webhook_records.list(account, None).await?;
+        webhooks.extend(
+            relay
+                .webhook_records
+                .owned_webhooks(account.clone())
+                .await?,
+        );
+        let (on, off): (Vec<_>, Vec<_>) = webhooks
+            .iter()
+            .partition(|state| state.webhook.definition.disabled.is_none());
+        let (sends, oldest) = relay.sends.outbox_level(account.clone()).await?;
+        set(&self.head, head);
+        set_kind(
+            &self.lag,
+            "bot",
+            bots.iter().filter_map(|bot| bot.lag(head)).max(),
+        );
+        set_kind(
+            &self.lag,
+            "group",
+            groups.iter().map(|group| group.lag).max(),
+        );
+        set_kind(
+            &self.lag,
+            "webhook",
+            on.iter().map(|webhook| webhook.lag).max(),
+        );
+        set(&self.parked, groups.iter().map(|group| group.parked).sum());
+        set(
+            &self.waiting,
+            on.iter().map(|webhook| webhook.waiting).sum(),
+        );
+        set(&self.off, off.len() as i64);
+        set(&self.outbox, sends);
+        set(&self.outbox_age, oldest.as_secs() as i64);
+        Ok(())
+    }
+
+    #[rustfmt::skip]
+    fn register(self, all: &mut Registry) {
+        all.register("log_head", "The last seq of the account's log", self.head);
+        all.register("lag_events", "How far the slowest consumer of a kind is behind", self.lag);
+        all.register("parked_events", "Events that groups have given up on", self.parked);
+        all.register("webhook_waiting", "Deliveries that wait for a retry", self.waiting);
+        all.register("webhooks_off", "Webhooks that are switched off", self.off);
+        all.register("outbox_sends", "Sends without an outcome", self.outbox);
+        all.register("outbox_oldest_seconds", "Age of the oldest of them", self.outbox_age);
+        all.register("sockets", "Open sockets on this node: of bots, and of widgets and inboxes", self.sockets);
+    }
+}
+
+fn gauge(all: &mut Registry, name: &str, help: &str, value: i64) {
+    let gauge: Gauge = Gauge::default();
+    gauge.set(value);
+    all.register(name, help, gauge);
+}
+
+/// Under Prometheus's usual names. They are left out where there is no `/proc`.
+fn register_process(all: &mut Registry) -> Option<()> {
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let kib: i64 = status
+        .split_once("VmRSS:")?
+        .1
+        .split_whitespace()
+        .next()?
+        .parse()
+        .ok()?;
+    gauge(
+        all,
+        "process_resident_memory_bytes",
+        "Resident memory",
+        kib * 1024,
+    );
+    gauge(
+        all,
+        "process_open_fds",
+        "Open descriptors",
+        std::fs::read_dir("/proc/self/fd").ok()?.count() as i64,
+    );
+    gauge(
+        all,
+        "process_max_fds",
+        "Their limit",
+        rlimit::Resource::NOFILE.get_soft().ok()? as i64,
+    );
+    Some(())
+}
+
+pub async fn show(State(app): State<App>, headers: HeaderMap) -> ApiResult<impl IntoResponse> {
+    let numbers = &app.relay.numbers;
+    let token = numbers.metrics_token();
+    let token = token.ok_or_else(|| {
+        Failure::new(
+            Code::Forbidden,
+            "Metrics are off until the settings have a `metrics_token`.",
+        )
+    })?;
+    if !credential_in_headers(&headers).is_some_and(|given| token.matches(&given)) {
+        return Err(Failure::new(
+            Code::Unauthorized,
+            "Send the settings' `metrics_token` as a Bearer token.",
+        ));
+    }
+    let (levels, accounts, mut is_up) = (Levels::default(), numbers.accounts(), true);
+    METRICS.declare(&accounts, numbers.all().map(|number| number.id.clone()));
+    for account in &accounts {
+        // The rest matters most when the store is away.
+        is_up = is_up && levels.read(&app, account).await.is_ok();
+    }
+    let mut all = Registry::default();
+    let own = all.sub_registry_with_prefix("replyline");
+    METRICS.register(own);
+    levels.register(own);
+    gauge(
+        own,
+        "store_up",
+        "Whether the store answered this request",
+        is_up.into(),
+    );
+    app.relay.is_redis_up().inspect(|is_up| {
+        gauge(
+            own,
+            "redis_up",
+            "Whether this node has Redis",
+            (*is_up).into(),
+        )
+    });
+    register_process(&mut all);
+    let mut text = String::new();
+    prometheus_client::encoding::text::encode(&mut text, &all)
+        .map_err(|_| Failure::new(Code::InternalError, "The metrics could not be written."))?;
+    Ok(([(CONTENT_TYPE, OPEN_METRICS)], text))
+}

@@ -1,0 +1,1 @@
+//! Which dialect makes the body of each kind of webhook.

@@ -1,0 +1,147 @@
+//! Customers' messages that are stored, but whose events wait: for a file, for a rule engine, or behind one that does.
+
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use tokio::sync::Notify;
+
+use super::rows;
+use crate::db::{Batch, Database, Result, WriterState, params};
+use crate::domain::event::EventBody;
+use crate::domain::files::{FileState, HOLD};
+use crate::domain::ids::{AccountId, ConversationId, MessageId};
+use crate::domain::inbound::RepeatKey;
+use crate::domain::message::Message;
+use crate::domain::window::Window;
+use crate::log::{self, AFTER_MESSAGE, NewEvent, message_columns};
+
+/// Whether any conversation has held events. While none has, no message needs a look-up for its own.
+#[derive(Default)]
+pub struct HeldEventsFlag(bool);
+
+impl WriterState for HeldEventsFlag {
+    fn opening_query(&self) -> Option<&'static str> {
+        Some("SELECT min(conversation_id) FROM held_events")
+    }
+
+    fn begin(&mut self, first_conversation: Option<i64>) {
+        self.0 = first_conversation.is_some();
+    }
+}
+
+pub fn has_held_events(batch: &Batch<'_>) -> bool {
+    batch.state::<HeldEventsFlag>().0
+}
+
+pub fn is_holding(batch: &Batch<'_>, conversation: ConversationId) -> Result<bool> {
+    let sql = "SELECT message_id FROM held_events WHERE conversation_id = ?1 LIMIT 1";
+    Ok(has_held_events(batch) && batch.db.value::<i64>(sql, params![conversation])?.is_some())
+}
+
+pub fn hold_message(
+    batch: &mut Batch<'_>,
+    (conversation, window): (ConversationId, Window),
+    (message, key): (&Message, RepeatKey),
+    asking_node: Option<i64>,
+) -> Result<()> {
+    batch.state_mut::<HeldEventsFlag>().0 = true;
+    log::remember_key(batch, key, message.id)?;
+    rows::save_window(batch, conversation, window)?;
+    log::insert_messages(batch.db, [(conversation, message)].into_iter())?;
+    let sql = "INSERT INTO held_events (conversation_id, message_id, due_at, asking_node) VALUES (?1, ?2, ?3, ?4)";
+    batch.db.execute(
+        sql,
+        params![conversation, message.id, batch.now + HOLD, asking_node],
+    )
+}
+
+/// Appends the conversation's held events, up to the first that may wait longer.
+pub fn release_held(batch: &mut Batch<'_>, conversation: ConversationId) -> Result<()> {
+    let (account, conversation) = rows::load(batch, conversation)?;
+    let sql = concat!(
+        "SELECT ",
+        message_columns!(),
+        ", h.due_at, h.asking_node FROM held_events h JOIN messages m ON m.id = h.message_id
+         WHERE h.conversation_id = ?1 ORDER BY h.message_id"
+    );
+    let mut ready = Vec::new();
+    batch.db.scan(sql, params![conversation.id], |row| {
+        let message = log::read_message(row)?;
+        let is_waiting = message
+            .file
+            .as_ref()
+            .is_some_and(|file| file.state == FileState::Pending);
+        let is_asking = row.get::<Option<i64>>(AFTER_MESSAGE + 1)?.is_some();
+        if (is_waiting || is_asking) && batch.now < row.get(AFTER_MESSAGE)? {
+            return Ok(ControlFlow::Break(()));
+        }
+        ready.push(message);
+        Ok(ControlFlow::Continue(()))
+    })?;
+    if let Some(last) = ready.last() {
+        let sql = "DELETE FROM held_events WHERE conversation_id = ?1 AND message_id <= ?2";
+        batch.db.execute(sql, params![conversation.id, last.id])?;
+    }
+    for message in ready {
+        log::append(
+            batch,
+            NewEvent::within(&account, &conversation, EventBody::Message(message)),
+        )?;
+    }
+    Ok(())
+}
+
+/// The customers' messages whose events wait.
+pub struct HeldEvents {
+    pub(super) database: Arc<Database>,
+    /// Notified when a message waits for a custom rule engine.
+    pub engine_wanted: Arc<Notify>,
+}
+
+impl HeldEvents {
+    pub fn new(database: &Arc<Database>) -> Self {
+        Self {
+            database: database.clone(),
+            engine_wanted: Arc::default(),
+        }
+    }
+
+    /// The first message of each conversation that this node is to ask a rule engine about.
+    pub async fn awaiting_engine(&self) -> Result<Vec<(AccountId, ConversationId, MessageId)>> {
+        let sql = "SELECT c.account, c.id, min(h.message_id) FROM held_events h JOIN conversations c ON c.id = h.conversation_id
+                   WHERE h.asking_node = ?1 GROUP BY c.id ORDER BY 3";
+        let node = self.database.node();
+        self.database
+            .read(move |db| {
+                db.all(sql, params![node], |row| {
+                    Ok((row.get(0)?, row.get(1)?, row.get(2)?))
+                })
+            })
+            .await
+    }
+
+    pub async fn engine_has_answered(
+        &self,
+        conversation: ConversationId,
+        message: MessageId,
+    ) -> Result<()> {
+        self.database.write(move |batch| {
+            let current = rows::load(batch, conversation)?.1.id;
+            batch.db.execute("UPDATE held_events SET asking_node = NULL WHERE conversation_id = ?1 AND message_id = ?2", params![current, message])?;
+            release_held(batch, current)
+        })
+        .await
+    }
+
+    pub async fn release_overdue(&self) -> Result<()> {
+        self.database
+            .write(|batch| {
+                let sql = "SELECT DISTINCT conversation_id FROM held_events WHERE due_at <= ?1";
+                let overdue = batch.db.all(sql, params![batch.now], |row| row.get(0))?;
+                overdue
+                    .into_iter()
+                    .try_for_each(|conversation| release_held(batch, conversation))
+            })
+            .await
+    }
+}

@@ -1,0 +1,150 @@
+//! Telling when a window is about to close, and when it has.
+//!
+//! An open window has one row with its next deadline. A new message leaves the row alone while that
+//! lies ahead: when it comes, the true window is looked at, and the row moves on without an event.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::cache;
+use super::rows::{self, Conversations};
+use crate::db::{Batch, DbError, Result, params};
+use crate::domain::event::EventBody;
+use crate::domain::ids::ConversationId;
+use crate::domain::window::Window;
+use crate::log::{self, NewEvent};
+
+/// Window events come at most this long after their time.
+const DEADLINE_POLL: Duration = Duration::from_millis(500);
+
+const DEADLINES_AT_A_TIME: u32 = 250;
+
+/// Call it for every change to a window.
+pub fn watch_window(
+    batch: &Batch<'_>,
+    id: ConversationId,
+    before: Window,
+    after: Window,
+) -> Result<()> {
+    let has_deadline_ahead = before.warns_at() > Some(batch.now);
+    if after == before || has_deadline_ahead || !after.is_open(batch.now) {
+        return Ok(());
+    }
+    let sql = "INSERT INTO window_deadlines (conversation_id, due_at) VALUES (?1, ?2)
+               ON CONFLICT (conversation_id) DO UPDATE SET due_at = ?2";
+    batch.db.execute(sql, params![id, after.warns_at()])
+}
+
+/// For a conversation that takes over another's window, and with it what has been told of it.
+pub fn pass_on_deadline(batch: &Batch<'_>, from: ConversationId, to: ConversationId) -> Result<()> {
+    batch.db.execute(
+        "DELETE FROM window_deadlines WHERE conversation_id = ?1",
+        params![to],
+    )?;
+    batch.db.execute(
+        "UPDATE window_deadlines SET conversation_id = ?2 WHERE conversation_id = ?1",
+        params![from, to],
+    )
+}
+
+fn pass_deadline(batch: &mut Batch<'_>, id: ConversationId) -> Result<()> {
+    let (account, conversation) = rows::load(batch, id)?;
+    let window = conversation.window;
+    let next = [window.warns_at(), window.expires_at()]
+        .into_iter()
+        .flatten()
+        .find(|at| *at > batch.now);
+    match next.filter(|_| conversation.id == id) {
+        Some(at) => batch.db.execute(
+            "UPDATE window_deadlines SET due_at = ?2 WHERE conversation_id = ?1",
+            params![id, at],
+        )?,
+        None => batch.db.execute(
+            "DELETE FROM window_deadlines WHERE conversation_id = ?1",
+            params![id],
+        )?,
+    }
+    if conversation.id != id || next == window.warns_at() {
+        return Ok(());
+    }
+    let body = EventBody::Window {
+        is_closed: next.is_none(),
+        contact: Arc::new(conversation.contact.clone()),
+    };
+    log::append(batch, NewEvent::within(&account, &conversation, body))
+}
+
+/// `None` while the trailing indexes hold a later window, which would outlast the change.
+fn shorten_window(
+    batch: &mut Batch<'_>,
+    id: ConversationId,
+    left: Duration,
+) -> Result<Option<Window>> {
+    let before = rows::load(batch, id)?.1.window;
+    let after = before.closing_by(batch.now + left);
+    if after == before || !before.is_open(batch.now) {
+        return Ok(Some(before));
+    }
+    if log::current_window(batch, id, after) != after {
+        return Ok(None);
+    }
+    rows::save_window(batch, id, after)?;
+    cache::forget(batch, id);
+    let was_warned = before.warns_at() <= Some(batch.now);
+    if was_warned && after.is_open(batch.now) {
+        let sql = "UPDATE window_deadlines SET due_at = ?2 WHERE conversation_id = ?1";
+        batch.db.execute(sql, params![id, after.expires_at()])?;
+    } else {
+        pass_deadline(batch, id)?;
+    }
+    Ok(Some(after))
+}
+
+impl Conversations {
+    /// Every node does this. The store lets each deadline pass once, and logs its own faults.
+    pub async fn watch_windows(&self) {
+        loop {
+            if !self.pass_window_deadlines().await.unwrap_or(false) {
+                tokio::time::sleep(DEADLINE_POLL).await;
+            }
+        }
+    }
+
+    /// For the sandbox. It appends the window events that come due by it.
+    pub async fn shorten_window(&self, id: ConversationId, left: Duration) -> Result<Window> {
+        for _ in 0..10 {
+            self.database.catch_up_indexes().await?;
+            if let Some(window) = self
+                .database
+                .write(move |batch| shorten_window(batch, id, left))
+                .await?
+            {
+                return Ok(window);
+            }
+        }
+        Err(DbError::new("the conversation is too busy"))
+    }
+
+    /// Appends the events of some of the deadlines that have come. False when none had.
+    pub async fn pass_window_deadlines(&self) -> Result<bool> {
+        let sql = "SELECT conversation_id FROM window_deadlines WHERE due_at <= ?1 ORDER BY due_at LIMIT ?2";
+        let first = self
+            .database
+            .read(move |db| db.value::<ConversationId>(sql, params![db.now()?, 1_u32]));
+        if first.await?.is_none() {
+            return Ok(false);
+        }
+        self.database
+            .write(move |batch| {
+                let due = batch
+                    .db
+                    .all(sql, params![batch.now, DEADLINES_AT_A_TIME], |row| {
+                        row.get(0)
+                    })?;
+                due.iter()
+                    .try_for_each(|id| pass_deadline(batch, *id))
+                    .map(|()| !due.is_empty())
+            })
+            .await
+    }
+}

@@ -1,0 +1,78 @@
+//! One write transaction, as the features see it.
+
+use std::any::Any;
+
+use super::backend::Profile;
+use super::connection::{DbConnection, damaged};
+use super::error::Result;
+use super::state::{Journal, WriterMemory, WriterState};
+use crate::domain::ids::IdSequence;
+use crate::domain::time::Timestamp;
+
+/// A transaction that holds all the writes that were waiting when it began.
+pub struct Batch<'a> {
+    pub db: &'a DbConnection,
+    pub profile: &'static Profile,
+    /// The time of everything in this transaction.
+    pub now: Timestamp,
+    ids: &'a mut IdSequence,
+    journal: &'a mut dyn Journal,
+    states: &'a mut [Box<dyn WriterState>],
+}
+
+impl<'a> Batch<'a> {
+    /// Runs the transaction's opening query, and readies the writer's memory for it.
+    pub(super) fn begin(
+        db: &'a DbConnection,
+        profile: &'static Profile,
+        memory: &'a mut WriterMemory,
+    ) -> Result<Self> {
+        let now = memory.begin(db)?;
+        Ok(Self {
+            db,
+            profile,
+            now,
+            ids: memory.ids.get_or_insert_default(),
+            journal: &mut *memory.journal,
+            states: &mut memory.states,
+        })
+    }
+
+    /// Returns an id that is greater than every stored one, even when a clock has been set back.
+    pub fn next_id(&mut self) -> i64 {
+        self.ids.next(self.now)
+    }
+
+    /// Returns an id that JavaScript can hold, for the things that the inbox names by numbers.
+    pub fn next_small_id(&self) -> Result<i64> {
+        let raise = "INSERT INTO counters (name, value) VALUES ('ids', 1)
+                     ON CONFLICT (name) DO UPDATE SET value = counters.value + 1";
+        self.db.execute(raise, &[])?;
+        let read = "SELECT value FROM counters WHERE name = 'ids'";
+        self.db.value(read, &[])?.ok_or_else(|| damaged(0))
+    }
+
+    /// Returns what a feature keeps on the writer's thread. `wiring/database.rs` must list the type.
+    pub fn state<S: WriterState>(&self) -> &S {
+        let mut states = self.states.iter();
+        let found = states.find_map(|state| (&**state as &dyn Any).downcast_ref());
+        found.expect("every writer state is listed when the database starts")
+    }
+
+    pub fn state_mut<S: WriterState>(&mut self) -> &mut S {
+        let mut states = self.states.iter_mut();
+        let found = states.find_map(|state| (&mut **state as &mut dyn Any).downcast_mut());
+        found.expect("every writer state is listed when the database starts")
+    }
+
+    /// Returns the journal that the database was started with, which only the log knows by its type.
+    pub fn journal<J: Journal>(&self) -> &J {
+        let found = (&*self.journal as &dyn Any).downcast_ref();
+        found.expect("the database has one journal")
+    }
+
+    pub fn journal_mut<J: Journal>(&mut self) -> &mut J {
+        let found = (&mut *self.journal as &mut dyn Any).downcast_mut();
+        found.expect("the database has one journal")
+    }
+}

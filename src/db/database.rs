@@ -1,0 +1,194 @@
+//! Opening the database, and the handle through which features read and write it.
+
+use std::sync::Arc;
+
+use super::backend::{Backend, Profile};
+use super::batch::Batch;
+use super::connection::{DbConnection, TransactionKind};
+use super::error::{DbError, Result};
+use super::postgres::PostgresBackend;
+use super::readers::Readers;
+use super::sqlite::SqliteBackend;
+use super::sqlite::checkpoints::Checkpoints;
+use super::sqlite::folder::FolderLock;
+use super::writer::{Work, Writer, WriterSetup};
+use crate::config::{Cluster, Settings};
+
+/// A database that is open and migrated, and whose writer has not started yet.
+pub struct OpenDatabase {
+    backend: Arc<dyn Backend>,
+    /// The connection that the writer is going to use.
+    connection: DbConnection,
+    checkpoints: Option<Checkpoints>,
+}
+
+impl OpenDatabase {
+    /// Opens the database for a relay. A data folder takes only one relay at a time.
+    pub async fn for_relay(settings: &Settings) -> anyhow::Result<Self> {
+        if let Some(cluster) = &settings.cluster {
+            return Self::on_postgres(cluster).await;
+        }
+        let lock = FolderLock::acquire(&settings.data_dir)?;
+        let connection = super::sqlite::open_writer(&settings.data_dir)?;
+        Ok(Self {
+            backend: Arc::new(SqliteBackend::new(&settings.data_dir, Some(lock))),
+            connection,
+            checkpoints: Some(Checkpoints::start(&settings.data_dir)?),
+        })
+    }
+
+    /// Opens the database for a command, whether or not a relay is running on it.
+    pub async fn for_command(settings: &Settings) -> anyhow::Result<Self> {
+        if let Some(cluster) = &settings.cluster {
+            return Self::on_postgres(cluster).await;
+        }
+        Ok(Self {
+            backend: Arc::new(SqliteBackend::new(&settings.data_dir, None)),
+            connection: super::sqlite::open_writer(&settings.data_dir)?,
+            checkpoints: None,
+        })
+    }
+
+    async fn on_postgres(cluster: &Cluster) -> anyhow::Result<Self> {
+        let backend = PostgresBackend::open(cluster).await?;
+        Ok(Self {
+            connection: backend.connect()?,
+            backend: Arc::new(backend),
+            checkpoints: None,
+        })
+    }
+
+    pub fn backend(&self) -> &dyn Backend {
+        &*self.backend
+    }
+
+    pub fn connection(&self) -> &DbConnection {
+        &self.connection
+    }
+
+    pub fn start(self, setup: WriterSetup) -> anyhow::Result<Database> {
+        let profile = self.backend.profile();
+        let writer = Writer::start(self.connection, profile, self.checkpoints, setup)?;
+        let backend = self.backend.clone();
+        let readers = Readers::new(move || backend.connect());
+        let search_readers = if profile.has_search_file {
+            let backend = self.backend.clone();
+            Readers::new(move || backend.connect_to_search_index())
+        } else {
+            readers.clone()
+        };
+        Ok(Database {
+            node: rand::random_range(1..i64::MAX),
+            backend: self.backend,
+            writer,
+            readers,
+            search_readers,
+            checking: tokio::sync::Mutex::default(),
+        })
+    }
+}
+
+/// The way to the database. Each feature keeps it in a private field, so nothing above the features can run SQL.
+pub struct Database {
+    node: i64,
+    backend: Arc<dyn Backend>,
+    writer: Writer,
+    readers: Readers,
+    search_readers: Readers,
+    checking: tokio::sync::Mutex<()>,
+}
+
+impl Database {
+    /// The id of this process, in `nodes` and on the work that it has claimed.
+    pub fn node(&self) -> i64 {
+        self.node
+    }
+
+    pub fn profile(&self) -> &'static Profile {
+        self.backend.profile()
+    }
+
+    /// Runs `work` in the next transaction, and answers once that is on disk.
+    ///
+    /// When another write in the transaction fails, `work` is run again in a transaction of its own.
+    pub async fn write<T: Send + 'static>(
+        &self,
+        work: impl FnMut(&mut Batch<'_>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.writer.submit(work).await
+    }
+
+    /// Like `write`, for work that names its look-ups in advance.
+    pub async fn submit<T: Send + 'static>(&self, work: impl Work<T>) -> Result<T> {
+        self.writer.submit(work).await
+    }
+
+    /// Runs a write that nothing else depends on, without waiting for the writer. Only PostgreSQL allows it.
+    pub async fn write_unordered<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&DbConnection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.readers.run(TransactionKind::Unordered, work).await
+    }
+
+    /// Runs `work` on one snapshot of what is committed.
+    pub async fn read<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&DbConnection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.readers.run(TransactionKind::Read, work).await
+    }
+
+    /// Like `read`, for work that uses the log's indexes, which may have to be written first.
+    pub async fn read_indexed<T: Send + 'static>(
+        &self,
+        work: impl FnOnce(&DbConnection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.catch_up_indexes().await?;
+        self.read(work).await
+    }
+
+    /// Returns once everything that was committed before the call is in the log's indexes.
+    pub async fn catch_up_indexes(&self) -> Result<()> {
+        self.writer.catch_up_indexes().await
+    }
+
+    /// Runs `work` in one transaction on the search index, without waiting for the writer.
+    pub async fn on_search_index<T: Send + 'static>(
+        &self,
+        kind: TransactionKind,
+        work: impl FnOnce(&DbConnection) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.search_readers.run(kind, work).await
+    }
+
+    /// Removes the old copies of deleted rows from SQLite's files. PostgreSQL leaves that to its vacuum.
+    pub async fn purge_old_copies(&self) -> Result<()> {
+        let backend = self.backend.clone();
+        let purging = tokio::task::spawn_blocking(move || backend.purge_old_copies());
+        purging.await.map_err(DbError::new)?
+    }
+
+    /// Checks that the database answers reads and takes writes.
+    pub async fn check(&self) -> Result<()> {
+        // Anyone may ask for a check, so the checks take turns.
+        let _turn = self.checking.lock().await;
+        self.read(|db| db.value::<i64>("SELECT count(*) FROM accounts", &[]))
+            .await?;
+        // An empty transaction would succeed on a full disk.
+        self.write(|batch| {
+            let insert = "INSERT INTO counters (name, value) VALUES ('check', 0)";
+            batch.db.execute(insert, &[])?;
+            let delete = "DELETE FROM counters WHERE name = 'check'";
+            batch.db.execute(delete, &[])
+        })
+        .await
+    }
+
+    /// Brings the indexes up to date, so that the next start has nothing to recover, and leaves
+    /// SQLite's main file whole by itself, for whoever copies only that file.
+    pub async fn finish(&self) -> Result<()> {
+        self.catch_up_indexes().await?;
+        tokio::task::block_in_place(|| self.backend.close())
+    }
+}

@@ -1,0 +1,176 @@
+//! Handing writes to the one thread that makes them, and answering their callers.
+
+use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, mpsc};
+
+use tokio::sync::mpsc::UnboundedReceiver;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
+
+use super::backend::Profile;
+use super::batch::Batch;
+use super::connection::DbConnection;
+use super::error::{DbError, Result};
+use super::sqlite::checkpoints::Checkpoints;
+use super::state::{Journal, WriterMemory, WriterState};
+use super::writer_thread::WriterThread;
+use crate::domain::event::Event;
+use crate::supervision;
+
+/// The most writes that may be queued or unanswered. Further callers wait their turn.
+const MAX_PENDING_JOBS: usize = 8192;
+
+/// Loads the rows that a batch's writes have announced, with as few queries as it can.
+pub type Prefetcher = fn(&mut Batch<'_>) -> Result<()>;
+
+/// Gets each transaction's events in order, once they are on disk and before their callers are answered.
+pub type OnCommit = Box<dyn Fn(Vec<Event>) + Send>;
+
+/// What the layers above give the writer.
+pub struct WriterSetup {
+    pub journal: Box<dyn Journal>,
+    pub states: Vec<Box<dyn WriterState>>,
+    pub prefetchers: Vec<Prefetcher>,
+    pub on_commit: OnCommit,
+}
+
+/// Something to be written. It may be run more than once, until a commit succeeds.
+pub trait Work<T>: Send + 'static {
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<T>;
+
+    /// Names the rows that `run` will look up, so that they can be fetched for the whole batch at once.
+    fn announce(&self, _batch: &mut Batch<'_>) {}
+}
+
+impl<T, F: FnMut(&mut Batch<'_>) -> Result<T> + Send + 'static> Work<T> for F {
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<T> {
+        self(batch)
+    }
+}
+
+/// `Work` together with its caller, with the type of its result hidden.
+pub(super) trait Job: Send {
+    fn announce(&self, batch: &mut Batch<'_>);
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<()>;
+    fn answer(self: Box<Self>, committed: Result<()>);
+}
+
+struct SubmittedWork<W, T> {
+    work: W,
+    result: Option<T>,
+    caller: oneshot::Sender<Result<T>>,
+    _turn: OwnedSemaphorePermit,
+}
+
+impl<W: Work<T>, T: Send> Job for SubmittedWork<W, T> {
+    fn announce(&self, batch: &mut Batch<'_>) {
+        self.work.announce(batch);
+    }
+
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<()> {
+        self.result = Some(self.work.run(batch)?);
+        Ok(())
+    }
+
+    fn answer(self: Box<Self>, committed: Result<()>) {
+        let Self { result, caller, .. } = *self;
+        let result = committed.and_then(|()| result.ok_or_else(stopped));
+        // A caller that has gone away needs no answer, and its write stands.
+        let _ = caller.send(result);
+    }
+}
+
+pub(super) enum WriterRequest {
+    Write(Box<dyn Job>),
+    CatchUpIndexes(oneshot::Sender<Result<()>>),
+}
+
+/// One transaction's results, on their way back to the async threads.
+pub(super) struct FinishedBatch {
+    pub events: Result<Vec<Event>>,
+    pub jobs: Vec<Box<dyn Job>>,
+}
+
+fn stopped() -> DbError {
+    DbError::new("the writer has stopped")
+}
+
+pub(super) struct Writer {
+    requests: mpsc::Sender<WriterRequest>,
+    turns: Arc<Semaphore>,
+    has_deferred_rows: Arc<AtomicBool>,
+}
+
+impl Writer {
+    pub fn start(
+        db: DbConnection,
+        profile: &'static Profile,
+        checkpoints: Option<Checkpoints>,
+        setup: WriterSetup,
+    ) -> anyhow::Result<Self> {
+        let (requests, incoming) = mpsc::channel();
+        let (finished, results) = tokio::sync::mpsc::unbounded_channel();
+        let has_deferred_rows = Arc::new(AtomicBool::new(setup.journal.has_deferred_rows()));
+        let mut thread = WriterThread {
+            memory: WriterMemory::new(&db, setup.journal, setup.states),
+            prefetchers: setup.prefetchers,
+            db,
+            profile,
+            checkpoints,
+            requests: incoming.into(),
+            finished,
+            has_deferred_rows: has_deferred_rows.clone(),
+            index_not_before: std::time::Instant::now(),
+        };
+        std::thread::Builder::new()
+            .name("store-writer".into())
+            .spawn(move || supervision::supervise_blocking("writer", || thread.run()))?;
+        tokio::spawn(answer_callers(results, setup.on_commit));
+        Ok(Self {
+            requests,
+            turns: Arc::new(Semaphore::new(MAX_PENDING_JOBS)),
+            has_deferred_rows,
+        })
+    }
+
+    pub async fn submit<T: Send + 'static>(&self, work: impl Work<T>) -> Result<T> {
+        let turn = self.turns.clone().acquire_owned().await;
+        let (caller, answer) = oneshot::channel();
+        let job = SubmittedWork {
+            work,
+            result: None,
+            caller,
+            _turn: turn.map_err(|_| stopped())?,
+        };
+        self.send(WriterRequest::Write(Box::new(job)))?;
+        answer.await.map_err(|_| stopped())?
+    }
+
+    /// Returns once everything that was committed before the call is in the indexes.
+    pub async fn catch_up_indexes(&self) -> Result<()> {
+        if !self.has_deferred_rows.load(Ordering::Acquire) {
+            return Ok(());
+        }
+        let _turn = self.turns.acquire().await;
+        let (caller, answer) = oneshot::channel();
+        self.send(WriterRequest::CatchUpIndexes(caller))?;
+        answer.await.map_err(|_| stopped())?
+    }
+
+    fn send(&self, request: WriterRequest) -> Result<()> {
+        self.requests.send(request).map_err(|_| stopped())
+    }
+}
+
+/// One task answers a whole batch, so the writer wakes the runtime once for all of its callers.
+async fn answer_callers(mut results: UnboundedReceiver<FinishedBatch>, on_commit: OnCommit) {
+    while let Some(FinishedBatch { events, jobs }) = results.recv().await {
+        // The writes are on disk even if announcing their events panics, so their callers are still answered.
+        // A listener that misses events notices the gap in `seq`, and reads them from the database.
+        let committed = events.map(|events| {
+            supervision::contain("commit_listener", || on_commit(events));
+        });
+        for job in jobs {
+            supervision::contain("commit_listener", || job.answer(committed.clone()));
+        }
+    }
+}

@@ -1,0 +1,6 @@
+mod tally;
+mod traffic;
+mod trail;
+
+pub use self::traffic::Diagnostics;
+pub use self::trail::Trail;

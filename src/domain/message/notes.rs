@@ -1,0 +1,298 @@
+//! What the relay knows of a message beyond its Cloud API shape, and how a customer's answer is
+//! matched to the choices that were offered.
+
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+
+use super::Content;
+use crate::domain::ids::{MessageId, UserId};
+use crate::domain::time::Timestamp;
+
+/// The serialised forms in this file are stored.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(default, rename_all = "camelCase")]
+pub struct Notes {
+    /// The generic message that it was rendered from.
+    pub generic: Option<Value>,
+    pub offer: Vec<Offered>,
+    /// The offer went out as numbered text, not as buttons or rows.
+    pub is_numbered: bool,
+    /// The caller's own, for its receipts.
+    pub metadata: Option<String>,
+    pub correlation: Option<Correlation>,
+    /// The user who sent it.
+    pub sender: Option<UserId>,
+    /// It is not to be sent after this.
+    pub expires_at: Option<Timestamp>,
+    /// For a customer's message: the choice that it is.
+    pub picked: Option<Picked>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Offered {
+    pub title: String,
+    pub postback: Option<String>,
+}
+
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Picked {
+    pub send: MessageId,
+    pub provider_id: Option<String>,
+    pub title: String,
+    pub postback: String,
+}
+
+/// What a caller wants back with a conversation's later messages.
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Correlation {
+    pub id: Option<String>,
+    pub metadata: Option<Map<String, Value>>,
+    /// `metadata` is a JSON merge patch for what was there.
+    pub is_patch: bool,
+}
+
+fn patch(target: &mut Map<String, Value>, changes: &Map<String, Value>) {
+    for (name, change) in changes {
+        match (target.get_mut(name), change) {
+            (_, Value::Null) => drop(target.remove(name)),
+            (Some(Value::Object(inner)), Value::Object(changes)) => patch(inner, changes),
+            (_, Value::Object(changes)) => {
+                let mut new = Map::new();
+                patch(&mut new, changes);
+                target.insert(name.clone(), new.into());
+            }
+            _ => drop(target.insert(name.clone(), change.clone())),
+        }
+    }
+}
+
+impl Correlation {
+    /// Patches could otherwise grow it without end. Past this, a patch replaces.
+    const MAX_PATCHED_BYTES: usize = 16 * 1024;
+
+    pub fn after(&self, earlier: Self) -> Self {
+        let metadata = match (&self.metadata, earlier.metadata) {
+            (Some(changes), old) if self.is_patch => {
+                let mut old = old.unwrap_or_default();
+                patch(&mut old, changes);
+                let fits = Value::from(old.clone()).to_string().len() <= Self::MAX_PATCHED_BYTES;
+                Some(if fits { old } else { changes.clone() })
+            }
+            (new, old) => new.clone().or(old),
+        };
+        Self {
+            id: self.id.clone().or(earlier.id),
+            metadata,
+            is_patch: false,
+        }
+    }
+}
+
+/// How a customer's message may name a choice. Places count from 1.
+#[derive(Debug, PartialEq)]
+pub enum Answer<'a> {
+    Tap(MessageId, usize),
+    /// A tap of which the provider has told only the id.
+    Untitled(&'a str),
+    Number(usize),
+}
+
+const REPLIES: [&str; 2] = ["button_reply", "list_reply"];
+
+/// Digits, alone or as people dress them: `2.`, `#2`, a keycap, Arabic or wide digits.
+fn number_in(text: &str) -> Option<usize> {
+    const ZEROS: [char; 5] = ['0', '\u{660}', '\u{6f0}', '\u{966}', '\u{ff10}'];
+    let bare = Some(text)
+        .filter(|text| text.len() <= 16)?
+        .trim()
+        .trim_start_matches(['#', '(']);
+    let bare = bare.trim_end_matches(['.', ')', '\u{fe0f}', '\u{20e3}']);
+    let digit = |c: char| {
+        ZEROS.iter().find_map(|zero| {
+            (c as usize)
+                .checked_sub(*zero as usize)
+                .filter(|digit| *digit < 10)
+        })
+    };
+    let number = bare
+        .chars()
+        .try_fold(0, |sum, c| Some(sum * 10 + digit(c)?));
+    number.filter(|number| (1..=999).contains(number))
+}
+
+impl Content {
+    pub fn notes_mut(&mut self) -> &mut Notes {
+        self.notes.get_or_insert_default()
+    }
+
+    pub fn picked(&self) -> Option<&Picked> {
+        self.notes.as_ref()?.picked.as_ref()
+    }
+
+    /// The provider's id for the message that this one quotes or answers.
+    pub fn quoted(&self) -> Option<&str> {
+        self.members.get("context")?["id"].as_str()
+    }
+
+    /// The reply buttons or list rows of a message that we send.
+    fn options(&mut self) -> Vec<&mut Value> {
+        let action = self
+            .members
+            .get_mut("interactive")
+            .and_then(|message| message.get_mut("action"));
+        let lists = action
+            .and_then(Value::as_object_mut)
+            .into_iter()
+            .flat_map(Map::values_mut);
+        let mut options = Vec::new();
+        for item in lists
+            .filter_map(Value::as_array_mut)
+            .flatten()
+            .filter_map(Value::as_object_mut)
+        {
+            for (name, value) in item {
+                match (&**name, value) {
+                    ("rows", Value::Array(rows)) => options.extend(rows),
+                    ("reply", button) => options.push(button),
+                    _ => {}
+                }
+            }
+        }
+        options
+    }
+
+    /// Gives each offered button or row an id that names the send and its place, which is all that
+    /// a tap needs to bring back. `None` when there are none.
+    pub fn stamped(&self, send: MessageId) -> Option<Self> {
+        self.notes
+            .as_ref()
+            .filter(|notes| !notes.offer.is_empty() && !notes.is_numbered)?;
+        let mut stamped = self.clone();
+        (1..)
+            .zip(stamped.options())
+            .for_each(|(place, option)| option["id"] = format!("{send}_{place}").into());
+        Some(stamped)
+    }
+
+    pub fn answer(&self) -> Option<Answer<'_>> {
+        match &*self.kind {
+            "text" => number_in(&self.text)
+                .filter(|_| self.opens_window())
+                .map(Answer::Number),
+            "interactive" => {
+                let id = REPLIES
+                    .iter()
+                    .find_map(|kind| self.part()[kind]["id"].as_str())?;
+                let stamp = id
+                    .rsplit_once('_')
+                    .and_then(|(send, place)| MessageId::parse(send).zip(place.parse().ok()));
+                stamp
+                    .map(|(send, place)| Answer::Tap(send, place))
+                    .or(self.text.is_empty().then_some(Answer::Untitled(id)))
+            }
+            _ => None,
+        }
+    }
+
+    /// This customer's message, read as `answer` to the send that `offer` is the content of. A tap
+    /// gets the caller's postback data as its id, so that every dialect shows that.
+    pub fn as_answer(
+        &self,
+        answer: &Answer<'_>,
+        (send, provider_id): (MessageId, Option<String>),
+        offer: &Self,
+    ) -> Option<Self> {
+        let mut read = self.clone();
+        let (id, title) = match *answer {
+            Answer::Untitled(id) if offer.kind == "template" => {
+                (read.kind, read.text) = ("button".into(), id.into());
+                read.members.remove("interactive");
+                read.members
+                    .insert("button".into(), json!({ "payload": id, "text": id }));
+                return Some(read);
+            }
+            Answer::Untitled(id) => {
+                let option = offer
+                    .clone()
+                    .options()
+                    .into_iter()
+                    .find(|option| option["id"] == id)
+                    .map(Value::take);
+                (
+                    id.to_owned(),
+                    option.unwrap_or_default()["title"]
+                        .as_str()
+                        .unwrap_or(id)
+                        .to_owned(),
+                )
+            }
+            Answer::Tap(_, place) | Answer::Number(place) => {
+                let notes = offer
+                    .notes
+                    .as_ref()
+                    .filter(|notes| notes.is_numbered == matches!(answer, Answer::Number(_)))?;
+                let Offered { title, postback } = notes.offer.get(place.checked_sub(1)?)?.clone();
+                let postback = postback.unwrap_or_else(|| format!("{send}_{title}"));
+                read.notes_mut().picked = Some(Picked {
+                    send,
+                    provider_id,
+                    title: title.clone(),
+                    postback: postback.clone(),
+                });
+                (postback, title)
+            }
+        };
+        if let Some(Value::Object(tap)) = read
+            .members
+            .get_mut("interactive")
+            .filter(|_| self.kind == "interactive")
+        {
+            let mut reply = REPLIES
+                .iter()
+                .find_map(|kind| tap.remove(*kind).filter(Value::is_object))?;
+            (reply["id"], reply["title"]) = (id.into(), title.as_str().into());
+            let kind = REPLIES[usize::from(offer.part()["type"] == "list")];
+            tap.extend([("type".into(), kind.into()), (kind.into(), reply)]);
+            read.text = title;
+        }
+        Some(read)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_number_is_read_as_people_type_it_and_nothing_else_is() {
+        for text in [
+            "2",
+            " 2 ",
+            "2.",
+            "2)",
+            "(2)",
+            "#2",
+            "02",
+            "2\u{fe0f}\u{20e3}",
+            "٢",
+            "２",
+        ] {
+            assert_eq!(number_in(text), Some(2), "{text}");
+        }
+        for text in [
+            "",
+            "0",
+            "-2",
+            "2.5",
+            "2 please",
+            "two",
+            "1,2",
+            "9999999999999999",
+            ".",
+        ] {
+            assert_eq!(number_in(text), None, "{text}");
+        }
+    }
+}

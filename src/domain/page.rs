@@ -1,0 +1,36 @@
+#[derive(Clone, Copy, Debug)]
+pub struct PageRequest {
+    /// The `next` of the page before.
+    pub cursor: Option<i64>,
+    pub limit: u32,
+}
+
+pub struct Page<T> {
+    pub items: Vec<T>,
+    /// `None` on the last page.
+    pub next: Option<i64>,
+}
+
+impl PageRequest {
+    pub fn before(self) -> i64 {
+        self.cursor.unwrap_or(i64::MAX)
+    }
+
+    /// One more than the page holds, to learn whether another page follows.
+    pub fn rows(self) -> u32 {
+        self.limit + 1
+    }
+
+    /// Makes the page from rows that each come with their cursor.
+    pub fn cut<T>(self, mut rows: Vec<(i64, T)>) -> Page<T> {
+        let has_more = rows.len() > self.limit as usize;
+        rows.truncate(self.limit as usize);
+        Page {
+            next: rows.last().filter(|_| has_more).map(|(cursor, _)| *cursor),
+            items: rows.into_iter().map(|(_, item)| item).collect(),
+        }
+    }
+}
+
+/// How many to give, and how many to skip.
+pub type Slice = (i64, i64);

@@ -1,0 +1,4 @@
+mod kept;
+mod updates;
+
+pub use self::updates::Ingest;

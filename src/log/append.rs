@@ -1,0 +1,110 @@
+//! Appending to an account's log, and asking what the log knows, within a write transaction.
+
+use std::sync::Arc;
+
+use super::backlog::IndexEntry;
+use super::journal::{AppendedEvent, LogJournal};
+use crate::db::{Batch, Result};
+use crate::domain::conversation::Conversation;
+use crate::domain::event::{Event, EventBody};
+use crate::domain::ids::{AccountId, ConversationId, NumberId, Seq};
+use crate::domain::inbound::RepeatKey;
+use crate::domain::routing::{Override, Route};
+use crate::domain::window::Window;
+
+/// An event before it has its place in the log.
+pub struct NewEvent {
+    pub account: AccountId,
+    pub number: Option<NumberId>,
+    pub conversation: Option<ConversationId>,
+    pub window: Window,
+    pub routing: Option<Arc<Override>>,
+    pub repeat_key: Option<RepeatKey>,
+    pub body: EventBody,
+}
+
+impl NewEvent {
+    pub fn within(account: &AccountId, conversation: &Conversation, body: EventBody) -> Self {
+        Self {
+            account: account.clone(),
+            number: Some(conversation.number.clone()),
+            conversation: Some(conversation.id),
+            window: conversation.window,
+            routing: conversation.routing.clone(),
+            repeat_key: None,
+            body,
+        }
+    }
+}
+
+/// Gives the event the account's next `seq`, and fixes its audience. A message in it must be stored already.
+pub fn append(batch: &mut Batch<'_>, new: NewEvent) -> Result<()> {
+    append_event(batch, new, false)
+}
+
+/// Like `append`, for a message that is not in `messages` yet and that nothing in this transaction will read.
+/// Such messages are inserted together when the transaction ends.
+pub fn append_with_message(batch: &mut Batch<'_>, new: NewEvent) -> Result<()> {
+    append_event(batch, new, true)
+}
+
+fn append_event(batch: &mut Batch<'_>, new: NewEvent, stores_message: bool) -> Result<()> {
+    let seq = last_seq(batch, &new.account)? + 1;
+    let mut route = Route::default();
+    if let Some(conversation) = new.conversation
+        && let Some(number) = &new.number
+    {
+        let resolve = batch.journal::<LogJournal>().hooks.route;
+        route = resolve(
+            batch,
+            &new.account,
+            (conversation, number, new.routing.as_deref()),
+        )?;
+    }
+    let event = Event {
+        account: new.account,
+        seq,
+        at: batch.now,
+        number: new.number,
+        conversation: new.conversation,
+        window: new.window,
+        audience: route.audience(),
+        assignment: route.assignment,
+        body: new.body,
+    };
+    let pending = &mut batch.journal_mut::<LogJournal>().pending;
+    pending
+        .index_rows
+        .add(&event.account, IndexEntry::of(&event, new.repeat_key));
+    pending.events.push(AppendedEvent {
+        event,
+        repeat_key: new.repeat_key,
+        stores_message,
+    });
+    Ok(())
+}
+
+/// Returns the account's last `seq`, counting what this transaction has appended.
+pub fn last_seq(batch: &Batch<'_>, account: &AccountId) -> Result<Seq> {
+    let journal = batch.journal::<LogJournal>();
+    if let Some(seq) = journal.pending.index_rows.head(account) {
+        return Ok(seq);
+    }
+    if let Some(seq) = journal.backlog.head(account) {
+        return Ok(seq);
+    }
+    super::read::head(batch.db, account)
+}
+
+/// Returns the true window of a conversation whose row says `stored`. Recent events may have renewed it.
+pub fn current_window(batch: &Batch<'_>, conversation: ConversationId, stored: Window) -> Window {
+    let journal = batch.journal::<LogJournal>();
+    let committed = stored.max(journal.backlog.window(conversation));
+    committed.max(journal.pending.index_rows.window(conversation))
+}
+
+/// Whether the conversation has events that are not in its timeline yet.
+pub fn has_unindexed_events(batch: &Batch<'_>, conversation: ConversationId) -> bool {
+    let journal = batch.journal::<LogJournal>();
+    journal.pending.index_rows.touches(conversation) || journal.backlog.touches(conversation)
+}

@@ -1,0 +1,25 @@
+//! Each account's event log: appending to it, reading it, its indexes, and the bus that fans events out.
+
+mod append;
+mod backlog;
+mod bus;
+mod feed;
+mod gaps;
+mod journal;
+mod key_filter;
+mod messages;
+mod read;
+mod repeats;
+
+pub use self::append::{
+    NewEvent, append, append_with_message, current_window, has_unindexed_events, last_seq,
+};
+pub use self::backlog::Backlog;
+pub use self::bus::{Bus, Delivery, ListenerQueue, Published, Redis, RedisQueue, Subscription};
+pub use self::feed::{Feed, FeedItem};
+pub use self::gaps::fill_gaps;
+pub use self::journal::{LogHooks, LogJournal};
+pub(crate) use self::messages::message_columns;
+pub use self::messages::{AFTER_MESSAGE, insert_messages, read_message, read_message_if_present};
+pub use self::read::{EventLog, event_at, head, position_at, trimmed_seq};
+pub use self::repeats::{announce_key, find_key, prefetch_keys, remember_key};

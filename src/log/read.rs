@@ -1,0 +1,260 @@
+//! Reading an account's log.
+
+use std::collections::HashMap;
+use std::ops::ControlFlow;
+use std::sync::Arc;
+
+use parking_lot::Mutex;
+use serde::de::DeserializeOwned;
+
+use super::Bus;
+use super::bus::Subscription;
+use super::messages::{self, AFTER_MESSAGE, message_columns};
+use crate::db::{self, Database, DbConnection, Result, Row, params};
+use crate::domain::event::{Event, EventBody};
+use crate::domain::ids::{AccountId, ConversationId, Seq};
+use crate::domain::page::{Page, PageRequest};
+use crate::domain::time::Timestamp;
+
+/// A page ends once its events weigh this much, so a replay's memory does not depend on its length.
+const PAGE_WEIGHT: usize = 256 * 1024;
+const PAGE_EVENTS: i64 = 512;
+
+pub struct LogPage {
+    /// The log has been cut up to here, past the place that was asked for.
+    pub cut_through: Option<Seq>,
+    pub events: Vec<Event>,
+    /// The end of the log, when this page reaches it.
+    pub head: Option<Seq>,
+}
+
+macro_rules! select_events {
+    ($rest:literal) => {
+        concat!(
+            "SELECT ",
+            message_columns!(),
+            ", e.seq, e.kind, e.number, e.conversation_id, e.window_opened_at, e.message_id,
+               e.detail, e.created_at, e.audience ",
+            $rest
+        )
+    };
+}
+
+fn detail<T: DeserializeOwned>(row: &Row<'_>) -> Result<T> {
+    let column = AFTER_MESSAGE + 6;
+    row.json(column)?.ok_or_else(|| db::damaged(column))
+}
+
+fn read(account: &AccountId, row: &Row<'_>) -> Result<Event> {
+    let column = |index| AFTER_MESSAGE + index;
+    let body = match row.text(column(1))? {
+        "message" => EventBody::Message(messages::read_message(row)?),
+        "status" => EventBody::Status {
+            send: row.get(column(5))?,
+            report: detail(row)?,
+        },
+        "erased" => EventBody::Erased,
+        "call" => EventBody::Call,
+        kind @ ("expiring" | "closed") => EventBody::Window {
+            is_closed: kind == "closed",
+            contact: detail(row)?,
+        },
+        "subscription" => EventBody::Subscription(detail(row)?),
+        "team" => EventBody::Team(detail(row)?),
+        "account" => EventBody::Account(detail(row)?),
+        "merge" => EventBody::Merged(ConversationId(detail(row)?)),
+        _ => return Err(db::damaged(column(1))),
+    };
+    let (audience, assignment) = row.json(column(8))?.unwrap_or_default();
+    Ok(Event {
+        account: account.clone(),
+        seq: row.get(column(0))?,
+        audience,
+        assignment,
+        at: row.get(column(7))?,
+        number: row.get(column(2))?,
+        conversation: row.get(column(3))?,
+        window: row.get(column(4))?,
+        body,
+    })
+}
+
+/// `None` for one that has been removed or erased.
+pub fn event_at(db: &DbConnection, account: &AccountId, seq: Seq) -> Result<Option<Event>> {
+    let sql = select_events!(
+        "FROM events e LEFT JOIN messages m ON m.id = e.message_id AND e.kind = 'message'
+         WHERE e.account = ?1 AND e.seq = ?2"
+    );
+    let found = db.first(sql, params![account, seq], |row| read(account, row))?;
+    Ok(found.filter(|event| !matches!(event.body, EventBody::Erased)))
+}
+
+/// The last `seq` given out, also when that event has been cut.
+pub fn head(db: &DbConnection, account: &AccountId) -> Result<Seq> {
+    let sql = "SELECT coalesce((SELECT max(seq) FROM events WHERE account = ?1 AND seq > trimmed_seq), trimmed_seq)
+               FROM accounts WHERE id = ?1";
+    Ok(db.value(sql, params![account])?.unwrap_or(0))
+}
+
+pub fn trimmed_seq(db: &DbConnection, account: &AccountId) -> Result<Seq> {
+    let sql = "SELECT trimmed_seq FROM accounts WHERE id = ?1";
+    Ok(db.value(sql, params![account])?.unwrap_or(0))
+}
+
+/// The position just before the first event written at or after `time`.
+pub fn position_at(db: &DbConnection, account: &AccountId, time: Timestamp) -> Result<Seq> {
+    let (mut older, mut upper) = (trimmed_seq(db, account)?, head(db, account)?);
+    while older < upper {
+        let middle = older + (upper - older + 1) / 2;
+        let sql = "SELECT created_at FROM events WHERE account = ?1 AND seq = ?2";
+        if db.value(sql, params![account, middle])? < Some(time) {
+            older = middle;
+        } else {
+            upper = middle - 1;
+        }
+    }
+    Ok(older)
+}
+
+fn read_page(
+    db: &DbConnection,
+    account: &AccountId,
+    after: Seq,
+    conversation: Option<ConversationId>,
+) -> Result<LogPage> {
+    let cut_through = Some(trimmed_seq(db, account)?).filter(|cut| *cut > after);
+    let (after, mut events, mut weight) = (cut_through.unwrap_or(after), Vec::new(), 0);
+    let collect = |row: &Row<'_>| {
+        let mut event = read(account, row)?;
+        // Its timeline includes those of the conversations that were merged into it.
+        if !matches!(event.body, EventBody::Merged(_)) {
+            event.conversation = conversation.or(event.conversation);
+        }
+        weight += event.weight();
+        events.push(event);
+        Ok(match weight {
+            ..PAGE_WEIGHT => ControlFlow::Continue(()),
+            _ => ControlFlow::Break(()),
+        })
+    };
+    let end = if let Some(conversation) = conversation {
+        let sql = select_events!(
+            "FROM timeline t
+             CROSS JOIN events e
+             LEFT JOIN messages m ON m.id = t.message_id
+             WHERE t.conversation_id = (SELECT coalesce(merged_into, id) FROM conversations WHERE id = ?4)
+               AND t.seq > ?2 AND e.account = ?1 AND e.seq = t.seq
+             ORDER BY t.seq LIMIT ?3"
+        );
+        db.scan(
+            sql,
+            params![account, after, PAGE_EVENTS, conversation],
+            collect,
+        )?;
+        // The timeline is complete only this far; a run may have written some later rows.
+        let sql = "SELECT indexed_seq FROM accounts WHERE id = ?1";
+        db.value(sql, params![account])?.unwrap_or(0)
+    } else {
+        let sql = select_events!(
+            "FROM events e
+             LEFT JOIN messages m ON m.id = e.message_id AND e.kind = 'message'
+             WHERE e.account = ?1 AND e.seq > ?2 ORDER BY e.seq LIMIT ?3"
+        );
+        db.scan(sql, params![account, after, PAGE_EVENTS], collect)?;
+        head(db, account)?
+    };
+    let is_full = weight >= PAGE_WEIGHT || events.len() as i64 == PAGE_EVENTS;
+    Ok(LogPage {
+        cut_through,
+        events,
+        head: (!is_full).then_some(end),
+    })
+}
+
+/// Reads the accounts' logs, and has their new events brought to this node.
+pub struct EventLog {
+    pub(super) database: Arc<Database>,
+    pub(super) bus: Arc<Bus>,
+    /// The subscriptions by which a lone node follows its accounts.
+    served: Mutex<HashMap<AccountId, Subscription>>,
+}
+
+impl EventLog {
+    pub fn new(database: &Arc<Database>, bus: &Arc<Bus>) -> Self {
+        Self {
+            database: database.clone(),
+            bus: bus.clone(),
+            served: Mutex::default(),
+        }
+    }
+
+    /// Has the account's events brought to this node while the subscription is held. A listener
+    /// that is already subscribed gets every event after the returned `seq`.
+    pub async fn follow(&self, account: &AccountId) -> db::Result<(Subscription, Seq)> {
+        // A lone node follows its accounts from the start, so its bus knows their heads.
+        let mut head = 0;
+        if !self.database.profile().is_only_writer {
+            head = self.head(account).await?;
+        }
+        Ok(self.bus.follow(account, head))
+    }
+
+    /// Readies the log for an account in the settings. A lone node makes every event itself, so it
+    /// follows the account from now on.
+    pub async fn serve(&self, account: &AccountId) -> Result<()> {
+        if !self.database.profile().is_only_writer {
+            return Ok(());
+        }
+        let head = self.head(account).await?;
+        let mut served = self.served.lock();
+        served
+            .entry(account.clone())
+            .or_insert_with(|| self.bus.follow(account, head).0);
+        Ok(())
+    }
+
+    pub async fn head(&self, account: &AccountId) -> Result<Seq> {
+        let account = account.clone();
+        self.database.read(move |db| head(db, &account)).await
+    }
+
+    /// Newest first.
+    pub async fn account_events(
+        &self,
+        account: AccountId,
+        number: Option<String>,
+        page: PageRequest,
+    ) -> Result<Page<Event>> {
+        let sql = select_events!(
+            "FROM (SELECT seq FROM events WHERE account = ?1 AND kind = 'account' AND seq < ?2) a
+             CROSS JOIN events e LEFT JOIN messages m ON m.id = e.message_id
+             WHERE e.account = ?1 AND e.seq = a.seq AND (?4 = '' OR e.number = ?4)
+             ORDER BY a.seq DESC LIMIT ?3"
+        );
+        let number = number.unwrap_or_default();
+        let rows = self.database.read(move |db| {
+            let with_seq = |row: &Row<'_>| read(&account, row).map(|event| (event.seq, event));
+            db.all(
+                sql,
+                params![account, page.before(), page.rows(), number],
+                with_seq,
+            )
+        });
+        Ok(page.cut(rows.await?))
+    }
+
+    /// The next events after `after`, of the whole account or of one conversation. A page that
+    /// reaches the head has everything that was committed before this call.
+    pub async fn page(
+        &self,
+        account: AccountId,
+        after: Seq,
+        conversation: Option<ConversationId>,
+    ) -> Result<LogPage> {
+        let work = move |db: &DbConnection| read_page(db, &account, after, conversation);
+        match conversation {
+            Some(_) => self.database.read_indexed(work).await,
+            None => self.database.read(work).await,
+        }
+    }
+}

@@ -1,0 +1,168 @@
+//! Whether and when to call the provider again after it did not take a message.
+
+use std::time::Duration;
+
+use crate::domain::failure::{Code, Failure, Refusal};
+
+/// Why one call to the provider gave no message id.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum SendFault {
+    /// The provider answered, and said no.
+    Refused(Refusal),
+    /// No connection was made, so the provider cannot have the message.
+    Unreachable { cause: String },
+    /// The request may have arrived. Sending again could deliver the message twice.
+    Unknown { cause: String },
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Retry {
+    pub after: Duration,
+    /// The fault is the number's, so its other conversations wait too.
+    pub holds_number: bool,
+}
+
+/// The retries that one send has had. Each kind of fault has its own schedule.
+#[derive(Default)]
+pub struct Retries {
+    schedules_used: Vec<&'static [u64]>,
+}
+
+impl Retries {
+    /// `None` means give up.
+    pub fn after(&mut self, fault: &SendFault) -> Option<Retry> {
+        let (waits_ms, holds_number) = fault.schedule()?;
+        let used = self.schedules_used.iter().filter(|used| **used == waits_ms);
+        let after = Duration::from_millis(*waits_ms.get(used.count())?);
+        self.schedules_used.push(waits_ms);
+        Some(Retry {
+            after,
+            holds_number,
+        })
+    }
+}
+
+impl SendFault {
+    pub fn name(&self) -> &'static str {
+        match self {
+            Self::Refused(_) => "refused",
+            Self::Unreachable { .. } => "unreachable",
+            Self::Unknown { .. } => "unknown",
+        }
+    }
+
+    /// The waits in milliseconds, and whether they hold the whole number.
+    fn schedule(&self) -> Option<(&'static [u64], bool)> {
+        Some(match self {
+            Self::Unknown { .. } => return None,
+            Self::Unreachable { .. } => (&[250, 1000, 2000, 4000, 8000], false),
+            Self::Refused(refusal) => match refusal
+                .code()
+                .or((refusal.http_status == 429).then_some(130_429))?
+            {
+                // The number's throughput.
+                130_429 => (&[1000, 1000, 2000, 4000, 8000, 16_000, 30_000], true),
+                // Too many to this recipient.
+                131_056 => (&[1000, 4000, 16_000, 64_000, 256_000], false),
+                // The app's or the business account's call quota.
+                4 | 80_007 => (&[5000, 30_000, 120_000, 300_000], true),
+                // Outage, overload or maintenance; a throughput upgrade takes up to a minute.
+                2 | 131_016 | 131_057 | 133_004 => {
+                    (&[500, 1000, 2000, 4000, 8000, 16_000, 30_000], false)
+                }
+                // "Something went wrong".
+                131_000 => (&[500, 1000, 2000], false),
+                // Either a bad request or a server fault.
+                1 => (&[500], false),
+                _ => return None,
+            },
+        })
+    }
+}
+
+impl SendFault {
+    /// For a request that sends no message, so that an unknown outcome is just a failure.
+    pub fn of_other_request(self) -> Failure {
+        let (cause, failure) = match self {
+            Self::Unreachable { .. } => return self.into(),
+            Self::Refused(refusal) => (refusal.reason(), refusal.into()),
+            Self::Unknown { cause } => (cause, Failure::invalid("")),
+        };
+        Failure {
+            code: Code::MetaError,
+            message: format!("The request to the provider failed: {cause}"),
+            ..failure
+        }
+    }
+}
+
+impl From<SendFault> for Failure {
+    fn from(fault: SendFault) -> Self {
+        match fault {
+            SendFault::Refused(refusal) => refusal.into(),
+            SendFault::Unreachable { cause } => Self::new(
+                Code::MetaUnreachable,
+                format!("The provider could not be reached, and nothing was sent: {cause}."),
+            ),
+            SendFault::Unknown { cause } => Self::unknown_outcome(&cause),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use proptest::prelude::*;
+
+    use super::*;
+
+    fn refused(code: i64, http_status: u16) -> SendFault {
+        SendFault::Refused(Refusal::like_meta(http_status, code, "", ""))
+    }
+
+    fn all_retries(retries: &mut Retries, fault: &SendFault) -> Vec<(u64, bool)> {
+        let all = std::iter::from_fn(|| retries.after(fault)).take(100);
+        all.map(|retry| (retry.after.as_secs(), retry.holds_number))
+            .collect()
+    }
+
+    #[test]
+    fn throttling_holds_the_number_or_only_the_recipient_each_on_its_own_schedule() {
+        let mut retries = Retries::default();
+        assert_eq!(
+            all_retries(&mut retries, &refused(130_429, 400))[0],
+            (1, true)
+        );
+        let waits = all_retries(&mut retries, &refused(131_056, 400));
+        assert_eq!(
+            waits,
+            [
+                (1, false),
+                (4, false),
+                (16, false),
+                (64, false),
+                (256, false)
+            ]
+        );
+    }
+
+    #[test]
+    fn an_unknown_outcome_is_never_retried() {
+        let unknown = SendFault::Unknown {
+            cause: String::new(),
+        };
+        assert_eq!(Retries::default().after(&unknown), None);
+    }
+
+    proptest! {
+        #![proptest_config(crate::domain::seeded())]
+        #[test]
+        fn the_code_decides_and_retries_end(
+            code in prop::sample::select(vec![0, 1, 2, 3, 4, 190, 130_429, 131_000, 131_047]),
+            status in 400..600_u16,
+        ) {
+            let retries = |status| all_retries(&mut Retries::default(), &refused(code, status));
+            prop_assert_eq!(retries(status), retries(400));
+            prop_assert!(retries(status).len() < 8);
+        }
+    }
+}

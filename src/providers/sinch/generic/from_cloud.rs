@@ -1,0 +1,169 @@
+//! A message that we send, in the generic format.
+
+use serde_json::{Map, Value, json};
+
+use super::Renderer;
+use crate::domain::message::Content;
+
+pub const CHANNEL: &str = "WHATSAPP";
+
+fn items(list: &Value) -> impl Iterator<Item = &Value> {
+    list.as_array().into_iter().flatten()
+}
+
+/// Its files must be named by links. It is a generic kind where that renders to the same message
+/// again, since Sinch tells of taps on those; otherwise it is the Cloud API's JSON.
+pub fn app_message(content: &Content) -> Value {
+    let mut own = json!({ "type": content.kind, &content.kind: content.to_cloud()[&content.kind] });
+    let renders_back = |generic: &Value| {
+        let previews = content.part()["preview_url"] == true;
+        Renderer::new(previews)
+            .render("", generic)
+            .is_ok_and(|again| essence(&again) == essence(content))
+    };
+    // Sinch needs the keys of empty parameters too, which rendering leaves out.
+    let given = content
+        .notes
+        .as_ref()
+        .and_then(|notes| notes.generic.as_ref()?.get("template_message"));
+    let given = given.map(|template| json!({ "template_message": template }));
+    given
+        .into_iter()
+        .chain(candidate(content).map(compact))
+        .find(renders_back)
+        .unwrap_or_else(|| {
+            (own["messaging_product"], own["recipient_type"], own["to"]) =
+                ("whatsapp".into(), "individual".into(), "{{to}}".into());
+            json!({ "explicit_channel_message": { CHANNEL: own.to_string() } })
+        })
+}
+
+/// What the customer would see, and get back from a tap.
+fn essence(content: &Content) -> Value {
+    let mut part = content.to_cloud()[&content.kind].take();
+    let mut postbacks = content
+        .notes
+        .iter()
+        .flat_map(|notes| &notes.offer)
+        .map(|offered| &offered.postback);
+    fn visit<'a>(value: &mut Value, postbacks: &mut impl Iterator<Item = &'a Option<String>>) {
+        match value {
+            Value::Array(items) => items.iter_mut().for_each(|item| visit(item, postbacks)),
+            Value::Object(members) => {
+                members.retain(|name, value| {
+                    name != "policy" && *value != false && *value != json!([])
+                });
+                if let Some(id) = members
+                    .get_mut("id")
+                    .filter(|id| id.as_str().is_some_and(|id| id.len() <= 2))
+                    && let Some(postback) = postbacks.next()
+                {
+                    *id = json!(postback);
+                }
+                members
+                    .values_mut()
+                    .for_each(|value| visit(value, postbacks));
+            }
+            _ => {}
+        }
+    }
+    visit(&mut part, &mut postbacks);
+    json!([content.kind, compact(part)])
+}
+
+fn candidate(content: &Content) -> Option<Value> {
+    let part = content.part();
+    let media =
+        |file: &Value| json!({ "url": file["link"], "filename_override": file["filename"] });
+    let (header, body, footer, action) = (
+        &part["header"],
+        &part["body"]["text"],
+        &part["footer"]["text"],
+        &part["action"],
+    );
+    let buttons = || {
+        items(&action["buttons"]).map(|b| json!({ "text_message": { "text": b["reply"]["title"] }, "postback_data": b["reply"]["id"] })).collect::<Value>()
+    };
+    Some(match (&*content.kind, part["type"].as_str()) {
+        ("text", _) => json!({ "text_message": { "text": content.text } }),
+        ("image" | "video" | "audio" | "document" | "sticker", _) => {
+            json!({ "media_message": media(part) })
+        }
+        ("location", _) => {
+            let coordinates =
+                json!({ "latitude": part["latitude"], "longitude": part["longitude"] });
+            json!({ "location_message": { "title": part["name"].as_str()?, "label": part["address"], "coordinates": coordinates } })
+        }
+        ("template", _) => {
+            let reference = json!({ "template_id": part["name"], "language_code": part["language"]["code"], "parameters": parameters(part) });
+            json!({ "template_message": { "channel_template": { CHANNEL: reference } } })
+        }
+        (_, Some("button")) if header.is_null() => {
+            json!({ "choice_message": { "text_message": { "text": body }, "choices": buttons(), "message_properties": { "whatsapp_footer": footer } } })
+        }
+        (_, Some("button")) => {
+            let (file, properties) = (
+                media(&header[header["type"].as_str()?]),
+                json!({ "whatsapp_header": header["text"] }),
+            );
+            json!({ "card_message": { "title": body, "description": footer, "media_message": file, "choices": buttons(), "message_properties": properties } })
+        }
+        (_, Some("list")) => {
+            let item = |row: &Value| json!({ "choice": { "title": row["title"], "description": row["description"], "postback_data": row["id"] } });
+            let section = |section: &Value| json!({ "title": section["title"], "items": items(&section["rows"]).map(item).collect::<Value>() });
+            let properties = json!({ "menu": action["button"], "whatsapp_header": header["text"] });
+            json!({ "list_message": { "title": body, "sections": items(&action["sections"]).map(section).collect::<Value>(), "message_properties": properties } })
+        }
+        _ => return None,
+    })
+}
+
+fn parameters(template: &Value) -> Map<String, Value> {
+    let bare = |value: &Value| {
+        value
+            .as_str()
+            .map_or_else(|| value.to_string(), str::to_owned)
+    };
+    let mut flat = Map::new();
+    for component in items(&template["components"]) {
+        let start = match bare(&component["type"]) {
+            kind if kind == "button" => format!(
+                "button[{}]{}",
+                bare(&component["index"]),
+                bare(&component["sub_type"])
+            ),
+            kind => kind,
+        };
+        for (place, parameter) in (1..).zip(items(&component["parameters"])) {
+            let kind = bare(&parameter["type"]);
+            let key = format!("{start}[{place}]{kind}");
+            match &parameter[&kind] {
+                Value::Object(members) => flat.extend(
+                    members
+                        .iter()
+                        .map(|(name, value)| (format!("{key}.{name}"), bare(value).into())),
+                ),
+                value => drop(flat.insert(key, bare(value).into())),
+            }
+        }
+    }
+    flat
+}
+
+/// Without the members that are null, or empty strings or objects, however deep.
+pub fn compact(value: Value) -> Value {
+    let is_empty = |value: &Value| {
+        value.is_null()
+            || value == ""
+            || value.as_object().is_some_and(|members| members.is_empty())
+    };
+    match value {
+        Value::Object(members) => members
+            .into_iter()
+            .map(|(name, value)| (name, compact(value)))
+            .filter(|(_, value)| !is_empty(value))
+            .collect(),
+        Value::Array(items) => items.into_iter().map(compact).collect(),
+        other => other,
+    }
+}

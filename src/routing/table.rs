@@ -1,0 +1,294 @@
+//! Changing who gets messages.
+
+use std::sync::Arc;
+
+use foldhash::HashMap;
+
+use crate::conversations;
+use crate::db::{self, Batch, Database, DbConnection, Result, WriterState, params};
+use crate::domain::access::Scope;
+use crate::domain::conversation::Conversation;
+use crate::domain::event::{EventBody, SubscriptionChange};
+use crate::domain::failure::Failure;
+use crate::domain::ids::{AccountId, ConversationId, NumberId, UserId};
+use crate::domain::routing::{Mode, Override, Route, Routing};
+use crate::domain::time::Timestamp;
+use crate::log::{self, NewEvent};
+use crate::numbers::{Number, Numbers};
+
+fn managed_by_the_system() -> Failure {
+    Failure::invalid("This is a shared number. Its routing is `sandbox`, and cannot be changed.")
+}
+
+/// The writer's copy of the accounts' routing. Each change stores a new random stamp, so their sum
+/// shows whether the copy still holds.
+pub struct RoutingCache {
+    numbers: Arc<Numbers>,
+    stamps: Option<i64>,
+    accounts: HashMap<AccountId, Routing>,
+}
+
+impl RoutingCache {
+    pub fn new(numbers: Arc<Numbers>) -> Self {
+        Self {
+            numbers,
+            stamps: None,
+            accounts: HashMap::default(),
+        }
+    }
+}
+
+impl WriterState for RoutingCache {
+    fn opening_query(&self) -> Option<&'static str> {
+        Some("SELECT CAST(coalesce(sum(stamp), 0) AS BIGINT) FROM routing")
+    }
+
+    fn begin(&mut self, stamps: Option<i64>) {
+        if self.stamps != stamps {
+            self.stamps = stamps;
+            self.accounts.clear();
+        }
+    }
+}
+
+/// Returns `None` for a number that is not shared.
+pub fn owner_of_shared(batch: &Batch<'_>, number: &NumberId) -> Option<AccountId> {
+    batch
+        .state::<RoutingCache>()
+        .numbers
+        .owner_of_shared(number)
+}
+
+pub fn load_routing(db: &DbConnection, account: &AccountId) -> Result<Routing> {
+    let found = db.first(
+        "SELECT state FROM routing WHERE account = ?1",
+        params![account],
+        |row| row.json(0),
+    )?;
+    Ok(found.flatten().unwrap_or_default())
+}
+
+/// Another account's look the same as those that do not exist.
+fn check_targets(
+    routing: &Routing,
+    mode: Option<Mode>,
+    agent: Option<UserId>,
+) -> std::result::Result<(), Failure> {
+    if mode
+        .and_then(Mode::webhook)
+        .is_some_and(|id| !routing.webhooks.contains(&id))
+    {
+        return Err(Failure::invalid(
+            "`webhookId` is not one of this account's webhooks.",
+        ));
+    }
+    match agent.is_none_or(|id| routing.agents.contains(&id)) {
+        true => Ok(()),
+        false => Err(Failure::invalid(
+            "`agentId` is not one of this account's agents.",
+        )),
+    }
+}
+
+pub fn routing_of<'a>(batch: &'a mut Batch<'_>, account: &AccountId) -> Result<&'a Routing> {
+    let db = batch.db;
+    let cached = &mut batch.state_mut::<RoutingCache>().accounts;
+    if !cached.contains_key(account) {
+        cached.insert(account.clone(), load_routing(db, account)?);
+    }
+    Ok(&cached[account])
+}
+
+pub fn route(
+    batch: &mut Batch<'_>,
+    account: &AccountId,
+    of: (ConversationId, &NumberId, Option<&Override>),
+) -> Result<Route> {
+    let (is_shared, now) = (owner_of_shared(batch, of.1).is_some(), batch.now);
+    Ok(routing_of(batch, account)?.resolve(of, is_shared, now))
+}
+
+pub fn change_routing(
+    batch: &mut Batch<'_>,
+    account: &AccountId,
+    change: impl FnOnce(&mut Routing),
+) -> Result<()> {
+    let mut routing = routing_of(batch, account)?.clone();
+    change(&mut routing);
+    let sql = "INSERT INTO routing (account, stamp, state) VALUES (?1, ?2, ?3)
+               ON CONFLICT (account) DO UPDATE SET stamp = ?2, state = ?3";
+    batch.db.execute(
+        sql,
+        params![
+            account,
+            rand::random_range(1..1_i64 << 40),
+            db::json(&routing)?
+        ],
+    )?;
+    // This transaction may yet fail, so the next one reads anew.
+    let cache = batch.state_mut::<RoutingCache>();
+    cache.stamps = None;
+    cache.accounts.insert(account.clone(), routing);
+    Ok(())
+}
+
+/// Appends the lifecycle events with the change.
+pub fn set_override(
+    batch: &mut Batch<'_>,
+    account: &AccountId,
+    before: &Conversation,
+    own: Override,
+) -> Result<()> {
+    let mut route = |own| route(batch, account, (before.id, &before.number, own));
+    let (was, is) = (route(before.routing.as_deref())?, route(Some(&own))?);
+    conversations::forget(batch, before.id);
+    batch.db.execute(
+        "UPDATE conversations SET routing = ?2, assigned_user = ?3, assigned_group = ?4 WHERE id = ?1",
+params![before.id, db::json(&own)?, own.assignment.user.map_or(0, |id| id.0), own.assignment.group.map_or(0, |id| id.0)])?;
+    conversations::count_chat(batch, account, before.assignment(), -1)?;
+    conversations::count_chat(batch, account, own.assignment, 1)?;
+    let after = Conversation {
+        routing: Some(Arc::new(own)),
+        ..before.clone()
+    };
+    for (webhook, is_gained) in was.transition(is) {
+        let change = SubscriptionChange {
+            webhook,
+            is_gained,
+            mode: is.mode,
+            contact: after.contact.clone(),
+        };
+        log::append(
+            batch,
+            NewEvent::within(account, &after, EventBody::Subscription(Arc::new(change))),
+        )?;
+    }
+    Ok(())
+}
+
+pub fn merge_overrides(
+    batch: &mut Batch<'_>,
+    account: &AccountId,
+    ending: &Conversation,
+    lasting: &Conversation,
+) -> Result<()> {
+    // It is counted among the unassigned, if not yet then in a moment.
+    conversations::count_chat(batch, account, Default::default(), -1)?;
+    if ending.routing.is_none() {
+        return Ok(());
+    }
+    let merged = routing_of(batch, account)?.merged(lasting, ending);
+    set_override(batch, account, ending, Override::default())?;
+    set_override(batch, account, lasting, merged)
+}
+
+/// Reads and changes where an account's conversations are routed.
+pub struct RoutingTable {
+    pub(super) database: Arc<Database>,
+    pub(super) numbers: Arc<Numbers>,
+}
+
+impl RoutingTable {
+    pub fn new(database: &Arc<Database>, numbers: &Arc<Numbers>) -> Self {
+        Self {
+            database: database.clone(),
+            numbers: numbers.clone(),
+        }
+    }
+
+    pub async fn route_of(
+        &self,
+        scope: &Scope,
+        conversation: &Conversation,
+    ) -> Result<Route, Failure> {
+        let routing = self.of_account(&scope.account).await?;
+        Ok(routing.of(
+            conversation,
+            self.numbers.is_shared(&conversation.number),
+            Timestamp::now(),
+        ))
+    }
+
+    pub async fn route_number(
+        &self,
+        number: &Number,
+        to: (Mode, Option<UserId>),
+        applies_to_existing: bool,
+    ) -> Result<(), Failure> {
+        if number.is_shared {
+            return Err(managed_by_the_system());
+        }
+        self.save_default(
+            (number.account.clone(), number.id.clone()),
+            to,
+            applies_to_existing,
+        )
+        .await?
+    }
+
+    /// Sets the conversation's override. With no mode, the conversation goes back to its number's default.
+    pub async fn route_conversation(
+        &self,
+        conversation: &Conversation,
+        mode: Option<Mode>,
+        agent: Option<UserId>,
+    ) -> Result<(), Failure> {
+        if self.numbers.is_shared(&conversation.number) {
+            return Err(managed_by_the_system());
+        }
+        self.save_override(conversation.id, mode, agent).await?
+    }
+
+    pub async fn of_account(&self, account: &AccountId) -> Result<Routing> {
+        let account = account.clone();
+        self.database
+            .read(move |db| load_routing(db, &account))
+            .await
+    }
+
+    /// It takes the same time whatever the number of conversations, and tells no webhook.
+    pub async fn save_default(
+        &self,
+        (account, number): (AccountId, NumberId),
+        (mode, agent): (Mode, Option<UserId>),
+        applies_to_existing: bool,
+    ) -> Result<std::result::Result<(), Failure>> {
+        self.database
+            .write(move |batch| {
+                if let Err(refusal) = check_targets(routing_of(batch, &account)?, Some(mode), agent)
+                {
+                    return Ok(Err(refusal));
+                }
+                let newest = batch
+                    .db
+                    .value("SELECT max(id) FROM conversations", &[])?
+                    .unwrap_or(0);
+                let spared = (!applies_to_existing).then_some(newest);
+                change_routing(batch, &account, |routing| {
+                    routing.set_default(&number, mode, agent, spared)
+                })
+                .map(Ok)
+            })
+            .await
+    }
+
+    async fn save_override(
+        &self,
+        id: ConversationId,
+        mode: Option<Mode>,
+        agent: Option<UserId>,
+    ) -> Result<std::result::Result<(), Failure>> {
+        self.database
+            .write(move |batch| {
+                let (account, before) = conversations::load(batch, id)?;
+                let routing = routing_of(batch, &account)?;
+                if let Err(refusal) = check_targets(routing, mode, agent) {
+                    return Ok(Err(refusal));
+                }
+                let own = routing.overriding(&before, mode, agent);
+                set_override(batch, &account, &before, own)?;
+                Ok(Ok(()))
+            })
+            .await
+    }
+}

@@ -1,0 +1,22 @@
+mod drafts;
+mod menus;
+mod merges;
+mod outbox;
+mod receipts;
+mod records;
+mod responder;
+mod statuses;
+mod stored_send;
+mod worker;
+
+pub use self::drafts::{Drafts, with_file};
+pub use self::menus::{note_said, with_choice};
+pub use self::merges::{SplitLanes, follow_merge};
+pub use self::outbox::Outbox;
+pub use self::receipts::ReadReceipts;
+pub use self::records::SendRecords;
+pub use self::responder::Responder;
+pub use self::statuses::{apply_status, keep_early};
+pub use self::stored_send::{
+    PrefetchedSends, announce_send, forget_prefetched_sends, prefetch_sends,
+};

@@ -1,0 +1,61 @@
+//! The way back to whoever asked for a reply to be sent.
+
+use tokio::sync::{OwnedSemaphorePermit, oneshot};
+
+use crate::domain::failure::{Code, Failure};
+use crate::domain::ids::MessageId;
+use crate::domain::reply::ReplyResult;
+
+/// Answers exactly once. If it is dropped unused, as in a crash, it says so rather than nothing.
+pub struct Responder {
+    deliver: Option<Box<dyn FnOnce(ReplyResult) + Send + Sync>>,
+    /// For a caller that does not wait for the outcome.
+    pub on_record: Option<oneshot::Sender<MessageId>>,
+    pub request_bytes: usize,
+    /// This reply's place among its account's unanswered ones.
+    place: Option<OwnedSemaphorePermit>,
+}
+
+impl Responder {
+    pub fn new(
+        request_bytes: usize,
+        deliver: impl FnOnce(ReplyResult) + Send + Sync + 'static,
+    ) -> Self {
+        Self {
+            deliver: Some(Box::new(deliver)),
+            request_bytes,
+            place: None,
+            on_record: None,
+        }
+    }
+
+    pub fn note_recorded(&mut self, send: MessageId) {
+        self.on_record.take().map(|caller| caller.send(send));
+    }
+
+    pub fn has_place(&self) -> bool {
+        self.place.is_some()
+    }
+
+    pub fn hold(&mut self, place: OwnedSemaphorePermit) {
+        self.place = Some(place);
+    }
+
+    pub fn answer(mut self, result: impl Into<ReplyResult>) {
+        // Freed first, so that a caller who has its answer can count on the place.
+        self.place = None;
+        if let Some(deliver) = self.deliver.take() {
+            deliver(result.into());
+        }
+    }
+}
+
+impl Drop for Responder {
+    fn drop(&mut self) {
+        if let Some(deliver) = self.deliver.take() {
+            let message = "The relay failed while handling this reply. \
+                           Repeat it with the same idempotency key.";
+            deliver(Failure::new(Code::InternalError, message).into());
+        }
+    }
+}

@@ -1,0 +1,345 @@
+//! Groups' rosters and their parked events.
+
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::rules::{Grant, Handling, Report, Roster, Unacked};
+use crate::db::{self, Batch, Database, DbConnection, Result, Row, params};
+use crate::domain::access::Scope;
+use crate::domain::event::{Event, Topics};
+use crate::domain::ids::{AccountId, NumberId, Seq};
+use crate::domain::page::{Page, PageRequest};
+use crate::domain::retention::Gap;
+use crate::domain::time::Timestamp;
+use crate::log;
+
+/// What a group hears. Its first member decides.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct GroupFilter {
+    pub topics: Topics,
+    pub number: Option<NumberId>,
+}
+
+pub struct Group {
+    pub id: i64,
+    pub name: String,
+    pub filter: GroupFilter,
+    pub roster: Roster,
+    pub created_at: Timestamp,
+}
+
+pub struct GroupSummary {
+    pub group: Group,
+    pub members: usize,
+    pub lag: i64,
+    pub parked: i64,
+}
+
+pub struct Synced {
+    pub grant: Grant,
+    /// The events of `Grant::redeliveries` that are still in the log.
+    pub events: Vec<Event>,
+    /// Those that retention took.
+    pub gap: Option<Gap>,
+    /// How long this node's lease still runs. After that, others may take what was granted.
+    pub valid_for: Duration,
+}
+
+pub struct Parked {
+    pub seq: Seq,
+    pub attempts: u32,
+    pub parked_at: Timestamp,
+    pub event: Option<Event>,
+}
+
+macro_rules! select_groups {
+    ($rest:literal) => {
+        concat!(
+            "SELECT id, name, topics, number, state, created_at FROM consumer_groups ",
+            $rest
+        )
+    };
+}
+
+fn read(row: &Row<'_>) -> Result<Group> {
+    Ok(Group {
+        id: row.get(0)?,
+        name: row.get(1)?,
+        filter: GroupFilter {
+            topics: Topics::parse(row.text(2)?).map_err(|_| db::damaged(2))?,
+            number: row.get(3)?,
+        },
+        roster: row.json(4)?.ok_or_else(|| db::damaged(4))?,
+        created_at: row.get(5)?,
+    })
+}
+
+fn by_name(db: &DbConnection, account: &AccountId, name: &str) -> Result<Option<Group>> {
+    db.first(
+        select_groups!("WHERE account = ?1 AND name = ?2"),
+        params![account, name],
+        read,
+    )
+}
+
+fn save(db: &DbConnection, group: &Group) -> Result<()> {
+    let sql = "UPDATE consumer_groups SET state = ?2 WHERE id = ?1";
+    db.execute(sql, params![group.id, db::json(&group.roster)?])
+}
+
+/// How far each group that the event is for has come with it.
+pub fn handling_of(db: &DbConnection, event: &Event) -> Result<Vec<(String, Handling)>> {
+    let sql = select_groups!("WHERE account = ?1 AND first_position < ?2 ORDER BY name");
+    let mut all = Vec::new();
+    for group in db.all(sql, params![event.account, event.seq], read)? {
+        let scope = Scope {
+            number: group.filter.number,
+            ..Scope::whole(event.account.clone())
+        };
+        if scope.hears(event, group.filter.topics) {
+            let sql = "SELECT seq FROM parked_events WHERE group_id = ?1 AND seq = ?2";
+            let handling = match db.value::<Seq>(sql, params![group.id, event.seq])? {
+                Some(_) => Handling::Parked,
+                None => group.roster.handling(event.seq, event.conversation),
+            };
+            all.push((group.name, handling));
+        }
+    }
+    Ok(all)
+}
+
+fn leases(db: &DbConnection) -> Result<Vec<(i64, Timestamp)>> {
+    db.all("SELECT id, expires_at FROM nodes", &[], |row| {
+        Ok((row.get(0)?, row.get(1)?))
+    })
+}
+
+fn ids(leases: &[(i64, Timestamp)]) -> Vec<i64> {
+    leases.iter().map(|(node, _)| *node).collect()
+}
+
+fn park(batch: &Batch<'_>, group: &Group, event: &Unacked) -> Result<()> {
+    tracing::warn!(
+        group = group.name,
+        seq = event.seq,
+        attempts = event.attempts,
+        "an event was parked"
+    );
+    batch.db.execute(
+        "INSERT INTO parked_events (group_id, seq, conversation_id, attempts, parked_at)
+         VALUES (?1, ?2, ?3, ?4, ?5) ON CONFLICT DO NOTHING",
+        params![
+            group.id,
+            event.seq,
+            event.conversation,
+            event.attempts,
+            batch.now
+        ],
+    )
+}
+
+/// The stored worker groups and their parked events.
+pub struct WorkerGroups {
+    pub(super) database: Arc<Database>,
+}
+
+impl WorkerGroups {
+    pub fn new(database: &Arc<Database>) -> Self {
+        Self {
+            database: database.clone(),
+        }
+    }
+
+    /// The group of this name, made if it is missing: after `after`, or else before the events
+    /// written since `first_replay_from`. `None` when the account has `limit` groups already.
+    pub async fn find_or_create(
+        &self,
+        account: AccountId,
+        name: String,
+        filter: GroupFilter,
+        (after, first_replay_from): (Option<Seq>, Timestamp),
+        limit: i64,
+    ) -> Result<Option<Group>> {
+        self.database.write(move |batch| {
+            let db = batch.db;
+            if let Some(group) = by_name(db, &account, &name)? {
+                return Ok(Some(group));
+            }
+            let sql = "SELECT count(*) FROM consumer_groups WHERE account = ?1";
+            if db.value(sql, params![account])? >= Some(limit) {
+                return Ok(None);
+            }
+            let start =
+                after.map_or_else(|| log::position_at(db, &account, first_replay_from), Ok)?;
+            let (id, topics) = (batch.next_id(), filter.topics.names().join(","));
+            db.execute(
+                "INSERT INTO consumer_groups (id, account, name, topics, number, state, created_at, first_position)
+                 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)",
+                params![
+                    id,
+                    account,
+                    name,
+                    topics,
+                    filter.number,
+                    db::json(&Roster::starting_after(start))?, batch.now, start
+                ],
+            )?;
+            by_name(db, &account, &name)
+        })
+        .await
+    }
+
+    /// `None` when the group has been deleted.
+    pub async fn sync(
+        &self,
+        account: AccountId,
+        id: i64,
+        report: Report,
+        max_attempts: u32,
+    ) -> Result<Option<Synced>> {
+        self.database
+            .write(move |batch| {
+                let db = batch.db;
+                let Some(mut group) =
+                    db.first(select_groups!("WHERE id = ?1"), params![id], read)?
+                else {
+                    return Ok(None);
+                };
+                let (before, leases) = (group.roster.clone(), leases(db)?);
+                let (grant, parked) = group.roster.sync(&report, &ids(&leases), max_attempts);
+                parked
+                    .iter()
+                    .try_for_each(|event| park(batch, &group, event))?;
+                if group.roster != before {
+                    save(db, &group)?;
+                }
+                let (mut events, mut gap) = (Vec::new(), None);
+                for seq in grant.redeliveries() {
+                    match log::event_at(db, &account, seq)? {
+                        Some(event) => events.push(event),
+                        None if seq <= log::trimmed_seq(db, &account)? => {
+                            gap = Gap::spanning([seq], gap)
+                        }
+                        None => {}
+                    }
+                }
+                let own_lease = leases.iter().find(|(node, _)| *node == report.member.node);
+                Ok(Some(Synced {
+                    events,
+                    gap,
+                    grant,
+                    valid_for: own_lease.map_or(Duration::ZERO, |(_, end)| end.since(batch.now)),
+                }))
+            })
+            .await
+    }
+
+    pub async fn list(&self, account: AccountId) -> Result<Vec<GroupSummary>> {
+        self.database
+            .read(move |db| {
+                let (head, live) = (log::head(db, &account)?, ids(&leases(db)?));
+                let groups = db.all(
+                    select_groups!("WHERE account = ?1 ORDER BY name"),
+                    params![account],
+                    read,
+                )?;
+                let summarise = |group: Group| {
+                    let sql = "SELECT count(*) FROM parked_events WHERE group_id = ?1";
+                    Ok(GroupSummary {
+                        members: group.roster.members_on(&live),
+                        lag: head - group.roster.position(),
+                        parked: db.value(sql, params![group.id])?.unwrap_or(0),
+                        group,
+                    })
+                };
+                groups.into_iter().map(summarise).collect()
+            })
+            .await
+    }
+
+    /// False when there is no such group.
+    pub async fn delete(&self, account: AccountId, name: String) -> Result<bool> {
+        self.database
+            .write(move |batch| {
+                let Some(group) = by_name(batch.db, &account, &name)? else {
+                    return Ok(false);
+                };
+                batch.db.execute(
+                    "DELETE FROM parked_events WHERE group_id = ?1",
+                    params![group.id],
+                )?;
+                batch.db.changes(
+                    "DELETE FROM consumer_groups WHERE id = ?1",
+                    params![group.id],
+                )
+            })
+            .await
+    }
+
+    /// Oldest first. `None` when there is no such group.
+    pub async fn parked(
+        &self,
+        account: AccountId,
+        name: String,
+        page: PageRequest,
+    ) -> Result<Option<Page<Parked>>> {
+        self.database
+            .read(move |db| {
+                let Some(group) = by_name(db, &account, &name)? else {
+                    return Ok(None);
+                };
+                let sql = "SELECT seq, attempts, parked_at FROM parked_events
+                       WHERE group_id = ?1 AND seq > ?2 ORDER BY seq LIMIT ?3";
+                let rows = db.all(
+                    sql,
+                    params![group.id, page.cursor.unwrap_or(0), page.rows()],
+                    |row| {
+                        let seq = row.get(0)?;
+                        let event = log::event_at(db, &account, seq)?;
+                        Ok((
+                            seq,
+                            Parked {
+                                seq,
+                                attempts: row.get(1)?,
+                                parked_at: row.get(2)?,
+                                event,
+                            },
+                        ))
+                    },
+                )?;
+                Ok(Some(page.cut(rows)))
+            })
+            .await
+    }
+
+    /// Gives one parked event, or the oldest ones, back to the group, until it has `room` events
+    /// unacknowledged. Returns how many, or `None` when there is no such group.
+    pub async fn replay_parked(
+        &self,
+        account: AccountId,
+        name: String,
+        only: Option<Seq>,
+        room: usize,
+    ) -> Result<Option<usize>> {
+        self.database
+            .write(move |batch| {
+                let db = batch.db;
+                let Some(mut group) = by_name(db, &account, &name)? else {
+                    return Ok(None);
+                };
+                let room = room.saturating_sub(group.roster.unacknowledged()) as i64;
+                let sql = "SELECT seq, conversation_id, attempts FROM parked_events
+                       WHERE group_id = ?1 AND seq = coalesce(?2, seq) ORDER BY seq LIMIT ?3";
+                let parked = db.all(sql, params![group.id, only, room], |row| {
+                    Ok(Unacked::new(row.get(0)?, row.get(1)?, row.get(2)?))
+                })?;
+                for event in &parked {
+                    let sql = "DELETE FROM parked_events WHERE group_id = ?1 AND seq = ?2";
+                    db.execute(sql, params![group.id, event.seq])?;
+                    group.roster.replay(*event);
+                }
+                save(db, &group).map(|()| Some(parked.len()))
+            })
+            .await
+    }
+}
