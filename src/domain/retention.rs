@@ -1,4 +1,4 @@
-//! How long things are kept.
+//! How long things are kept, and the gap that a consumer is told of when events have gone before it had them.
 
 use std::time::Duration;
 
@@ -10,10 +10,10 @@ use super::time::Timestamp;
 /// Meta repeats a webhook for up to 7 days, so a repeat key outlives what it stands for until this age.
 pub const REPEATS_COME_FOR: Duration = Duration::from_secs(8 * 24 * 60 * 60);
 
-/// A clock that is put right moves by less than this.
-pub const BELIEVED_JUMP: Duration = Duration::from_secs(60 * 60);
+/// A clock that is put right moves by less than this. A longer leap is taken for a fault.
+pub const MAX_CLOCK_CORRECTION: Duration = Duration::from_secs(60 * 60);
 
-/// `None` is for ever.
+/// The age at which each kind of data is deleted. `None` keeps it for ever.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Retention {
     pub events: Option<Duration>,
@@ -22,7 +22,8 @@ pub struct Retention {
 }
 
 impl Retention {
-    /// The log cannot replay a message that is gone.
+    /// Returns the age at which events leave the log. The log cannot replay a message that is gone, so this is the
+    /// shorter of `events` and `messages`.
     pub fn of_log(self) -> Option<Duration> {
         self.events.into_iter().chain(self.messages).min()
     }
@@ -36,20 +37,21 @@ pub struct Gap {
 }
 
 impl Gap {
+    /// Returns the smallest gap that covers these events and the known gap, or `None` if there is neither.
     pub fn spanning(seqs: impl IntoIterator<Item = Seq>, known: Option<Self>) -> Option<Self> {
-        seqs.into_iter().fold(known, |gap, seq| {
-            let Self { from, to } = gap.unwrap_or(Self { from: seq, to: seq });
-            Some(Self {
-                from: from.min(seq),
-                to: to.max(seq),
-            })
-        })
+        let mut span = known;
+        for seq in seqs {
+            let gap = span.get_or_insert(Self { from: seq, to: seq });
+            gap.from = gap.from.min(seq);
+            gap.to = gap.to.max(seq);
+        }
+        span
     }
 }
 
-/// The time by which things are deleted. A clock that leaps ahead while the process runs deletes nothing early.
+/// Returns the time to judge ages by, so that a clock that leaps ahead while the process runs deletes nothing early.
 pub fn cautious_now(started_at: Timestamp, running_for: Duration, now: Timestamp) -> Timestamp {
-    now.min(started_at + running_for + BELIEVED_JUMP)
+    now.min(started_at + running_for + MAX_CLOCK_CORRECTION)
 }
 
 #[cfg(test)]
@@ -61,9 +63,13 @@ mod tests {
     proptest! {
         #![proptest_config(crate::domain::seeded())]
         #[test]
-        fn a_leap_of_the_clock_counts_for_an_hour_at_most(running in 0..1_000_000_i64, leap in -1_000_000..1_000_000_i64) {
+        fn a_leap_of_the_clock_counts_for_an_hour_at_most(
+            running in 0..1_000_000_i64,
+            leap in -1_000_000..1_000_000_i64,
+        ) {
             let start = 2_000_000;
-            let now = cautious_now(Timestamp::from_seconds(start), Duration::from_secs(running as u64), Timestamp::from_seconds(start + running + leap));
+            let clock = Timestamp::from_seconds(start + running + leap);
+            let now = cautious_now(Timestamp::from_seconds(start), Duration::from_secs(running as u64), clock);
             prop_assert_eq!(now.seconds(), start + running + leap.min(3600));
         }
     }

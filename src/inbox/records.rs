@@ -1,17 +1,18 @@
-//! An account's short lists: tags, saved responses and contact providers.
+//! An account's short lists: tags, saved responses and contact providers. Each record is stored as one JSON object.
 
 use std::sync::Arc;
 
+use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::accounts::{self, UserGroup};
-use crate::db::{self, Database, DbConnection, Result, params};
+use crate::db::{self, Batch, Database, DbConnection, Result, params};
 use crate::domain::failure::{Checked, Code, Failure};
 use crate::domain::ids::AccountId;
 use crate::domain::team::{Tag, User};
 use crate::routing;
 
-/// The numbers are stored.
+/// Which list a record belongs to. The numbers are stored.
 #[derive(Clone, Copy, PartialEq)]
 pub enum RecordKind {
     Tag = 1,
@@ -20,53 +21,35 @@ pub enum RecordKind {
 }
 
 impl RecordKind {
-    /// With how many an account may have.
-    fn name(self) -> (&'static str, i64) {
+    /// The refusal for an id that names no record of this kind.
+    pub fn unknown(self) -> Failure {
+        let message = format!("No such {} in this account.", self.name());
+        Failure::new(Code::NotFound, message)
+    }
+
+    fn name(self) -> &'static str {
         match self {
-            Self::Tag => ("tag", 1000),
-            Self::SavedResponse => ("saved response", 5000),
-            Self::ContactProvider => ("contact provider", 10),
+            Self::Tag => "tag",
+            Self::SavedResponse => "saved response",
+            Self::ContactProvider => "contact provider",
         }
     }
 
-    pub fn unknown(self) -> Failure {
-        Failure::new(
-            Code::NotFound,
-            format!("No such {} in this account.", self.name().0),
-        )
+    fn limit_per_account(self) -> i64 {
+        match self {
+            Self::Tag => 1000,
+            Self::SavedResponse => 5000,
+            Self::ContactProvider => 10,
+        }
     }
 }
 
-/// What the inbox's views name by ids.
+/// The users, groups and tags that the inbox's rows refer to by their ids.
 #[derive(Default)]
 pub struct Directory {
     pub users: Vec<User>,
     pub groups: Vec<UserGroup>,
     pub tags: Vec<Tag>,
-}
-
-fn all<T: serde::de::DeserializeOwned>(
-    db: &DbConnection,
-    account: &AccountId,
-    kind: RecordKind,
-) -> Result<Vec<T>> {
-    let sql = "SELECT body FROM records WHERE account = ?1 AND kind = ?2 ORDER BY id";
-    db.all(sql, params![account, kind as i64], |row| {
-        row.json(0)?.ok_or_else(|| db::damaged(0))
-    })
-}
-
-pub fn tags(db: &DbConnection, account: &AccountId) -> Result<Vec<Tag>> {
-    all(db, account, RecordKind::Tag)
-}
-
-pub fn tag(db: &DbConnection, account: &AccountId, id: i64) -> Result<Option<Tag>> {
-    let sql = "SELECT body FROM records WHERE account = ?1 AND kind = ?2 AND id = ?3";
-    Ok(db
-        .first(sql, params![account, RecordKind::Tag as i64, id], |row| {
-            row.json(0)
-        })?
-        .flatten())
 }
 
 /// An account's tags, taggings, saved responses and contact providers.
@@ -94,8 +77,8 @@ impl InboxRecords {
             .await
     }
 
-    /// Oldest first.
-    pub async fn records<T: serde::de::DeserializeOwned + Send + 'static>(
+    /// Returns the account's records of one kind, oldest first.
+    pub async fn records<T: DeserializeOwned + Send + 'static>(
         &self,
         account: AccountId,
         kind: RecordKind,
@@ -103,6 +86,7 @@ impl InboxRecords {
         self.database.read(move |db| all(db, &account, kind)).await
     }
 
+    /// Returns the ids of what `records` would return, without reading the records.
     pub async fn record_ids(&self, account: AccountId, kind: RecordKind) -> Result<Vec<i64>> {
         let sql = "SELECT id FROM records WHERE account = ?1 AND kind = ?2 ORDER BY id";
         self.database
@@ -110,7 +94,7 @@ impl InboxRecords {
             .await
     }
 
-    /// Returns the object with its `id`.
+    /// Stores a JSON object, and returns it with the `id` that it was given.
     pub async fn add_record(
         &self,
         account: AccountId,
@@ -118,29 +102,11 @@ impl InboxRecords {
         mut body: Value,
     ) -> Checked<Value> {
         self.database
-            .write(move |batch| {
-                let (name, most) = kind.name();
-                if batch.db.value(
-                    "SELECT count(*) FROM records WHERE account = ?1 AND kind = ?2",
-                    params![account, kind as i64],
-                )? >= Some(most)
-                {
-                    return Ok(Err(Failure::invalid(format!(
-                        "An account may have {most} {name}s; delete one first."
-                    ))));
-                }
-                let id = batch.next_small_id()?;
-                body["id"] = id.into();
-                batch.db.execute(
-                    "INSERT INTO records (account, kind, id, body) VALUES (?1, ?2, ?3, ?4)",
-                    params![account, kind as i64, id, db::json(&body)?],
-                )?;
-                Ok(Ok(body.clone()))
-            })
+            .write(move |batch| add(batch, &account, kind, &mut body))
             .await?
     }
 
-    /// A tag takes its taggings and its rules with it, and stays in the histories.
+    /// Deletes a record. A tag takes its taggings and its rules with it, but stays in the histories.
     pub async fn delete_record(
         &self,
         account: AccountId,
@@ -148,23 +114,79 @@ impl InboxRecords {
         id: i64,
     ) -> Checked<()> {
         self.database
-            .write(move |batch| {
-                if !batch.db.changes(
-                    "DELETE FROM records WHERE account = ?1 AND kind = ?2 AND id = ?3",
-                    params![account, kind as i64, id],
-                )? {
-                    return Ok(Err(kind.unknown()));
-                }
-                if kind == RecordKind::Tag {
-                    batch
-                        .db
-                        .execute("DELETE FROM taggings WHERE tag_id = ?1", params![id])?;
-                    routing::change_routing(batch, &account, |routing| {
-                        routing.rules.retain(|rule| rule.tag != Some(id))
-                    })?;
-                }
-                Ok(Ok(()))
-            })
+            .write(move |batch| delete(batch, &account, kind, id))
             .await?
     }
+}
+
+pub(super) fn tags(db: &DbConnection, account: &AccountId) -> Result<Vec<Tag>> {
+    all(db, account, RecordKind::Tag)
+}
+
+pub(super) fn tag(db: &DbConnection, account: &AccountId, id: i64) -> Result<Option<Tag>> {
+    let sql = "SELECT body FROM records WHERE account = ?1 AND kind = ?2 AND id = ?3";
+    let kind = RecordKind::Tag as i64;
+    let found = db.first(sql, params![account, kind, id], |row| row.json(0))?;
+    Ok(found.flatten())
+}
+
+/// The refusal for a rule or a tagging whose tag the account does not have.
+pub(super) fn unknown_tag() -> Failure {
+    Failure::invalid("`tag` is not one of this account's tags.")
+}
+
+fn all<T: DeserializeOwned>(
+    db: &DbConnection,
+    account: &AccountId,
+    kind: RecordKind,
+) -> Result<Vec<T>> {
+    let sql = "SELECT body FROM records WHERE account = ?1 AND kind = ?2 ORDER BY id";
+    db.all(sql, params![account, kind as i64], |row| {
+        row.json(0)?.ok_or_else(|| db::damaged(0))
+    })
+}
+
+fn add(
+    batch: &Batch<'_>,
+    account: &AccountId,
+    kind: RecordKind,
+    body: &mut Value,
+) -> Result<Checked<Value>> {
+    let sql = "SELECT count(*) FROM records WHERE account = ?1 AND kind = ?2";
+    let count = batch.db.value(sql, params![account, kind as i64])?;
+    let limit = kind.limit_per_account();
+    if count >= Some(limit) {
+        let name = kind.name();
+        let message = format!("An account may have {limit} {name}s; delete one first.");
+        return Ok(Err(Failure::invalid(message)));
+    }
+
+    let id = batch.next_small_id()?;
+    body["id"] = id.into();
+    let json = db::json(body)?;
+    let sql = "INSERT INTO records (account, kind, id, body) VALUES (?1, ?2, ?3, ?4)";
+    batch
+        .db
+        .execute(sql, params![account, kind as i64, id, json])?;
+    Ok(Ok(body.clone()))
+}
+
+fn delete(
+    batch: &mut Batch<'_>,
+    account: &AccountId,
+    kind: RecordKind,
+    id: i64,
+) -> Result<Checked<()>> {
+    let sql = "DELETE FROM records WHERE account = ?1 AND kind = ?2 AND id = ?3";
+    if !batch.db.changes(sql, params![account, kind as i64, id])? {
+        return Ok(Err(kind.unknown()));
+    }
+    if kind == RecordKind::Tag {
+        let sql = "DELETE FROM taggings WHERE tag_id = ?1";
+        batch.db.execute(sql, params![id])?;
+        routing::change_routing(batch, account, |routing| {
+            routing.rules.retain(|rule| rule.tag != Some(id));
+        })?;
+    }
+    Ok(Ok(()))
 }

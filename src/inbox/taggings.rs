@@ -1,25 +1,32 @@
-//! Tags on chats and on messages.
+//! Putting tags on chats and on messages, and taking them off.
 
 use serde_json::Value;
 
+use super::history::{self, Cause};
 use super::records::{self, InboxRecords};
-use super::{assignments, history};
+use super::rules;
 use crate::conversations;
 use crate::db::{self, Batch, DbConnection, Result, Row, params};
 use crate::domain::failure::{Checked, Failure};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, UserId};
-use crate::domain::team::{Change, TeamEvent};
+use crate::domain::team::Change;
 
+/// The `message_id` of a tagging that is on the chat itself.
+const NO_MESSAGE: MessageId = MessageId(0);
+
+/// One tag on one chat or message.
 #[derive(Clone)]
 pub struct Tagging {
     pub id: i64,
     pub tag: i64,
     pub chat: ConversationId,
-    /// With its id on the wire. `None` for the chat's own.
+    /// The tagged message, with its id on the wire. It is `None` for a tag on the chat itself.
     pub message: Option<(MessageId, String)>,
+    /// Whatever the caller wants kept with the tagging.
     pub extra: Value,
 }
 
+/// The start of a query for `read_tagging`.
 macro_rules! select_taggings {
     ($rest:literal) => {
         concat!(
@@ -29,31 +36,107 @@ macro_rules! select_taggings {
     };
 }
 
-fn read(row: &Row<'_>) -> Result<Tagging> {
-    let message = Some(row.get::<MessageId>(3)?).zip(row.get(4)?);
+impl InboxRecords {
+    /// Stores a tagging under a new id, and follows the tag's rule in the same write.
+    ///
+    /// A message's tag goes on its chat too.
+    pub async fn add_tagging(&self, new: Tagging, by: Option<UserId>) -> Checked<Tagging> {
+        self.database
+            .write(move |batch| add(batch, &new, by))
+            .await?
+    }
+
+    pub async fn tagging(&self, account: AccountId, id: i64) -> Result<Option<Tagging>> {
+        let sql = select_taggings!(
+            "WHERE id = ?1 AND (SELECT account FROM conversations c WHERE c.id = conversation_id) = ?2"
+        );
+        self.database
+            .read(move |db| db.first(sql, params![id, account], read_tagging))
+            .await
+    }
+
+    pub async fn remove_tagging(&self, tagging: Tagging, by: Option<UserId>) -> Result<()> {
+        let sql = "DELETE FROM taggings WHERE id = ?1";
+        self.database
+            .write(move |batch| {
+                if batch.db.changes(sql, params![tagging.id])? {
+                    record_change(batch, &tagging, false, by)?;
+                }
+                Ok(())
+            })
+            .await
+    }
+}
+
+/// Returns the taggings on the chat itself, oldest first.
+pub(super) fn of_chat(db: &DbConnection, chat: ConversationId) -> Result<Vec<Tagging>> {
+    of_message(db, chat, NO_MESSAGE)
+}
+
+/// Returns the taggings on a message, oldest first.
+pub(super) fn of_message(
+    db: &DbConnection,
+    chat: ConversationId,
+    message: MessageId,
+) -> Result<Vec<Tagging>> {
+    let sql = select_taggings!("WHERE conversation_id = ?1 AND message_id = ?2 ORDER BY id");
+    db.all(sql, params![chat, message], read_tagging)
+}
+
+fn read_tagging(row: &Row<'_>) -> Result<Tagging> {
+    let message_id: MessageId = row.get(3)?;
+    let wire_id: Option<String> = row.get(4)?;
     Ok(Tagging {
         id: row.get(0)?,
         tag: row.get(1)?,
         chat: row.get(2)?,
-        message,
+        message: wire_id.map(|wire_id| (message_id, wire_id)),
         extra: row.json(5)?.unwrap_or_default(),
     })
 }
 
-/// The message's, or with `None` the chat's own.
-pub fn on(
-    db: &DbConnection,
-    chat: ConversationId,
-    message: Option<MessageId>,
-) -> Result<Vec<Tagging>> {
-    db.all(
-        select_taggings!("WHERE conversation_id = ?1 AND message_id = ?2 ORDER BY id"),
-        params![chat, message.unwrap_or(MessageId(0))],
-        read,
-    )
+fn add(batch: &mut Batch<'_>, new: &Tagging, by: Option<UserId>) -> Result<Checked<Tagging>> {
+    let (account, chat) = conversations::load(batch, new.chat)?;
+    if records::tag(batch.db, &account, new.tag)?.is_none() {
+        return Ok(Err(records::unknown_tag()));
+    }
+    // The chat has another id if it has been merged since the caller found it.
+    let new = Tagging {
+        chat: chat.id,
+        ..new.clone()
+    };
+    let Some(added) = insert(batch, new, by)? else {
+        return Ok(Err(Failure::invalid("It has that tag already.")));
+    };
+    if added.message.is_some() {
+        let on_chat = Tagging {
+            message: None,
+            ..added.clone()
+        };
+        insert(batch, on_chat, by)?;
+    }
+    rules::apply_rules(batch, &account, chat.id, Some(added.tag))?;
+    Ok(Ok(added))
 }
 
-fn tell_of_tagging(
+/// Returns the tagging with its new id, or `None` when the chat or message has the tag already.
+fn insert(batch: &mut Batch<'_>, new: Tagging, by: Option<UserId>) -> Result<Option<Tagging>> {
+    let id = batch.next_small_id()?;
+    let (message_id, wire_id) = new.message.clone().unzip();
+    let message_id = message_id.unwrap_or(NO_MESSAGE);
+    let extra = db::json(&new.extra)?;
+    let sql = "INSERT INTO taggings (id, tag_id, conversation_id, message_id, message_name, extra)
+               VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO NOTHING";
+    let values = params![id, new.tag, new.chat, message_id, wire_id, extra];
+    if !batch.db.changes(sql, values)? {
+        return Ok(None);
+    }
+    record_change(batch, &new, true, by)?;
+    Ok(Some(Tagging { id, ..new }))
+}
+
+/// Writes to the history that a tagging was added or removed.
+fn record_change(
     batch: &mut Batch<'_>,
     tagging: &Tagging,
     added: bool,
@@ -69,90 +152,5 @@ fn tell_of_tagging(
         message: tagging.message.clone(),
         extra: tagging.extra.clone(),
     };
-    history::tell_team(batch, &account, &chat, TeamEvent { by, change }, false)
-}
-
-/// `None` when it is there already.
-fn insert_tagging(
-    batch: &mut Batch<'_>,
-    new: &Tagging,
-    by: Option<UserId>,
-) -> Result<Option<Tagging>> {
-    let (id, (message, name)) = (batch.next_small_id()?, new.message.clone().unzip());
-    let sql = "INSERT INTO taggings (id, tag_id, conversation_id, message_id, message_name, extra) VALUES (?1, ?2, ?3, ?4, ?5, ?6) ON CONFLICT DO NOTHING";
-    if !batch.db.changes(
-        sql,
-        params![
-            id,
-            new.tag,
-            new.chat,
-            message.unwrap_or(MessageId(0)),
-            name,
-            db::json(&new.extra)?
-        ],
-    )? {
-        return Ok(None);
-    }
-    tell_of_tagging(batch, new, true, by).map(|()| Some(Tagging { id, ..new.clone() }))
-}
-
-impl InboxRecords {
-    /// A message's tag goes on its chat too. The tag's rule is followed in the same write.
-    pub async fn add_tagging(&self, new: Tagging, by: Option<UserId>) -> Checked<Tagging> {
-        self.database
-            .write(move |batch| {
-                let (account, chat) = conversations::load(batch, new.chat)?;
-                if records::tag(batch.db, &account, new.tag)?.is_none() {
-                    return Ok(Err(Failure::invalid(
-                        "`tag` is not one of this account's tags.",
-                    )));
-                }
-                let Some(made) = insert_tagging(
-                    batch,
-                    &Tagging {
-                        chat: chat.id,
-                        ..new.clone()
-                    },
-                    by,
-                )?
-                else {
-                    return Ok(Err(Failure::invalid("It has that tag already.")));
-                };
-                if made.message.is_some() {
-                    insert_tagging(
-                        batch,
-                        &Tagging {
-                            message: None,
-                            ..made.clone()
-                        },
-                        by,
-                    )?;
-                }
-                assignments::apply_rules(batch, &account, chat.id, Some(new.tag)).map(|_| Ok(made))
-            })
-            .await?
-    }
-
-    pub async fn tagging(&self, account: AccountId, id: i64) -> Result<Option<Tagging>> {
-        let sql = select_taggings!(
-            "WHERE id = ?1 AND (SELECT account FROM conversations c WHERE c.id = conversation_id) = ?2"
-        );
-        self.database
-            .read(move |db| db.first(sql, params![id, account], read))
-            .await
-    }
-
-    pub async fn remove_tagging(&self, tagging: Tagging, by: Option<UserId>) -> Result<()> {
-        self.database
-            .write(move |batch| {
-                match batch
-                    .db
-                    .changes("DELETE FROM taggings WHERE id = ?1", params![tagging.id])?
-                {
-                    true => tell_of_tagging(batch, &tagging, false, by),
-                    false => Ok(()),
-                }
-            })
-            .await
-    }
+    history::record(batch, &account, &chat, change, Cause::Caller(by))
 }

@@ -1,7 +1,9 @@
-//! Removing a message or a file with all that hangs on it, for retention and for erasure.
+//! Removing an event, a message or a file with all that depends on it. Expiry and erasure both do so.
 //!
-//! Bytes and the search index lie outside the transaction. They are listed in `leftovers` with it,
-//! so a crash cannot leave them behind for good.
+//! Files' bytes and the search index lie outside the transaction. They are listed in `leftovers` within it, so a
+//! crash cannot leave them behind for good.
+
+use std::collections::BTreeMap;
 
 use crate::conversations::current_id;
 use crate::db::{self, Batch, Leftover, Result, Row, params};
@@ -9,162 +11,175 @@ use crate::domain::ids::{AccountId, ConversationId, MediaId, MessageId, NumberId
 use crate::domain::inbound::RepeatKey;
 use crate::domain::retention::REPEATS_COME_FOR;
 use crate::domain::time::Timestamp;
-use crate::media::forget_file;
-use crate::{log, sending};
+use crate::{log, media, sending};
 
-/// Rows that one transaction removes, so that messages are not kept waiting.
-pub const STEP: i64 = 200;
+/// How many rows one transaction removes. It is small, so that messages are not kept waiting.
+pub(super) const ROWS_PER_STEP: i64 = 200;
 
-/// What removing an event takes.
-pub struct Doomed {
+/// What must be known of an event to remove it.
+pub(super) struct RemovableEvent {
     pub seq: Seq,
     pub at: Timestamp,
-    /// As it is called now.
-    pub conversation: Option<ConversationId>,
-    /// When the event is itself a message.
+    /// The id that the event's conversation has now, after any merges.
+    conversation: Option<ConversationId>,
+    /// Set when the event is itself a message, and not one about a message.
     pub message: Option<MessageId>,
     number: Option<NumberId>,
-    key: Option<RepeatKey>,
+    repeat_key: Option<RepeatKey>,
 }
 
-/// The start of a query for `Doomed::read`, over `events e`.
-macro_rules! select_doomed {
-    ($rest:literal) => {
+/// The start of a query for `RemovableEvent::read`. `$source` must call the table of events `e`.
+macro_rules! select_removable {
+    ($source:literal) => {
         concat!(
             "SELECT e.seq, e.created_at, ",
             $crate::conversations::current_id!("e.conversation_id"),
             ", CASE e.kind WHEN 'message' THEN e.message_id END, e.number, e.repeat_key, e.conversation_id FROM ",
-            $rest
+            $source
         )
     };
 }
-pub(crate) use select_doomed;
+pub(super) use select_removable;
 
-impl Doomed {
+impl RemovableEvent {
     pub fn read(row: &Row<'_>) -> Result<Self> {
+        let current_conversation: Option<ConversationId> = row.get(2)?;
+        let stored_conversation = row.get(6)?;
         Ok(Self {
             seq: row.get(0)?,
             at: row.get(1)?,
-            conversation: row.get::<Option<_>>(2)?.or(row.get(6)?),
+            conversation: current_conversation.or(stored_conversation),
             message: row.get(3)?,
             number: row.get(4)?,
-            key: row.get(5)?,
+            repeat_key: row.get(5)?,
         })
     }
 }
 
-fn retire_key(batch: &Batch<'_>, key: RepeatKey, event: &Doomed) -> Result<()> {
-    let (due, own) = (
-        event.at + REPEATS_COME_FOR,
-        event.message.map_or(0, |id| id.0),
-    );
-    if due <= batch.now {
-        let sql = "DELETE FROM repeat_keys WHERE repeat_key = ?1 AND coalesce(message_id, 0) = ?2";
-        return batch.db.execute(sql, params![key, own]);
-    }
-    let sql = "INSERT INTO retired_keys (due_at, repeat_key) SELECT ?3, repeat_key FROM repeat_keys
-               WHERE repeat_key = ?1 AND coalesce(message_id, 0) = ?2 ON CONFLICT DO NOTHING";
-    batch.db.execute(sql, params![key, own, due])
-}
-
-pub fn remove_file(batch: &Batch<'_>, id: &MediaId) -> Result<()> {
-    forget_file(batch.db, id)?;
-    db::leave_over(batch, &Leftover::File(id.clone()))
-}
-
-/// A file goes with the last message that has it.
-fn remove_message(
-    batch: &Batch<'_>,
+/// Removes events, and the messages that they are. The events must be in the log's indexes already.
+///
+/// An event that is still within the log leaves an empty one in its place, since `seq` has no holes.
+pub(super) fn remove_events(
+    batch: &mut Batch<'_>,
     account: &AccountId,
-    event: &Doomed,
-    id: MessageId,
+    events: &[RemovableEvent],
 ) -> Result<()> {
     let db = batch.db;
-    let provider_id = db.value::<String>(
-        "SELECT provider_id FROM messages WHERE id = ?1",
-        params![id],
-    )?;
-    for (number, provider_id) in event.number.iter().zip(&provider_id) {
-        (RepeatKey::all_of(number, provider_id).into_iter())
-            .try_for_each(|key| retire_key(batch, key, event))?;
-    }
-    for file in db.all(
-        "SELECT media_id FROM media_uses WHERE message_id = ?1",
-        params![id],
-        |row| row.get(0),
-    )? {
-        db.execute(
-            "DELETE FROM media_uses WHERE media_id = ?1 AND message_id = ?2",
-            params![file, id],
-        )?;
-        if db
-            .value::<MessageId>(
-                "SELECT message_id FROM media_uses WHERE media_id = ?1 LIMIT 1",
-                params![file],
-            )?
-            .is_none()
-        {
-            remove_file(batch, &file)?;
-        }
-    }
-    let statements = [
-        "DELETE FROM taggings WHERE conversation_id = ?1 AND message_id = ?2",
-        "DELETE FROM menus WHERE conversation_id = ?1 AND message_id = ?2",
-    ];
-    statements
-        .iter()
-        .try_for_each(|sql| db.execute(sql, params![event.conversation, id]))?;
-    db.execute("DELETE FROM messages WHERE id = ?1", params![id])?;
-    db.execute(
-        "UPDATE accounts SET messages = messages - 1 WHERE id = ?1",
-        params![account],
-    )?;
-    db::leave_over(batch, &Leftover::MessageEntry(id))
-}
-
-/// Within the log, each leaves an empty event in its place, since `seq` has no holes. They must
-/// be in the trailing indexes.
-pub fn remove_events(batch: &mut Batch<'_>, account: &AccountId, events: &[Doomed]) -> Result<()> {
-    let (db, trimmed) = (batch.db, log::trimmed_seq(batch.db, account)?);
+    let trimmed_seq = log::trimmed_seq(db, account)?;
     sending::forget_prefetched_sends(batch);
-    let mut latest = std::collections::BTreeMap::new();
+
+    let mut latest_removed = BTreeMap::new();
     for event in events {
-        event
-            .key
-            .map_or(Ok(()), |key| retire_key(batch, key, event))?;
-        if let Some((id, conversation)) = event.message.zip(event.conversation) {
-            remove_message(batch, account, event, id)?;
-            latest
-                .entry(conversation)
-                .and_modify(|last| *last = id.max(*last))
-                .or_insert(id);
+        if let Some(key) = event.repeat_key {
+            retire_key(batch, key, event)?;
         }
-        db.execute(
-            "DELETE FROM timeline WHERE conversation_id = ?1 AND seq = ?2",
-            params![event.conversation, event.seq],
-        )?;
-        let sql = match event.seq <= trimmed {
-            true => "DELETE FROM events WHERE account = ?1 AND seq = ?2",
-            false => "UPDATE events SET kind = 'erased', number = NULL, conversation_id = NULL, message_id = NULL, window_opened_at = NULL,
-                      audience = NULL, repeat_key = NULL, detail = NULL WHERE account = ?1 AND seq = ?2",
+        if let Some(message) = event.message
+            && let Some(conversation) = event.conversation
+        {
+            remove_message(batch, account, event, message)?;
+            let latest = latest_removed.entry(conversation).or_insert(message);
+            *latest = message.max(*latest);
+        }
+        let sql = "DELETE FROM timeline WHERE conversation_id = ?1 AND seq = ?2";
+        db.execute(sql, params![event.conversation, event.seq])?;
+
+        let sql = if event.seq <= trimmed_seq {
+            "DELETE FROM events WHERE account = ?1 AND seq = ?2"
+        } else {
+            "UPDATE events
+             SET kind = 'erased', number = NULL, conversation_id = NULL, message_id = NULL, window_opened_at = NULL,
+                 audience = NULL, repeat_key = NULL, detail = NULL
+             WHERE account = ?1 AND seq = ?2"
         };
         db.execute(sql, params![account, event.seq])?;
     }
-    let statements = [
-        // A send that still waits has an old id and no event yet.
-        concat!(
-            "DELETE FROM idempotency_keys WHERE message_id <= ?2 AND conversation_id = ",
-            current_id!("?1"),
-            " AND NOT EXISTS (SELECT 1 FROM messages m WHERE m.id = idempotency_keys.message_id)"
-        ),
-        // The last one still holds for later messages.
-        "DELETE FROM correlations WHERE conversation_id = ?1
-         AND message_id < (SELECT max(message_id) FROM correlations WHERE conversation_id = ?1 AND message_id <= ?2)",
-    ];
-    for (conversation, id) in latest {
-        statements
-            .iter()
-            .try_for_each(|sql| db.execute(sql, params![conversation, id]))?;
+
+    for (conversation, message) in latest_removed {
+        remove_send_keys(batch, conversation, message)?;
     }
     Ok(())
+}
+
+/// Removes what is known of a file, and lists its bytes as a leftover.
+pub(super) fn remove_file(batch: &Batch<'_>, id: &MediaId) -> Result<()> {
+    media::forget_file(batch.db, id)?;
+    db::leave_over(batch, &Leftover::File(id.clone()))
+}
+
+fn remove_message(
+    batch: &Batch<'_>,
+    account: &AccountId,
+    event: &RemovableEvent,
+    id: MessageId,
+) -> Result<()> {
+    let db = batch.db;
+    let sql = "SELECT provider_id FROM messages WHERE id = ?1";
+    if let Some(provider_id) = db.value::<String>(sql, params![id])?
+        && let Some(number) = &event.number
+    {
+        for key in RepeatKey::all_of(number, &provider_id) {
+            retire_key(batch, key, event)?;
+        }
+    }
+    release_files(batch, id)?;
+
+    let sql = "DELETE FROM taggings WHERE conversation_id = ?1 AND message_id = ?2";
+    db.execute(sql, params![event.conversation, id])?;
+    let sql = "DELETE FROM menus WHERE conversation_id = ?1 AND message_id = ?2";
+    db.execute(sql, params![event.conversation, id])?;
+    db.execute("DELETE FROM messages WHERE id = ?1", params![id])?;
+    let sql = "UPDATE accounts SET messages = messages - 1 WHERE id = ?1";
+    db.execute(sql, params![account])?;
+    db::leave_over(batch, &Leftover::MessageEntry(id))
+}
+
+/// Ends a message's use of its files. A file is removed with the last message that has it.
+fn release_files(batch: &Batch<'_>, message: MessageId) -> Result<()> {
+    let db = batch.db;
+    let sql = "SELECT media_id FROM media_uses WHERE message_id = ?1";
+    let files: Vec<MediaId> = db.all(sql, params![message], |row| row.get(0))?;
+    for file in files {
+        let sql = "DELETE FROM media_uses WHERE media_id = ?1 AND message_id = ?2";
+        db.execute(sql, params![file, message])?;
+        let sql = "SELECT message_id FROM media_uses WHERE media_id = ?1 LIMIT 1";
+        let other_message = db.value::<MessageId>(sql, params![file])?;
+        if other_message.is_none() {
+            remove_file(batch, &file)?;
+        }
+    }
+    Ok(())
+}
+
+/// Deletes a repeat key that stands for the event. While a repeat can still come, the key is only listed for expiry.
+fn retire_key(batch: &Batch<'_>, key: RepeatKey, event: &RemovableEvent) -> Result<()> {
+    let due_at = event.at + REPEATS_COME_FOR;
+    let message_id = event.message.map_or(0, |id| id.0);
+    if due_at <= batch.now {
+        let sql = "DELETE FROM repeat_keys WHERE repeat_key = ?1 AND coalesce(message_id, 0) = ?2";
+        return batch.db.execute(sql, params![key, message_id]);
+    }
+    let sql = "INSERT INTO retired_keys (due_at, repeat_key)
+               SELECT ?3, repeat_key FROM repeat_keys WHERE repeat_key = ?1 AND coalesce(message_id, 0) = ?2
+               ON CONFLICT DO NOTHING";
+    batch.db.execute(sql, params![key, message_id, due_at])
+}
+
+/// Removes a conversation's idempotency keys and correlations up to its latest removed message.
+fn remove_send_keys(
+    batch: &Batch<'_>,
+    conversation: ConversationId,
+    through: MessageId,
+) -> Result<()> {
+    // A send that still waits has an old id and no event yet. Its message exists, so its key stays.
+    let sql = concat!(
+        "DELETE FROM idempotency_keys WHERE message_id <= ?2 AND conversation_id = ",
+        current_id!("?1"),
+        " AND NOT EXISTS (SELECT 1 FROM messages m WHERE m.id = idempotency_keys.message_id)"
+    );
+    batch.db.execute(sql, params![conversation, through])?;
+
+    // The last correlation stays, since it still applies to later messages.
+    let sql = "DELETE FROM correlations WHERE conversation_id = ?1 AND message_id < (
+                   SELECT max(message_id) FROM correlations WHERE conversation_id = ?1 AND message_id <= ?2)";
+    batch.db.execute(sql, params![conversation, through])
 }
