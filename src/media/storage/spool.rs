@@ -1,20 +1,22 @@
-//! A file on its way in.
+//! A file on its way in: a temporary file that is measured and hashed as it is written.
 
 use std::io;
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use futures_util::StreamExt;
 use ring::digest;
 use tempfile::{NamedTempFile, TempPath};
 use tokio::fs::File;
 use tokio::io::{AsyncWriteExt, BufWriter};
+use tokio::task::spawn_blocking;
+use tokio::time::timeout;
 
-use super::{Chunks, READ_BYTES, read_file};
+use super::chunks::{BUFFER_BYTES, Chunks, read_range};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::files::{self, MAX_FILE_BYTES};
 use crate::outbound::STALL_TIMEOUT;
 
-/// Enough to tell a file's type by.
+/// This much of a file's start is enough to tell its type by.
 const HEAD_BYTES: usize = 4096;
 
 #[derive(Debug, thiserror::Error)]
@@ -34,46 +36,39 @@ impl From<SpoolError> for Failure {
             SpoolError::Source(cause) => Self::invalid(format!("The file was cut short: {cause}.")),
             SpoolError::Disk(cause) => {
                 tracing::error!(%cause, "a file could not be stored");
-                Self::new(
-                    Code::Unavailable,
-                    format!("The file could not be stored ({cause}). Try again."),
-                )
+                let message = format!("The file could not be stored ({cause}). Try again.");
+                Self::new(Code::Unavailable, message)
             }
         }
     }
 }
 
-/// Dropping it, or what it becomes, removes the file.
+/// A file that is being written. Dropping it removes the file.
 pub struct Spool {
     file: BufWriter<File>,
-    /// `None` for a file with no name, which not even a crash leaves behind.
+    /// This is `None` for a file with no name, which not even a crash leaves behind.
     path: Option<TempPath>,
     hash: digest::Context,
     size: u64,
     head: Vec<u8>,
 }
 
+/// A whole file, ready for `Files::keep`. Dropping it removes the file.
 pub struct Spooled {
     file: File,
     path: Option<TempPath>,
     pub sha256: digest::Digest,
     pub size: u64,
+    /// The file's first bytes, to tell its type by.
     pub head: Vec<u8>,
 }
 
 impl Spool {
+    /// Creates a file in `folder`, or without one a file with no name in the system's temporary folder.
     pub(super) async fn new(folder: Option<PathBuf>) -> io::Result<Self> {
-        let create = || {
-            let Some(folder) = folder else {
-                return io::Result::Ok((tempfile::tempfile()?, None));
-            };
-            std::fs::create_dir_all(&folder)?;
-            let (file, path) = NamedTempFile::new_in(folder)?.into_parts();
-            Ok((file, Some(path)))
-        };
-        let (file, path) = tokio::task::spawn_blocking(create).await??;
+        let (file, path) = spawn_blocking(|| create_temporary(folder)).await??;
         Ok(Self {
-            file: BufWriter::with_capacity(READ_BYTES, file.into()),
+            file: BufWriter::with_capacity(BUFFER_BYTES, file.into()),
             path,
             hash: digest::Context::new(&digest::SHA256),
             size: 0,
@@ -86,22 +81,23 @@ impl Spool {
         if self.size > MAX_FILE_BYTES {
             return Err(SpoolError::TooLarge);
         }
-        self.head
-            .extend(bytes.iter().take(HEAD_BYTES - self.head.len()));
+        let room_in_head = HEAD_BYTES - self.head.len();
+        self.head.extend(bytes.iter().take(room_in_head));
         self.hash.update(bytes);
-        Ok(self.file.write_all(bytes).await?)
+        self.file.write_all(bytes).await?;
+        Ok(())
     }
 
+    /// Writes all of a stream and finishes. It gives up on a stream that stalls.
     pub async fn fill(mut self, mut chunks: Chunks) -> Result<Spooled, SpoolError> {
-        let stalled = |_| SpoolError::Source("nothing came for 30 seconds".into());
-        while let Some(chunk) = tokio::time::timeout(STALL_TIMEOUT, chunks.next())
-            .await
-            .map_err(stalled)?
-        {
-            self.write(&chunk.map_err(|error| SpoolError::Source(error.to_string()))?)
-                .await?;
+        loop {
+            match timeout(STALL_TIMEOUT, chunks.next()).await {
+                Ok(Some(Ok(bytes))) => self.write(&bytes).await?,
+                Ok(Some(Err(error))) => return Err(SpoolError::Source(error.to_string())),
+                Ok(None) => return self.finish().await,
+                Err(_) => return Err(SpoolError::Source("nothing came for 30 seconds".into())),
+            }
         }
-        self.finish().await
     }
 
     pub async fn finish(mut self) -> Result<Spooled, SpoolError> {
@@ -118,21 +114,34 @@ impl Spool {
 
 impl Spooled {
     pub(super) async fn read(self) -> io::Result<Chunks> {
-        read_file(self.file, 0..self.size).await
+        read_range(self.file, 0..self.size).await
     }
 
+    /// Moves the file to its place in the data folder, and returns once it would survive a crash there.
     pub(super) async fn persist(self, to: PathBuf) -> io::Result<()> {
         self.file.sync_all().await?;
         let from = self.path.ok_or(io::ErrorKind::Unsupported)?;
-        let rename = move || {
-            to.parent().map(std::fs::create_dir_all).transpose()?;
-            from.persist(&to)?;
-            // The file's folder, and those above it up to the data folder, may be new too.
-            to.ancestors()
-                .skip(1)
-                .take(3)
-                .try_for_each(|folder| std::fs::File::open(folder.join("."))?.sync_all())
-        };
-        tokio::task::spawn_blocking(rename).await?
+        spawn_blocking(move || rename_durably(from, &to)).await?
     }
+}
+
+fn create_temporary(folder: Option<PathBuf>) -> io::Result<(std::fs::File, Option<TempPath>)> {
+    let Some(folder) = folder else {
+        return Ok((tempfile::tempfile()?, None));
+    };
+    std::fs::create_dir_all(&folder)?;
+    let (file, path) = NamedTempFile::new_in(folder)?.into_parts();
+    Ok((file, Some(path)))
+}
+
+fn rename_durably(from: TempPath, to: &Path) -> io::Result<()> {
+    if let Some(folder) = to.parent() {
+        std::fs::create_dir_all(folder)?;
+    }
+    from.persist(to)?;
+    // The file's folder, and those above it up to the data folder, may be new too.
+    for folder in to.ancestors().skip(1).take(3) {
+        std::fs::File::open(folder.join("."))?.sync_all()?;
+    }
+    Ok(())
 }
