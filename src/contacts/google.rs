@@ -1,95 +1,110 @@
-//! Google's People API, for the signed-in person's own contacts.
+//! Asking Google's People API for the signed-in person's own contacts.
 
 use reqwest::Method;
 use serde_json::Value;
 
-use super::remote::{Client, items, text};
-use super::{Contact, Detail, Found, Wanted};
+use super::contact::{Contact, ContactDetail};
+use super::query::{ContactPage, ContactQuery};
+use super::remote::{DefaultUrls, RemoteClient, items, text};
 
-pub const URLS: (&str, &str) = (
-    "https://people.googleapis.com",
-    "https://oauth2.googleapis.com/token",
-);
-pub const SCOPE: &str = "https://www.googleapis.com/auth/contacts.readonly";
+pub(super) const URLS: DefaultUrls = DefaultUrls {
+    api: "https://people.googleapis.com",
+    token: "https://oauth2.googleapis.com/token",
+};
+
+pub(super) const SCOPE: &str = "https://www.googleapis.com/auth/contacts.readonly";
+
 const FIELDS: &str = "names,phoneNumbers,emailAddresses,photos,urls";
+
+/// The lists of a person that hold a contact's details.
+const DETAIL_LISTS: [(&str, ContactDetail); 3] = [
+    ("phoneNumbers", ContactDetail::Phone),
+    ("emailAddresses", ContactDetail::Email),
+    ("urls", ContactDetail::Url),
+];
+
 const MAX_PAGE: usize = 1000;
-/// A search has no further pages.
+
+/// A search gives this many matches at most, and has no further pages.
 const MAX_MATCHES: &str = "30";
 
-fn contact(person: &Value) -> Contact {
-    let avatar = items(&person["photos"])
-        .find(|photo| photo["default"] != true)
-        .map(|photo| text(&photo["url"]).into());
-    let mut contact = Contact {
-        name: text(&person["names"][0]["displayName"]).into(),
-        avatar,
-        ..Contact::default()
-    };
-    for (list, detail) in [
-        ("phoneNumbers", Detail::Phone),
-        ("emailAddresses", Detail::Email),
-        ("urls", Detail::Link),
-    ] {
-        for item in items(&person[list]) {
-            contact.add(
-                detail,
-                item["canonicalForm"]
-                    .as_str()
-                    .unwrap_or(text(&item["value"])),
-                text(&item["type"]),
-            );
-        }
-    }
-    contact
-}
-
-async fn search(client: &Client<'_>, query: &str) -> Result<Value, String> {
-    client
-        .call(Method::GET, "/v1/people:searchContacts", |request| {
-            request.query(&[
-                ("query", query),
-                ("readMask", FIELDS),
-                ("pageSize", MAX_MATCHES),
-            ])
-        })
-        .await
-}
-
-pub async fn ask(client: &Client<'_>, wanted: Wanted<'_>) -> Result<Found, String> {
-    let query = match wanted {
-        Wanted::Page {
+pub(super) async fn ask(
+    client: &RemoteClient<'_>,
+    query: ContactQuery<'_>,
+) -> Result<ContactPage, String> {
+    match query {
+        ContactQuery::Page {
             search: "",
             limit,
             cursor,
-        } => {
-            let size = limit.min(MAX_PAGE).to_string();
-            let query = [
-                ("personFields", Some(FIELDS)),
-                ("pageSize", Some(&*size)),
-                ("pageToken", cursor),
-            ];
-            let page = client
-                .call(Method::GET, "/v1/people/me/connections", |request| {
-                    request.query(&query)
-                })
-                .await?;
-            return Ok(Found {
-                contacts: items(&page["connections"]).map(contact).collect(),
-                // Google leaves out what is zero or empty.
-                count: Some(page["totalItems"].as_u64().unwrap_or(0)),
-                next: page["nextPageToken"].as_str().map(Into::into),
-            });
-        }
-        Wanted::Page { search: query, .. } | Wanted::Phone(query) => query,
-    };
+        } => list(client, limit, cursor).await,
+        ContactQuery::Page { search: words, .. } => search(client, words).await,
+        ContactQuery::Phone(phone) => search(client, phone).await,
+    }
+}
+
+async fn list(
+    client: &RemoteClient<'_>,
+    limit: usize,
+    cursor: Option<&str>,
+) -> Result<ContactPage, String> {
+    let size = limit.min(MAX_PAGE).to_string();
+    let query = [
+        ("personFields", Some(FIELDS)),
+        ("pageSize", Some(size.as_str())),
+        ("pageToken", cursor),
+    ];
+    let path = "/v1/people/me/connections";
+    let answer = client
+        .call(Method::GET, path, |request| request.query(&query))
+        .await?;
+    Ok(ContactPage {
+        contacts: items(&answer["connections"]).map(read_contact).collect(),
+        // Google leaves out a member that is zero or empty.
+        count: Some(answer["totalItems"].as_u64().unwrap_or(0)),
+        next: answer["nextPageToken"].as_str().map(String::from),
+    })
+}
+
+async fn search(client: &RemoteClient<'_>, words: &str) -> Result<ContactPage, String> {
     // Google searches a cache, which an empty query brings up to date.
-    search(client, "").await?;
-    let contacts: Vec<_> = items(&search(client, query).await?["results"])
-        .map(|found| contact(&found["person"]))
-        .collect();
-    Ok(Found {
+    call_search(client, "").await?;
+    let answer = call_search(client, words).await?;
+    let people = items(&answer["results"]).map(|result| &result["person"]);
+    let contacts: Vec<Contact> = people.map(read_contact).collect();
+    Ok(ContactPage {
         count: Some(contacts.len() as u64),
         contacts,
         next: None,
     })
+}
+
+async fn call_search(client: &RemoteClient<'_>, words: &str) -> Result<Value, String> {
+    let query = [
+        ("query", words),
+        ("readMask", FIELDS),
+        ("pageSize", MAX_MATCHES),
+    ];
+    let path = "/v1/people:searchContacts";
+    client
+        .call(Method::GET, path, |request| request.query(&query))
+        .await
+}
+
+fn read_contact(person: &Value) -> Contact {
+    // A default photo is one that Google has made up.
+    let photo = items(&person["photos"]).find(|photo| photo["default"] != true);
+    let mut contact = Contact {
+        name: text(&person["names"][0]["displayName"]).into(),
+        avatar: photo.map(|photo| text(&photo["url"]).into()),
+        ..Contact::default()
+    };
+    for (list, detail) in DETAIL_LISTS {
+        for item in items(&person[list]) {
+            let canonical = item["canonicalForm"].as_str();
+            let value = canonical.unwrap_or(text(&item["value"]));
+            contact.add(detail, value, text(&item["type"]));
+        }
+    }
+    contact
 }

@@ -1,17 +1,21 @@
-//! HubSpot's CRM contacts.
+//! Asking HubSpot's CRM for its contacts.
 
 use reqwest::Method;
 use serde_json::{Value, json};
 
-use super::remote::{Client, items, text};
-use super::{Contact, Detail, Found, LOCAL_DIGITS, Wanted};
+use super::contact::{Contact, ContactDetail, LOCAL_DIGITS};
+use super::query::{ContactPage, ContactQuery};
+use super::remote::{DefaultUrls, RemoteClient, items, text};
 
-pub const URLS: (&str, &str) = (
-    "https://api.hubapi.com",
-    "https://api.hubapi.com/oauth/2026-03/token",
-);
+pub(super) const URLS: DefaultUrls = DefaultUrls {
+    api: "https://api.hubapi.com",
+    token: "https://api.hubapi.com/oauth/2026-03/token",
+};
+
+pub(super) const SCOPE: &str = "crm.objects.contacts.read";
+
 const CONTACTS: &str = "/crm/objects/2026-09/contacts";
-pub const SCOPE: &str = "crm.objects.contacts.read";
+
 const PROPERTIES: [&str; 6] = [
     "firstname",
     "lastname",
@@ -20,83 +24,116 @@ const PROPERTIES: [&str; 6] = [
     "email",
     "website",
 ];
+
+/// The properties that hold a contact's details. Each one's name is its description.
+const DETAIL_PROPERTIES: [(&str, ContactDetail); 4] = [
+    ("phone", ContactDetail::Phone),
+    ("mobilephone", ContactDetail::Phone),
+    ("email", ContactDetail::Email),
+    ("website", ContactDetail::Url),
+];
+
 const MAX_PAGE: usize = 100;
-/// HubSpot refuses to page further through a search.
+
+/// HubSpot refuses to page further than this through a search.
 const MAX_MATCHES: u64 = 10_000;
 
-fn contact(record: &Value) -> Contact {
-    let property = |name: &str| text(&record["properties"][name]);
-    let mut contact = Contact {
-        name: format!("{} {}", property("firstname"), property("lastname"))
-            .trim()
-            .into(),
-        ..Contact::default()
-    };
-    for (name, detail) in [
-        ("phone", Detail::Phone),
-        ("mobilephone", Detail::Phone),
-        ("email", Detail::Email),
-        ("website", Detail::Link),
-    ] {
-        contact.add(detail, property(name), name);
-    }
-    contact
-}
-
-pub async fn ask(client: &Client<'_>, wanted: Wanted<'_>) -> Result<Found, String> {
-    let search = async |mut body: Value| {
-        body["properties"] = json!(PROPERTIES);
-        client
-            .call(Method::POST, &format!("{CONTACTS}/search"), |request| {
-                request.json(&body)
-            })
-            .await
-    };
-    let page = match wanted {
-        Wanted::Page {
+pub(super) async fn ask(
+    client: &RemoteClient<'_>,
+    query: ContactQuery<'_>,
+) -> Result<ContactPage, String> {
+    let answer = match query {
+        ContactQuery::Page {
             search: "",
             limit,
             cursor,
-        } => {
-            let (size, properties) = (limit.min(MAX_PAGE).to_string(), PROPERTIES.join(","));
-            let query = [
-                ("limit", Some(&*size)),
-                ("properties", Some(&*properties)),
-                ("after", cursor),
-            ];
-            client
-                .call(Method::GET, CONTACTS, |request| request.query(&query))
-                .await?
-        }
-        Wanted::Page {
-            search: query,
+        } => list(client, limit, cursor).await?,
+        ContactQuery::Page {
+            search: words,
             limit,
             cursor,
-        } => search(
-            json!({ "query": query, "limit": limit.min(MAX_PAGE), "after": cursor.unwrap_or("0") }),
-        )
-        .await?,
-        Wanted::Phone(phone) => {
-            // These properties have the digits without the country code.
-            let end = format!("*{}", &phone[phone.len().saturating_sub(LOCAL_DIGITS)..]);
-            let group = |kind| json!({ "filters": [{ "propertyName": format!("hs_searchable_calculated_{kind}_number"), "operator": "CONTAINS_TOKEN", "value": end }] });
-            search(json!({ "filterGroups": [group("phone"), group("mobile")], "limit": MAX_PAGE }))
-                .await?
+        } => {
+            let body = json!({
+                "query": words,
+                "limit": limit.min(MAX_PAGE),
+                "after": cursor.unwrap_or("0"),
+            });
+            search(client, body).await?
         }
+        ContactQuery::Phone(phone) => search(client, search_by_phone(phone)).await?,
     };
-    let count = page["total"].as_u64();
-    let is_reachable = |after: &&str| {
-        count.is_none()
-            || after
-                .parse()
-                .is_ok_and(|after: u64| after + MAX_PAGE as u64 <= MAX_MATCHES)
+    Ok(read_page(&answer))
+}
+
+async fn list(
+    client: &RemoteClient<'_>,
+    limit: usize,
+    cursor: Option<&str>,
+) -> Result<Value, String> {
+    let size = limit.min(MAX_PAGE).to_string();
+    let properties = PROPERTIES.join(",");
+    let query = [
+        ("limit", Some(size.as_str())),
+        ("properties", Some(properties.as_str())),
+        ("after", cursor),
+    ];
+    client
+        .call(Method::GET, CONTACTS, |request| request.query(&query))
+        .await
+}
+
+async fn search(client: &RemoteClient<'_>, mut body: Value) -> Result<Value, String> {
+    body["properties"] = json!(PROPERTIES);
+    let path = format!("{CONTACTS}/search");
+    client
+        .call(Method::POST, &path, |request| request.json(&body))
+        .await
+}
+
+/// Makes the body of a search for a number's last digits. HubSpot keeps searchable numbers without the country code.
+fn search_by_phone(phone: &str) -> Value {
+    let last_digits = &phone[phone.len().saturating_sub(LOCAL_DIGITS)..];
+    let pattern = format!("*{last_digits}");
+    let filter_group = |kind: &str| {
+        let filter = json!({
+            "propertyName": format!("hs_searchable_calculated_{kind}_number"),
+            "operator": "CONTAINS_TOKEN",
+            "value": pattern,
+        });
+        json!({ "filters": [filter] })
     };
-    Ok(Found {
-        contacts: items(&page["results"]).map(contact).collect(),
+    json!({ "filterGroups": [filter_group("phone"), filter_group("mobile")], "limit": MAX_PAGE })
+}
+
+fn read_page(answer: &Value) -> ContactPage {
+    let count = answer["total"].as_u64();
+    let mut next = answer["paging"]["next"]["after"].as_str();
+    // Only a search's answer has a total.
+    if count.is_some() {
+        next = next.filter(|cursor| is_within_search_limit(cursor));
+    }
+    ContactPage {
+        contacts: items(&answer["results"]).map(read_contact).collect(),
         count,
-        next: page["paging"]["next"]["after"]
-            .as_str()
-            .filter(is_reachable)
-            .map(Into::into),
-    })
+        next: next.map(String::from),
+    }
+}
+
+/// Whether HubSpot would give a full page of a search from this cursor.
+fn is_within_search_limit(cursor: &str) -> bool {
+    let skipped = cursor.parse::<u64>();
+    skipped.is_ok_and(|skipped| skipped + MAX_PAGE as u64 <= MAX_MATCHES)
+}
+
+fn read_contact(record: &Value) -> Contact {
+    let property = |name: &str| text(&record["properties"][name]);
+    let name = format!("{} {}", property("firstname"), property("lastname"));
+    let mut contact = Contact {
+        name: name.trim().into(),
+        ..Contact::default()
+    };
+    for (name, detail) in DETAIL_PROPERTIES {
+        contact.add(detail, property(name), name);
+    }
+    contact
 }

@@ -1,25 +1,70 @@
-//! vCards of versions 2.1 to 4.0, as far as a contact needs.
+//! Reading vCards of versions 2.1 to 4.0, as far as a contact needs them.
 
 use encoding_rs::{Encoding, UTF_8};
+use percent_encoding::percent_decode_str;
 
-use super::{Contact, Detail};
+use super::contact::{Contact, ContactDetail, join_name};
 
-/// A line goes on in the next if that is indented, or if it is quoted-printable and ends in `=`.
-fn unfolded(text: &str) -> Vec<String> {
-    let (mut lines, mut is_quoted) = (Vec::<String>::new(), false);
+/// The values of a `TYPE` parameter that are kept as a description.
+const KNOWN_TYPES: [&str; 5] = ["cell", "home", "work", "fax", "main"];
+
+/// Returns one contact for each card. Lines that it does not understand are passed over.
+pub fn read_vcards(text: &str) -> Vec<Contact> {
+    let mut contacts = Vec::new();
+    for line in unfold(text) {
+        // A line is `group.NAME;parameter;parameter:value`, where the group and the parameters are optional.
+        let (head, value) = line.split_once(':').unwrap_or_default();
+        let head = head.trim().to_ascii_lowercase().replace('"', "");
+        let head_parts: Vec<&str> = head.split(';').collect();
+        let property = head_parts[0].rsplit('.').next().unwrap_or_default();
+        if property == "begin" {
+            contacts.push(Contact::default());
+        }
+        // A photo is large and of no use here, so it is not even decoded.
+        if property != "photo"
+            && let Some(contact) = contacts.last_mut()
+        {
+            read_property(contact, property, &head_parts[1..], value);
+        }
+    }
+    contacts
+}
+
+fn read_property(contact: &mut Contact, property: &str, parameters: &[&str], value: &str) {
+    let parts = split_parts(&decode(value, parameters));
+    let description = known_type(parameters).unwrap_or_default();
+    match property {
+        "fn" if !value.is_empty() => contact.name = parts.join(";").trim().into(),
+        "n" if contact.name.is_empty() => {
+            // The parts are the family name, the given name and the middle names.
+            let part = |index: usize| parts.get(index).map_or("", String::as_str);
+            contact.name = join_name([part(1), part(2), part(0)]);
+        }
+        "org" if contact.name.is_empty() => contact.name = parts[0].trim().into(),
+        "tel" => {
+            let number = parts[0].trim_start_matches("tel:");
+            contact.add(ContactDetail::Phone, number, description);
+        }
+        "email" => contact.add(ContactDetail::Email, &parts[0], description),
+        "url" => contact.add(ContactDetail::Url, &parts.join(";"), description),
+        _ => {}
+    }
+}
+
+/// Joins folded lines. A line goes on in the next if that is indented, or if it is quoted-printable and ends in `=`.
+fn unfold(text: &str) -> Vec<String> {
+    let mut lines: Vec<String> = Vec::new();
+    let mut is_quoted_printable = false;
     for line in text.split(['\r', '\n']).filter(|line| !line.is_empty()) {
         match lines.last_mut() {
-            Some(last) if is_quoted && last.ends_with('=') => {
-                last.replace_range(last.len() - 1.., line)
+            Some(last) if is_quoted_printable && last.ends_with('=') => {
+                last.pop();
+                last.push_str(line);
             }
             Some(last) if line.starts_with([' ', '\t']) => last.push_str(&line[1..]),
             _ => {
-                is_quoted = line
-                    .split(':')
-                    .next()
-                    .unwrap_or_default()
-                    .to_ascii_uppercase()
-                    .contains("QUOTED-PRINTABLE");
+                let head = line.split(':').next().unwrap_or_default();
+                is_quoted_printable = head.to_ascii_uppercase().contains("QUOTED-PRINTABLE");
                 lines.push(line.into());
             }
         }
@@ -27,35 +72,37 @@ fn unfolded(text: &str) -> Vec<String> {
     lines
 }
 
-fn decoded(value: &str, parameters: &[&str]) -> String {
-    if !parameters
-        .iter()
-        .any(|parameter| parameter.ends_with("quoted-printable"))
-    {
+/// Decodes a value that its parameters say is quoted-printable. Any other value is returned as it is.
+fn decode(value: &str, parameters: &[&str]) -> String {
+    let is_quoted_printable = |parameter: &&str| parameter.ends_with("quoted-printable");
+    if !parameters.iter().any(is_quoted_printable) {
         return value.into();
     }
-    let charset = parameters
-        .iter()
-        .find_map(|parameter| Encoding::for_label(parameter.strip_prefix("charset=")?.as_bytes()));
-    let escaped = value.replace('%', "%25").replace('=', "%");
-    charset
-        .unwrap_or(UTF_8)
-        .decode(&percent_encoding::percent_decode_str(&escaped).collect::<Vec<_>>())
-        .0
-        .into()
+    let charset = parameters.iter().find_map(|parameter| {
+        let label = parameter.strip_prefix("charset=")?;
+        Encoding::for_label(label.as_bytes())
+    });
+    // Quoted-printable is percent-encoding with `=` in place of `%`.
+    let percent_encoded = value.replace('%', "%25").replace('=', "%");
+    let bytes: Vec<u8> = percent_decode_str(&percent_encoded).collect();
+    let (text, ..) = charset.unwrap_or(UTF_8).decode(&bytes);
+    text.into()
 }
 
-/// The parts between semicolons, without their escapes.
-fn parts(value: &str) -> Vec<String> {
-    let (mut parts, mut part, mut chars) = (Vec::new(), String::new(), value.chars());
+/// Returns the parts between semicolons, without their escapes. There is always at least one.
+fn split_parts(value: &str) -> Vec<String> {
+    let mut parts = Vec::new();
+    let mut part = String::new();
+    let mut chars = value.chars();
     while let Some(c) = chars.next() {
         match c {
             ';' => parts.push(std::mem::take(&mut part)),
-            '\\' => part.extend(
-                chars
-                    .next()
-                    .map(|c| if c.eq_ignore_ascii_case(&'n') { ' ' } else { c }),
-            ),
+            '\\' => match chars.next() {
+                // A contact's fields have only one line.
+                Some('n' | 'N') => part.push(' '),
+                Some(escaped) => part.push(escaped),
+                None => {}
+            },
             _ => part.push(c),
         }
     }
@@ -63,42 +110,10 @@ fn parts(value: &str) -> Vec<String> {
     parts
 }
 
-pub fn read(text: &str) -> Vec<Contact> {
-    let mut contacts = Vec::new();
-    for line in unfolded(text) {
-        let (head, value) = line.split_once(':').unwrap_or_default();
-        let head = head.trim().to_ascii_lowercase().replace('"', "");
-        let parameters: Vec<_> = head.split(';').collect();
-        let name = parameters[0].rsplit('.').next().unwrap_or_default();
-        if name == "begin" {
-            contacts.push(Contact::default());
-        }
-        let Some(contact) = contacts.last_mut().filter(|_| name != "photo") else {
-            continue;
-        };
-        let parts = parts(&decoded(value, &parameters));
-        let mut kinds = parameters[1..]
-            .iter()
-            .flat_map(|parameter| parameter.trim_start_matches("type=").split(','));
-        let kind = kinds
-            .find(|kind| ["cell", "home", "work", "fax", "main"].contains(kind))
-            .unwrap_or_default();
-        match name {
-            "fn" if !value.is_empty() => contact.name = parts.join(";").trim().into(),
-            "n" if contact.name.is_empty() => {
-                contact.name = [1, 2, 0]
-                    .iter()
-                    .filter_map(|place| parts.get(*place))
-                    .flat_map(|part| part.split_whitespace())
-                    .collect::<Vec<_>>()
-                    .join(" ")
-            }
-            "org" if contact.name.is_empty() => contact.name = parts[0].trim().into(),
-            "tel" => contact.add(Detail::Phone, parts[0].trim_start_matches("tel:"), kind),
-            "email" => contact.add(Detail::Email, &parts[0], kind),
-            "url" => contact.add(Detail::Link, &parts.join(";"), kind),
-            _ => {}
-        }
-    }
-    contacts
+/// Finds the first known type among the parameters. Version 2.1 gives a type without the `TYPE=`.
+fn known_type<'a>(parameters: &[&'a str]) -> Option<&'a str> {
+    parameters
+        .iter()
+        .flat_map(|parameter| parameter.trim_start_matches("type=").split(','))
+        .find(|name| KNOWN_TYPES.contains(name))
 }
