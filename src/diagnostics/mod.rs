@@ -1,6 +1,9 @@
+//! What an operator asks of the log: how much traffic there has been, and what became of one message.
+
+mod reader;
 mod tally;
 mod traffic;
 mod trail;
 
-pub use self::traffic::Diagnostics;
+pub use self::reader::Diagnostics;
 pub use self::trail::Trail;
