@@ -52,8 +52,10 @@ start_services() {
   port=$(free_port)
   as_server_user initdb --no-sync --no-locale --encoding UTF8 --username test --auth scram-sha-256 \
     --pwfile "$services/password" --pgdata "$services/postgres" >/dev/null
+  # No test crashes this server or the machine, so nothing that it writes has to reach the disk.
   as_server_user pg_ctl start --silent --pgdata "$services/postgres" --log "$services/postgres.log" \
     --options "-p $port -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_connections=500 \
+      -c fsync=off -c full_page_writes=off \
       -c ssl=on -c ssl_cert_file=$services/server.pem -c ssl_key_file=$services/server.key"
   export REPLYLINE_TEST_POSTGRES_PORT=$port
 
