@@ -1,5 +1,5 @@
 // The ways in which the inbox could lose a message, or send it to the wrong place.
-import { CUSTOMER, OTHER, PNG, bubble, choose, expect, press, test, texts, write } from "./support.js";
+import { CUSTOMER, OTHER, PNG, bubble, choose, expect, hold, press, test, texts, write } from "./support.js";
 
 const SEND = "**/v1/messages/send";
 const reply = (page) => page.getByRole("textbox", { name: "Reply" });
@@ -11,14 +11,6 @@ const warnsOnLeaving = (page) =>
 async function switchTo(page, phone) {
   await row(page, phone).click();
   await expect(page.getByRole("heading", { name: phone })).toBeVisible();
-}
-
-/** Holds the matching requests until the function that it returns is called. */
-async function hold(page, pattern) {
-  let release;
-  const released = new Promise((resolve) => (release = resolve));
-  await page.route(pattern, (route) => released.then(() => route.continue()));
-  return release;
 }
 
 test("a reply that is refused after a switch of chats is reported, and can be edited", async ({

@@ -60,6 +60,14 @@ export const bubble = (page, text) =>
   page.locator(".message").filter({ has: page.getByText(text, { exact: true }).and(page.locator(":not(.quote)")) });
 export const texts = (page) => page.locator(".message .words");
 
+/** Holds the matching requests until the function that it returns is called. */
+export async function hold(page, pattern) {
+  let release;
+  const released = new Promise((resolve) => (release = resolve));
+  await page.route(pattern, (route) => released.then(() => route.continue()));
+  return release;
+}
+
 export async function choose(page, opener, item) {
   await (typeof opener === "string"
     ? press(page, opener)

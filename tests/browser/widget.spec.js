@@ -8,6 +8,7 @@ import {
   bubble,
   expect,
   expectAccessible,
+  hold,
   press,
   test as base,
   texts,
@@ -85,6 +86,40 @@ test("it gets a fresh token, and resumes across a crash with nothing missing or 
   await expect(texts(page)).toHaveText(["One", "Two", "Three", "While down"]);
   expect(await relay.onPhone(CUSTOMER)).toHaveLength(1);
   expect(sockets).toContain("2");
+});
+
+test("it gives a slow token server five seconds, and then opens one socket", async ({ page, relay, host }) => {
+  await relay.says(CUSTOMER, "Hello");
+  const sockets = [];
+  page.on("websocket", (socket) => sockets.push(socket));
+  await page.addInitScript(() => {
+    window.counts = { events: 0, fetches: 0 };
+    document.addEventListener("token-request", () => window.counts.events++);
+    const { fetch } = window;
+    window.fetch = (url, options) => {
+      if (url === "/token") window.counts.fetches++;
+      return fetch(url, options);
+    };
+  });
+  const counts = () => page.evaluate(() => window.counts);
+  const release = await hold(page, "**/token");
+  await page.clock.install({ time: Date.now() - 3_600_000 });
+  await page.clock.pauseAt(Date.now());
+  await host();
+  await expect.poll(counts).toEqual({ events: 1, fetches: 1 });
+
+  await page.clock.runFor(4999);
+  expect(await counts()).toEqual({ events: 1, fetches: 1 });
+  // The widget asks again, and the example's page goes on waiting for its first answer.
+  await page.clock.runFor(1);
+  expect(await counts()).toEqual({ events: 2, fetches: 1 });
+
+  release();
+  await page.clock.resume();
+  await expect(texts(page)).toHaveText(["Hello"]);
+  await relay.says(CUSTOMER, "Live");
+  await expect(texts(page)).toHaveText(["Hello", "Live"]);
+  expect(sockets).toHaveLength(1);
 });
 
 test("it shows a failed reply and the closed window", async ({ page, relay, host }) => {

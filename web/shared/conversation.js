@@ -8,6 +8,8 @@ import { STATUSES } from "./thread.js";
 const RELAY = new URL("../../", import.meta.url);
 /** Longer than the relay waits for the provider. */
 const ANSWER_WITHIN = 30_000;
+/** The time that the page has to supply a token. Asking sooner would bring two tokens, and a socket for each. */
+const TOKEN_WITHIN = 5000;
 const ERASED = 4504;
 
 export class Conversation {
@@ -92,8 +94,8 @@ export class Conversation {
       this.#connect(run);
     } catch (error) {
       if (run !== this.#run) return;
-      this.#retry();
-      if (error instanceof Error && error.cause === 401) this.#hooks.needToken();
+      if (error instanceof Error && error.cause === 401) this.#askForToken();
+      else this.#retry();
     }
   }
 
@@ -115,10 +117,20 @@ export class Conversation {
     this.#hooks.onChange();
   }
 
+  #askForToken() {
+    this.#reopenAfter(TOKEN_WITHIN);
+    this.#hooks.needToken();
+  }
+
   #retry() {
-    this.close();
-    this.#timer = setTimeout(() => this.open(), this.#delay * (1 + Math.random()));
+    this.#reopenAfter(this.#delay * (1 + Math.random()));
     this.#delay = Math.min(this.#delay * 2, 8000);
+  }
+
+  /** @param {number} milliseconds */
+  #reopenAfter(milliseconds) {
+    this.close();
+    this.#timer = setTimeout(() => this.open(), milliseconds);
     this.#hooks.onChange();
   }
 
