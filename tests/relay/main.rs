@@ -1,43 +1,28 @@
 //! Black-box tests: the real binary, real sockets and a real store. Only providers are faked.
+//!
+//! Each folder tests one feature, and most are named after a folder of `src/`. `support` holds what
+//! the tests share.
 
-mod agents;
-mod apps;
-mod cloud_api;
+mod accounts;
+mod actors;
+mod api;
+mod cli;
 mod cluster;
-mod commands;
-#[cfg(feature = "corpus-tests")]
-mod corpus;
-mod crashes;
-mod delivery;
-mod dialog360;
-mod downloads;
+mod config;
+mod contacts;
+mod conversations;
+mod db;
+mod deployment;
 mod examples;
-mod generic;
-mod groups;
-mod history;
 mod inbox;
 mod ingest;
-mod kinds;
-mod limits;
-mod operations;
-mod outbox;
-mod outgoing;
+mod media;
 mod people;
-mod production;
 mod protocol;
-mod replies;
+mod providers;
+mod retention;
 mod routing;
-mod sandbox;
-mod scopes;
-mod settings;
-mod shared_numbers;
-mod sinch_api;
-mod sinch_provider;
-mod statuses;
+mod sending;
 mod support;
-mod uploads;
-mod wassist;
-mod web;
-mod webhook_formats;
 mod webhooks;
-mod windows;
+mod worker_groups;

@@ -3,19 +3,13 @@
 
 pub mod contract;
 mod database;
-mod fake_business;
-mod fake_contacts;
-mod fake_files;
-mod fake_meta;
-mod fake_setup;
-pub mod fake_sinch;
+pub mod fakes;
+mod files;
 mod http;
 mod members;
 pub mod payloads;
 mod process;
 mod proxy;
-mod receiver;
-mod s3;
 pub mod samples;
 mod server;
 mod socket;
@@ -24,16 +18,15 @@ mod team;
 use std::time::Duration;
 
 pub use database::{Shared, service};
-pub use fake_contacts::FakeContacts;
-pub use fake_files::{File, PNG, base64};
-pub use fake_meta::{Act, FakeMeta};
-pub use fake_sinch::FakeSinch;
+pub use fakes::{
+    Act, Delivery, FakeContacts, FakeMeta, FakeSinch, File, NO_RETRIES, PNG, QUICK_RETRIES,
+    Reaction, Receiver, S3, base64,
+};
+pub use files::files_under;
 pub use http::Answer;
 pub use members::{next_of_any, share_out};
 pub use process::{Process, in_repository, node, python, replyline};
 pub use proxy::Proxy;
-pub use receiver::{Delivery, NO_RETRIES, QUICK_RETRIES, Reaction, Receiver};
-pub use s3::S3;
 pub use serde_json::{Value, json};
 pub use server::{Backend, Relay, Setup};
 pub use socket::Socket;

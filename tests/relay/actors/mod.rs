@@ -1,0 +1,5 @@
+//! The connection and conversation actors: delivery to sockets, limits and crashes.
+
+mod crashes;
+mod delivery;
+mod limits;

@@ -1,0 +1,3 @@
+//! The dialect of Meta's Cloud API.
+
+mod routes;

@@ -1,0 +1,5 @@
+//! The relay's own routes and frames.
+
+mod apps;
+mod generic;
+mod operations;

@@ -1,0 +1,3 @@
+//! The socket frames that a Pipes bot sends.
+
+mod replies;

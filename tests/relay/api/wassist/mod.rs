@@ -1,0 +1,3 @@
+//! Wassist's dialect.
+
+mod routes;

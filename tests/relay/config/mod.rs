@@ -1,0 +1,4 @@
+//! The settings file.
+
+mod reload;
+mod settings;

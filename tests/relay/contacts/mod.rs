@@ -1,0 +1,3 @@
+//! Contact lists that come from other services.
+
+mod providers;

@@ -1,0 +1,4 @@
+//! Conversations: their history and their 24-hour window.
+
+mod history;
+mod windows;

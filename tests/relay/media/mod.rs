@@ -1,0 +1,4 @@
+//! Files that customers and businesses send.
+
+mod downloads;
+mod uploads;

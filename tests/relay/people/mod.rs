@@ -1,0 +1,4 @@
+//! Customers' identities, and the export and erasure of their data.
+
+mod erasure;
+mod identity;

@@ -1,0 +1,5 @@
+//! Providers other than Meta, which most other tests use.
+
+mod dialog360;
+mod sandbox;
+mod sinch;

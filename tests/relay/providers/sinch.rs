@@ -1,0 +1,391 @@
+//! A number whose provider is Sinch.
+
+use crate::support::samples::{choice_message, every_generic_kind, text_choices};
+use crate::support::*;
+
+fn about_customer(members: Value) -> Value {
+    with(
+        json!({ "channel_identity": { "channel": "WHATSAPP", "identity": format!("+{CUSTOMER}"), "app_id": "" }, "conversation_id": "01C" }),
+        members,
+    )
+}
+
+fn inbound(said: Value) -> Value {
+    json!({ "message": about_customer(json!({ "id": payloads::fresh_id(), "direction": "TO_APP", "contact_message": said, "metadata": "" })) })
+}
+
+fn receipt(id: &str, status: &str, more: Value) -> Value {
+    json!({ "message_delivery_report": about_customer(with(json!({ "message_id": id, "status": status, "metadata": "" }), more)) })
+}
+
+/// With a bot, and the id of a conversation whose window is open.
+async fn start() -> (FakeSinch, Socket, String) {
+    let sinch = FakeSinch::start().await;
+    let mut bot = sinch
+        .relay
+        .connect("&events=messages,statuses,account")
+        .await;
+    bot.replay().await;
+    sinch
+        .callback(inbound(json!({ "text_message": { "text": "Hej" } })))
+        .await;
+    let heard = bot.message().await;
+    assert_eq!(
+        [&heard["text"], &heard["fromNumber"], &heard["poolNumberId"]],
+        ["Hej", "+15559876543", "nordic"]
+    );
+    (sinch, bot, string(&heard["conversationId"]))
+}
+
+#[tokio::test]
+async fn only_fresh_signed_callbacks_of_its_app_are_taken_and_each_once() {
+    let (sinch, mut bot, _) = start().await;
+    let body = inbound(json!({ "text_message": { "text": "once" } })).to_string();
+    for (secret, age, words) in [
+        (Some("wrong"), 0, "not signed"),
+        (None, 86_500, "max_callback_age"),
+        (None, -86_500, "max_callback_age"),
+    ] {
+        assert_failure(
+            &sinch
+                .post_signed(body.clone(), secret, age)
+                .await
+                .expect(401),
+            "UNAUTHORIZED",
+            words,
+        );
+    }
+    for body in [
+        &body,
+        &body,
+        "{",
+        r#"{"message": {"contact_message": {}}}"#,
+        r#"{"contact_create_notification": {}}"#,
+    ] {
+        sinch.post_signed(body.into(), None, 200).await.expect(200);
+    }
+    sinch
+        .callback(with(
+            inbound(json!({ "text_message": { "text": "another app's" } })),
+            json!({ "app_id": "01OTHER" }),
+        ))
+        .await;
+    let mut text_message = inbound(json!({ "text_message": { "text": "an SMS" } }));
+    text_message["message"]["channel_identity"]["channel"] = "SMS".into();
+    sinch.callback(text_message).await;
+    sinch
+        .callback(inbound(json!({ "text_message": { "text": "last" } })))
+        .await;
+    assert_eq!(each(&bot.messages(2).await, "text"), ["once", "last"]);
+    assert_eq!(
+        sinch.relay.get("/v1/kept-items").await["counts"],
+        json!({ "unreadable": 2, "unrouted": 1, "unhandled": 2 })
+    );
+}
+
+#[tokio::test]
+async fn each_callback_becomes_our_event() {
+    let (mut sinch, _, _) = start().await;
+    sinch.relay.edit_settings("# end", QUICK_RETRIES);
+    sinch.relay.restart().await;
+    let mut bot = sinch
+        .relay
+        .connect("&events=messages,account&after=1")
+        .await;
+    bot.replay().await;
+    let mut hear = async |callback| {
+        sinch.callback(callback).await;
+        bot.frame().await["data"].take()
+    };
+    let url = sinch.relay.meta.publish(File::png());
+    let heard = hear(inbound(json!({ "media_message": { "url": url } }))).await;
+    assert_eq!(heard["type"], "image");
+    assert_eq!(sinch.relay.download(KEY, &heard["media"]).await.bytes, PNG);
+    let mut ad = inbound(
+        json!({ "media_card_message": { "url": url.replace(".png", ""), "caption": "Look" } }),
+    );
+    ad["message"]["metadata"] = r#"{"referral":{"source_type":"ad"}}"#.into();
+    let heard = hear(ad).await;
+    assert_eq!(
+        [
+            &heard["text"],
+            &heard["media"]["mimeType"],
+            &heard["referral"]["source_type"]
+        ],
+        ["Look", "image/png", "ad"]
+    );
+    let heard = hear(inbound(json!({ "location_message": { "title": "Shop", "label": "", "coordinates": { "latitude": 55.7, "longitude": 13.1 } } }))).await;
+    assert_eq!(
+        heard["location"],
+        json!({ "name": "Shop", "latitude": 55.7, "longitude": 13.1 })
+    );
+    let answer = json!({ "type": "nfm_reply", "nfm_reply": { "name": "flow", "body": "Sent", "response_json": "{\"size\": 2}" } });
+    let heard = hear(inbound(
+        json!({ "channel_specific_message": { "message_type": "nfm_reply", "message": answer } }),
+    ))
+    .await;
+    assert_eq!(
+        heard["interactive"]["nfm_reply"]["response_json"],
+        json!({ "size": 2 })
+    );
+    let heard = hear(inbound(json!({ "product_response_message": { "catalog_id": "7", "products": [{ "id": "a", "quantity": 2 }] } }))).await;
+    assert_eq!(
+        heard["order"]["product_items"],
+        json!([{ "product_retailer_id": "a", "quantity": 2 }])
+    );
+    assert_eq!(
+        hear(inbound(
+            json!({ "fallback_message": { "raw_message": "?" } })
+        ))
+        .await["type"],
+        "unsupported"
+    );
+
+    let raw = |payload: Value| json!({ "unsupported_callback": about_customer(json!({ "id": payloads::fresh_id(), "channel": "WHATSAPP", "payload": payload.to_string() })) });
+    let reaction = payloads::of_kind(
+        CUSTOMER,
+        "reaction",
+        json!({ "message_id": "wamid.1", "emoji": "👍" }),
+    );
+    assert_eq!(
+        hear(raw(payloads::messages("1", [reaction]))).await["reaction"]["emoji"],
+        "👍"
+    );
+    assert_eq!(
+        hear(raw(json!({ "type": "UNKNOWN" }))).await["type"],
+        "unsupported"
+    );
+    assert_eq!(
+        hear(raw(json!({ "anything": "else" }))).await["field"],
+        "unsupported_callback"
+    );
+
+    // Our own Conversation API tells these just as Sinch did.
+    for (kind, data, ours) in [
+        (
+            "WHATS_APP_QUALITY_RATING_CHANGED",
+            json!({ "quality_rating": "YELLOW" }),
+            "number_quality",
+        ),
+        (
+            "WHATS_APP_DAILY_LIMIT_CHANGED",
+            json!({ "daily_limit": "TIER_100K" }),
+            "limits",
+        ),
+        (
+            "WHATS_APP_TEMPLATE_STATUS_UPDATED",
+            json!({ "status": "PAUSED", "status_details": "For 3 hours." }),
+            "template_status",
+        ),
+    ] {
+        let receiver = Receiver::start();
+        let notification = json!({ "channel_event": { "channel": "WHATSAPP", "event_type": kind, "additional_data": data } });
+        sinch
+            .relay
+            .hook_to(&receiver, json!({ "format": "sinch" }))
+            .await;
+        assert_eq!(
+            hear(json!({ "channel_event_notification": notification })).await["type"],
+            ours
+        );
+        assert_eq!(
+            receiver.taken(1).await[0].body["channel_event_notification"],
+            notification
+        );
+    }
+}
+
+#[tokio::test]
+async fn every_kind_goes_out_and_a_tap_comes_back_with_its_words() {
+    let (sinch, mut bot, id) = start().await;
+    for (_, message) in every_generic_kind() {
+        assert_eq!(
+            bot.ask(json!({ "conversationId": id, "message": message }))
+                .await["success"],
+            true,
+            "{message}"
+        );
+    }
+    let status = bot.ask_text(&id, "Hi").await;
+    let call = sinch.last_call();
+    assert_eq!(
+        [
+            &call["message"]["text_message"]["text"],
+            &call["message_metadata"]
+        ],
+        [&json!("Hi"), &status["sendId"]]
+    );
+    assert_eq!(
+        call["recipient"]["identified_by"]["channel_identities"][0]["identity"],
+        CUSTOMER
+    );
+    bot.ask(json!({ "conversationId": id, "media": base64(PNG), "mimeType": "image/png", "caption": "Ours" })).await;
+    let explicit: Value = serde_json::from_str(&string(
+        &sinch.last_call()["message"]["explicit_channel_message"]["WHATSAPP"],
+    ))
+    .unwrap();
+    assert_eq!(explicit["image"]["caption"], "Ours");
+    assert_eq!(
+        Answer::to(sinch.relay.http.get(string(&explicit["image"]["link"])))
+            .await
+            .bytes,
+        PNG
+    );
+
+    let cloud = with(
+        json!({ "conversationId": id }),
+        samples::buttons(&["Yes", "No"]),
+    );
+    let generic = json!({ "conversationId": id, "message": choice_message("Well?", text_choices(&["Yes", "No"])) });
+    for (reply, expected) in [
+        (
+            cloud.clone(),
+            &cloud["interactive"]["action"]["buttons"][1]["reply"]["id"],
+        ),
+        (generic, &json!("picked No")),
+    ] {
+        let sent = bot.ask(reply).await["messageId"].take();
+        let postback =
+            sinch.last_call()["message"]["choice_message"]["choices"][1]["postback_data"].take();
+        sinch.callback(inbound(json!({ "choice_response_message": { "message_id": sent, "postback_data": postback } }))).await;
+        let heard = bot.message().await;
+        assert_eq!(
+            [
+                &heard["text"],
+                &heard["interactive"]["button_reply"]["id"],
+                &heard["context"]["id"]
+            ],
+            [&json!("No"), expected, &sent]
+        );
+    }
+    let template = bot
+        .ask(with(
+            json!({ "conversationId": id }),
+            samples::template("offer"),
+        ))
+        .await["messageId"]
+        .take();
+    sinch.callback(inbound(json!({ "choice_response_message": { "message_id": template, "postback_data": "STOP" } }))).await;
+    let heard = bot.message().await;
+    assert_eq!(
+        [&heard["type"], &heard["text"], &heard["button"]["payload"]],
+        ["button", "STOP", "STOP"]
+    );
+    bot.ask(json!({ "conversationId": id, "typing_indicator": { "type": "text" } }))
+        .await;
+    assert_eq!(sinch.last_call()["event"], json!({ "composing_event": {} }));
+}
+
+#[tokio::test]
+async fn what_sinch_cannot_do_is_said() {
+    let (sinch, mut bot, id) = start().await;
+    for reply in [
+        json!({ "type": "reaction", "reaction": { "message_id": "01X", "emoji": "👍" } }),
+        json!({ "text": "Hi", "replyTo": "01X" }),
+        json!({ "type": "image", "image": { "id": "123" } }),
+    ] {
+        assert_failure(
+            &bot.ask(with(reply, json!({ "conversationId": id }))).await,
+            "SEND_FAILED",
+            "not supported by this provider",
+        );
+    }
+    for part in ["templates", "profile", "health"] {
+        assert_mentions(
+            &sinch
+                .relay
+                .get_as(KEY, &format!("/v1/pool-numbers/nordic/{part}"))
+                .await
+                .expect(400)
+                .to_string(),
+            "not supported by this provider",
+        );
+    }
+    assert!(sinch.record.lock().calls.is_empty());
+    sinch
+        .relay
+        .edit_settings("base_url = 'http", "region = 'eu'\n# 'http");
+    assert_mentions(
+        &sinch.relay.run(&["check"]).await,
+        "sinch at https://eu.conversation.api.sinch.com, webhook at <your public URL>/hooks/sinch/nordic",
+    );
+}
+
+#[tokio::test]
+async fn receipts_in_any_order_never_move_a_send_backwards_and_settle_an_unknown_one() {
+    let (sinch, mut bot, id) = start().await;
+    sinch.record.lock().faults.push_back(502);
+    let unknown = bot.ask_text(&id, "Hi").await;
+    assert_eq!(unknown["code"], "SEND_OUTCOME_UNKNOWN");
+    let price =
+        json!({ "message_metadata": r#"{"pricing_category":"utility","pricing_type":"regular"}"# });
+    let failed = json!({ "metadata": unknown["sendId"], "reason": { "code": "RECIPIENT_NOT_REACHABLE", "description": "One device" } });
+    sinch
+        .callback(receipt("01LOST", "FAILED", failed.clone()))
+        .await;
+    assert_eq!(
+        bot.expect("message_status").await["errors"][0]["code"],
+        131_026
+    );
+    sinch
+        .callback(with(
+            receipt(
+                "01LOST",
+                "DELIVERED",
+                json!({ "metadata": unknown["sendId"] }),
+            ),
+            price,
+        ))
+        .await;
+    assert_eq!(
+        bot.expect("message_status").await["pricing"],
+        json!({ "category": "utility", "type": "regular", "billable": true })
+    );
+
+    let other = string(&bot.ask_text(&id, "Again").await["messageId"]);
+    for status in ["READ", "FAILED", "QUEUED_ON_CHANNEL", "READ"] {
+        sinch.callback(receipt(&other, status, json!({}))).await;
+    }
+    assert_eq!(
+        each(&sinch.relay.history(&id).await[1..], "status"),
+        ["delivered", "read"]
+    );
+    assert_eq!(sinch.record.lock().calls.len(), 2);
+}
+
+#[tokio::test]
+async fn the_token_is_shared_and_renewed_and_faults_are_told_apart() {
+    let (sinch, mut bot, id) = start().await;
+    let mut send = async |change: fn(&mut fakes::sinch::Record)| {
+        change(&mut sinch.record.lock());
+        let status = bot.ask_text(&id, "Hi").await;
+        (
+            status.get("code").map_or("sent".into(), string),
+            sinch.record.lock().tokens.len(),
+        )
+    };
+    assert_eq!(
+        send(|record| record.token_faults.push_back(401)).await,
+        ("SEND_FAILED".into(), 0)
+    );
+    assert_eq!(
+        send(|record| record.token_faults.push_back(503)).await,
+        ("sent".into(), 1)
+    );
+    assert_eq!(
+        send(|record| record.faults.push_back(429)).await,
+        ("sent".into(), 1)
+    );
+    assert_eq!(
+        send(|record| record.faults.push_back(400)).await,
+        ("SEND_FAILED".into(), 1)
+    );
+    let withdraw = |record: &mut fakes::sinch::Record| {
+        (record.tokens[0], record.token_seconds) = ("withdrawn".into(), 0)
+    };
+    assert_eq!(send(withdraw).await, ("sent".into(), 2));
+    assert_eq!(send(|_| {}).await, ("sent".into(), 3));
+    for secret in ["key-secret", &sinch.record.lock().tokens[2].clone()] {
+        assert!(!sinch.relay.process.stderr().contains(secret));
+    }
+}

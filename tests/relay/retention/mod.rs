@@ -1,0 +1,3 @@
+//! Removing old data.
+
+mod expiry;

@@ -1,0 +1,5 @@
+//! Sending messages to customers.
+
+mod outbox;
+mod outgoing;
+mod statuses;

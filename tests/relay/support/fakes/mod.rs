@@ -1,0 +1,17 @@
+//! Local stand-ins for the services that the relay calls.
+
+mod contacts;
+mod meta;
+mod meta_business;
+mod meta_files;
+mod meta_setup;
+mod receiver;
+mod s3;
+pub mod sinch;
+
+pub use contacts::FakeContacts;
+pub use meta::{Act, FakeMeta};
+pub use meta_files::{File, PNG, base64};
+pub use receiver::{Delivery, NO_RETRIES, QUICK_RETRIES, Reaction, Receiver};
+pub use s3::S3;
+pub use sinch::FakeSinch;
