@@ -4,7 +4,8 @@ import { chromium } from "../tests/browser/node_modules/@playwright/test/index.m
 import { launchOptions } from "../tests/browser/chromium.js";
 import { Relay } from "../tests/browser/relay.js";
 
-const [CHATS, BATCH] = [100_000, 1000];
+const CHATS = 100_000;
+const BATCH = 1000;
 
 /** @param {number} chat */
 const phone = (chat) => String(15_551_000_000 + chat);
@@ -33,12 +34,14 @@ async function time(what, work) {
   console.log(`| ${what} | ${Math.round(performance.now() - start)} ms |`);
 }
 
-const [relay, browser] = [await new Relay().start(), await chromium.launch(launchOptions)];
+const relay = await new Relay().start();
+const browser = await chromium.launch(launchOptions);
 try {
   for (let first = 0; first < CHATS; first += BATCH) {
     await relay.floods(Array.from({ length: BATCH }, (_, index) => [phone(first + index), `Message ${first + index}`]));
   }
-  const [page, token] = [await browser.newPage(), await relay.signIn()];
+  const page = await browser.newPage();
+  const token = await relay.signIn();
   /** @param {string} text */
   const shown = (text) =>
     page.waitForFunction(

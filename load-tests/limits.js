@@ -5,7 +5,8 @@ import { readFileSync } from "node:fs";
 import { connect } from "node:net";
 import { KEY, Relay } from "../tests/browser/relay.js";
 
-const [KIB, MIB] = [1024, 1024 * 1024];
+const KIB = 1024;
+const MIB = 1024 * 1024;
 const MEMORY_CAP_MIB = 400;
 
 const relay = await new Relay().start();
@@ -18,7 +19,8 @@ const memory = (field) =>
 /** @param {string} path @param {string} body @param {string} [type] @param {number} [length] */
 const post = (path, body, type = "application/json", length = Buffer.byteLength(body)) =>
   Buffer.from(
-    `POST ${path} HTTP/1.1\r\nhost: relay\r\nauthorization: Bearer ${KEY}\r\ncontent-type: ${type}\r\ncontent-length: ${length}\r\n\r\n${body}`,
+    `POST ${path} HTTP/1.1\r\nhost: relay\r\nauthorization: Bearer ${KEY}\r\n` +
+      `content-type: ${type}\r\ncontent-length: ${length}\r\n\r\n${body}`,
   );
 
 /** The answer's status, or `closed`, and how long it took. @param {Buffer} request */

@@ -123,6 +123,11 @@ fn echo(frame: &[u8], number: usize) -> anyhow::Result<String> {
         .and_then(|(_, rest)| rest.split('"').next())
         .context("no conversationId")?;
     Ok(format!(
-        r##"{{"type":"whatsapp_reply","data":{{"conversationId":"{conversation}","text":"#{number}# Yes, it comes in three sizes.","requestId":"#{number}#"}}}}"##
+        concat!(
+            r#"{{"type":"whatsapp_reply","data":{{"conversationId":"{conversation}","#,
+            r##""text":"#{number}# Yes, it comes in three sizes.","requestId":"#{number}#"}}}}"##,
+        ),
+        conversation = conversation,
+        number = number,
     ))
 }

@@ -86,7 +86,8 @@ impl Connection {
         json: &str,
     ) -> anyhow::Result<serde_json::Value> {
         let request = format!(
-            "{method} {path} HTTP/1.1\r\nHost: localhost\r\nX-API-Key: {key}\r\nContent-Type: application/json\r\nContent-Length: {}\r\n\r\n{json}",
+            "{method} {path} HTTP/1.1\r\nHost: localhost\r\nX-API-Key: {key}\r\n\
+             Content-Type: application/json\r\nContent-Length: {}\r\n\r\n{json}",
             json.len()
         );
         let (status, body) = self.exchange(request.as_bytes()).await?;

@@ -52,9 +52,10 @@ pub async fn messages(connection: &mut Connection, query: &str) -> anyhow::Resul
         .await?;
     let mut page = Page::default();
     for message in answer["results"].as_array().context("no results")? {
-        match message["from_us"] == true {
-            true => page.replies.push(number_of_message(message)?),
-            false => page.received.push(number_of_message(message)?),
+        if message["from_us"] == true {
+            page.replies.push(number_of_message(message)?);
+        } else {
+            page.received.push(number_of_message(message)?);
         }
     }
     Ok(page)

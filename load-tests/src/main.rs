@@ -1,4 +1,6 @@
-//! Replyline's benchmark, fault run and soak run. `load-tests/run` builds and starts it; `docs/performance.md` has the method.
+//! Replyline's benchmark, fault run and soak run.
+//!
+//! `load-tests/run` builds and starts it. `docs/performance.md` has the method.
 
 mod bots;
 mod cluster;
@@ -58,9 +60,10 @@ enum Other {
 }
 
 fn or_all<T: ValueEnum>(chosen: Vec<T>) -> Vec<T> {
-    match chosen.is_empty() {
-        true => T::value_variants().to_vec(),
-        false => chosen,
+    if chosen.is_empty() {
+        T::value_variants().to_vec()
+    } else {
+        chosen
     }
 }
 
@@ -86,7 +89,8 @@ fn main() -> anyhow::Result<()> {
             plan.runs
         );
         for scenario in or_all(cli.scenarios) {
-            let (start, stolen) = (Instant::now(), process::stolen_time());
+            let start = Instant::now();
+            let stolen = process::stolen_time();
             scenario.run(&plan).await?;
             let share = (process::stolen_time() - stolen).div_duration_f64(start.elapsed());
             println!(

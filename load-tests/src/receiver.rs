@@ -1,4 +1,5 @@
-//! What the relay calls: a Cloud API that has customers' files and accepts every send after a fixed delay, and a webhook.
+//! The servers that the relay calls: a webhook endpoint, and a Cloud API that has customers' files
+//! and accepts every send after a fixed delay.
 //!
 //! Each tells its `witness` the number of each message, and serves until the returned set is dropped.
 
@@ -49,7 +50,12 @@ fn media(port: u16, target: &str) -> anyhow::Result<Vec<u8>> {
     let number = id.parse()?;
     Ok(match folder {
         "/files" => files::content(number),
-        _ => json!({ "url": format!("http://127.0.0.1:{port}/files/{id}"), "sha256": files::sha256(number) }).to_string().into(),
+        _ => json!({
+            "url": format!("http://127.0.0.1:{port}/files/{id}"),
+            "sha256": files::sha256(number),
+        })
+        .to_string()
+        .into(),
     })
 }
 
@@ -81,8 +87,9 @@ fn serve(
     port: u16,
     respond: impl AsyncFn(&[u8], &[u8]) -> anyhow::Result<Vec<u8>> + 'static,
 ) -> anyhow::Result<JoinSet<()>> {
-    let (listener, respond, mut task) =
-        (crate::http::listen(port)?, Rc::new(respond), JoinSet::new());
+    let listener = crate::http::listen(port)?;
+    let respond = Rc::new(respond);
+    let mut task = JoinSet::new();
     task.spawn_local(async move {
         let mut connections = JoinSet::new();
         while let Ok((stream, _)) = listener.accept().await {

@@ -53,10 +53,8 @@ pub fn with_padding(messages: impl IntoIterator<Item = (usize, usize)>, padding:
         r#"{"object":"whatsapp_business_account","entry":[{"id":"102290129340398","changes":["#,
     );
     for (number, conversation) in messages {
-        let (phone, id) = (
-            phone(conversation).to_string(),
-            BASE64_STANDARD.encode(rand::random::<[u8; 32]>()),
-        );
+        let phone = phone(conversation).to_string();
+        let id = BASE64_STANDARD.encode(rand::random::<[u8; 32]>());
         let _ = write!(
             body,
             concat!(
@@ -84,7 +82,12 @@ pub fn with_padding(messages: impl IntoIterator<Item = (usize, usize)>, padding:
 /// A request for one message with this file.
 pub fn document(media_id: &str) -> Vec<u8> {
     let document = json!({ "id": media_id, "mime_type": "application/pdf" });
-    let message = json!({ "from": phone(0), "id": "wamid.document", "type": "document", "document": document });
+    let message = json!({
+        "from": phone(0),
+        "id": "wamid.document",
+        "type": "document",
+        "document": document,
+    });
     change(json!({ "messages": [message] }))
 }
 
@@ -113,7 +116,8 @@ pub fn with_file(number: usize, conversation: usize) -> Vec<u8> {
 /// A request that reports these `(provider's id, conversation)` sends as delivered.
 pub fn delivered(sends: impl Iterator<Item = (String, usize)>) -> Vec<u8> {
     let status = |(id, conversation)| {
-        let (at, to) = (now().to_string(), phone(conversation).to_string());
+        let at = now().to_string();
+        let to = phone(conversation).to_string();
         json!({ "id": id, "status": "delivered", "timestamp": at, "recipient_id": to })
     };
     change(json!({ "statuses": sends.map(status).collect::<Vec<_>>() }))

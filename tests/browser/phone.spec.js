@@ -19,9 +19,8 @@ test.describe("the demo", () => {
 
     const bot = await context.newPage();
     await bot.goto(`${relay.url}/healthz`);
-    await bot.evaluate(
-      `${await page.locator(".starter pre").last().textContent()}; new Promise((done) => (socket.onopen = () => done()))`,
-    );
+    const code = await page.locator(".starter pre").last().textContent();
+    await bot.evaluate(`${code}; new Promise((done) => (socket.onopen = () => done()))`);
     for (const words of ["Two", "Three"]) {
       await write(page, "Message", words);
       await expect(bubble(page, `I got ${words}`)).toBeVisible();
@@ -79,6 +78,7 @@ test("ageing the conversation closes the window, and the frames show the bot's r
   await open("phone");
   await press(page, "Make a key");
   await expect(page.locator(".starter pre").first()).toHaveText(/^pk_/);
+  const key = await page.locator(".starter pre").first().textContent();
   await page.evaluate(
     ([url, conversationId]) => {
       const socket = new WebSocket(url);
@@ -86,10 +86,7 @@ test("ageing the conversation closes the window, and the frames show the bot's r
       socket.onmessage = ({ data }) => JSON.parse(data).type === "window_closed" && socket.send(reply);
       return new Promise((done) => (socket.onopen = () => done()));
     },
-    [
-      `${relay.url.replace("http", "ws")}/ws?events=window&apiKey=${await page.locator(".starter pre").first().textContent()}`,
-      conversationId,
-    ],
+    [`${relay.url.replace("http", "ws")}/ws?events=window&apiKey=${key}`, conversationId],
   );
   await choose(page, "Age the conversation", "Leave one hour");
   await expect(page.getByText(/Window closes in 59 min/)).toBeVisible();

@@ -73,7 +73,8 @@ async function talkToBot(page) {
   await page.getByRole("button", { name: "Tomorrow" }).last().click();
 }
 
-const [relay, browser] = [await new Relay().start(), await chromium.launch(launchOptions)];
+const relay = await new Relay().start();
+const browser = await chromium.launch(launchOptions);
 try {
   const admin = await relay.signIn();
   const routes = {

@@ -36,7 +36,8 @@ test("it loads history, stays live and replies, in under 15 KB and apart from th
 }) => {
   await relay.floods(Array.from({ length: 60 }, (_, index) => [CUSTOMER, `Line ${index}`]));
   await relay.says(CUSTOMER, { media: PHOTO, name: "First customer" });
-  const [files, requests] = [[], []];
+  const files = [];
+  const requests = [];
   page.on("request", (request) => requests.push(request.url() + JSON.stringify(request.headers())));
   page.on("response", (response) => response.ok() && /\.(js|css)$/.test(response.url()) && files.push(response.body()));
   await host();
@@ -166,7 +167,8 @@ test("it shows nothing and sends nothing until the relay has confirmed a new tok
   await host();
   await expect(texts(page)).toHaveText(["Hello"]);
   await page.evaluate(() => document.addEventListener("token-request", (event) => event.stopPropagation(), true));
-  const [input, send] = [page.getByRole("textbox"), page.getByRole("button", { name: "Send" })];
+  const input = page.getByRole("textbox");
+  const send = page.getByRole("button", { name: "Send" });
   const give = async (id) => {
     const token = id ? (await relay.post(`/v1/conversations/${id}/token`)).token : "";
     await page.locator("replyline-chat").evaluate((chat, token) => (chat.token = token), token);

@@ -20,7 +20,8 @@ async function run(api, method, argument) {
   }
   if (api === "callback") {
     const callbacks = new ConversationCallbackWebhooks(method);
-    return callbacks.validateAuthenticationHeader(argument.headers, argument.body) && callbacks.parseEvent(argument.body);
+    const isSigned = callbacks.validateAuthenticationHeader(argument.headers, argument.body);
+    return isSigned && callbacks.parseEvent(argument.body);
   }
   const result = service[api][method](argument);
   return api === "messages" && method === "list" ? collect(result) : result;

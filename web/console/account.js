@@ -46,7 +46,8 @@ async function signOut() {
 
 /** @param {HTMLElement} anchor */
 export function accountMenu(anchor) {
-  const [isOn, theme] = [areNotificationsOn(), lasting.get("theme")];
+  const isOn = areNotificationsOn();
+  const theme = lasting.get("theme");
   menu(anchor, [
     [`Turn notifications ${isOn ? "off" : "on"}`, () => switchNotifications(!isOn)],
     theme !== "light" && ["Light theme", () => applyTheme("light")],

@@ -26,7 +26,9 @@ export const announce = (news) => listeners.forEach((listener) => listener(news)
 export function goLive(onState) {
   /** @type {number | undefined} */
   let after;
-  let [delay, heardAt, timer] = [250, 0, 0];
+  let delay = 250;
+  let heardAt = 0;
+  let timer = 0;
   /** @type {WebSocket | undefined} */
   let socket;
 
@@ -47,7 +49,8 @@ export function goLive(onState) {
         announce(frame.waba_payload);
       } else if (frame.type === "token") {
         if (frame.status !== "success") return session.expire();
-        [delay, isSignedIn] = [250, true];
+        delay = 250;
+        isSignedIn = true;
         onState(true);
         announce(null);
       }

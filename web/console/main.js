@@ -46,7 +46,8 @@ function showFrame() {
     h("span", {}, who),
   );
   const logo = h("img", { src: "web/console/logo.svg", alt: "Replyline", width: 32, height: 32 });
-  const [main, offline] = [h("main"), h("p", { class: "offline", role: "status" })];
+  const main = h("main");
+  const offline = h("p", { class: "offline", role: "status" });
   fill(
     document.body,
     h("nav", { class: "rail", "aria-label": "Console" }, logo, links, account),

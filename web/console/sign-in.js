@@ -38,7 +38,8 @@ const isSameAccount = (one, other) => one.numbers[0]?.id === other.numbers[0]?.i
 export async function followLink() {
   const [route, query] = location.hash.split("?");
   const given = new URLSearchParams(query);
-  const [token, key] = [given.get("token"), given.get("key") ?? ""];
+  const token = given.get("token");
+  const key = given.get("key") ?? "";
   if (token === null) return false;
   history.replaceState(null, "", route);
   if (!(await mayAdopt(token).catch((error) => toast(reason(error), "bad")))) return false;

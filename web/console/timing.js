@@ -10,7 +10,8 @@ export const pause = (milliseconds) => new Promise((resolve) => setTimeout(resol
  * @param {AbortSignal} signal
  */
 export function coalesced(work, signal, gap = 150) {
-  let [isRunning, isWanted] = [false, false];
+  let isRunning = false;
+  let isWanted = false;
   return async () => {
     isWanted = true;
     if (isRunning) return;

@@ -111,7 +111,8 @@ export function menu(anchor, entries) {
   });
   (anchor.closest("main, nav") ?? document.body).append(list);
   list.showPopover();
-  const [from, own] = [anchor.getBoundingClientRect(), list.getBoundingClientRect()];
+  const from = anchor.getBoundingClientRect();
+  const own = list.getBoundingClientRect();
   const top = from.bottom + own.height < innerHeight ? from.bottom + 4 : from.top - own.height - 4;
   list.style.top = `${Math.max(8, top)}px`;
   list.style.left = `${Math.max(8, Math.min(from.left, innerWidth - own.width - 8))}px`;

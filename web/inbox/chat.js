@@ -41,7 +41,8 @@ function unsent({ key, content, file, time, error }) {
 
 /** @param {Json} news @returns {unknown[]} Each `wa_id` or message id that it is about. */
 function subjects(news) {
-  const [view, status] = [(news.incoming_messages ?? news.outgoing_messages)?.[0], news.statuses?.[0]];
+  const view = (news.incoming_messages ?? news.outgoing_messages)?.[0];
+  const status = news.statuses?.[0];
   return [view?.customer_wa_id, status?.id, status?.recipient_id, news.chat_assignment?.wa_id, news.chat_tagging?.chat];
 }
 
@@ -153,7 +154,9 @@ export class Chat {
     const stored = new Set(views.map((view) => view.waba_payload.biz_opaque_callback_data));
     const waiting = repliesTo(this.#chat.conversation_id).filter((reply) => !hasLater && !stored.has(reply.key));
     const messages = [...views.map(fromInbox), ...waiting.map(unsent)];
-    [this.#earlier.hidden, this.#later.hidden, this.#latest.hidden] = [!hasEarlier, !hasLater, !hasLater];
+    this.#earlier.hidden = !hasEarlier;
+    this.#later.hidden = !hasLater;
+    this.#latest.hidden = !hasLater;
     this.#late.hidden = !this.#history.late;
     this.#thread.show(messages.map((message) => withTemplate(message, this.#chat.number)));
     if (this.#wantsTemplates && messages.some((message) => message.type === "template")) {

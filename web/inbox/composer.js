@@ -82,7 +82,9 @@ export class Composer {
     const mayWrite = isMine(chat) || session.user?.permissions.can_write_to_chats !== "own";
     const state = !mayWrite ? "other's" : windowLeft(chat) > 0 ? "open" : "closed";
     if (state === this.#state) return;
-    [this.#state, this.#editor.hidden, this.#barrier.hidden] = [state, state !== "open", state === "open"];
+    this.#state = state;
+    this.#editor.hidden = state !== "open";
+    this.#barrier.hidden = state === "open";
     const closed = "The 24-hour window is closed. Until the customer writes again, only a template can be sent.";
     if (mayWrite)
       fill(
@@ -108,7 +110,8 @@ export class Composer {
   restore({ text, quote, file }) {
     if (file && this.#file) throw new Error("Send or remove the attached file first.");
     this.#input.value = [text, this.#input.value].filter(Boolean).join("\n");
-    [this.#quote, this.#file] = [quote ?? this.#quote, file ?? this.#file];
+    this.#quote = quote ?? this.#quote;
+    this.#file = file ?? this.#file;
     this.#changed();
   }
 
@@ -131,7 +134,9 @@ export class Composer {
 
   #loadDraft() {
     const { text, quote, file } = draftOf(this.#chat.conversation_id);
-    [this.#input.value, this.#quote, this.#file] = [text, quote, file];
+    this.#input.value = text;
+    this.#quote = quote;
+    this.#file = file;
     this.#drawExtras();
   }
 
@@ -167,7 +172,8 @@ export class Composer {
     const isApart = CAPTIONLESS.test(this.#file?.type ?? "");
     this.#onSend({ text: (!isApart && text) || undefined, replyTo: this.#quote?.id }, this.#file);
     if (isApart && text) this.#onSend({ text });
-    [this.#input.value, this.#quote] = ["", undefined];
+    this.#input.value = "";
+    this.#quote = undefined;
     this.#attach(undefined);
   }
 }

@@ -102,7 +102,8 @@ export function chatList(signal) {
   function update() {
     const words = search.value.trim();
     const isInMessages = words !== "" && within.value === "messages";
-    [within.hidden, tag.hidden] = [!words, isInMessages];
+    within.hidden = !words;
+    tag.hidden = isInMessages;
     const query = { ...Object.fromEntries(new URLSearchParams(owner.value)), search: words };
     const nothing = () =>
       empty(
@@ -127,7 +128,8 @@ export function chatList(signal) {
   }
 
   async function loadTags() {
-    const [tags, chosen] = [await all("tags").catch(() => null), tag.value];
+    const tags = await all("tags").catch(() => null);
+    const chosen = tag.value;
     if (!tags) return;
     const options = tags.map(({ id, name }) => h("option", { value: id, selected: String(id) === chosen }, name));
     fill(tag, tag.options[0], options);

@@ -35,13 +35,15 @@ function mayMoveFocus(before) {
 
 /** @type {import("../console/main.js").Page} */
 export function openInbox(main, signal) {
-  const [list, pane] = [chatList(signal), h("section", { class: "pane", "aria-label": "Chat", tabindex: -1 })];
+  const list = chatList(signal);
+  const pane = h("section", { class: "pane", "aria-label": "Chat", tabindex: -1 });
   fill(main, list.element, pane);
   let open = new AbortController();
 
   /** @param {string[]} route */
   async function go(route) {
-    const [[kind, id], focused] = [route, document.activeElement];
+    const [kind, id] = route;
+    const focused = document.activeElement;
     open.abort();
     const own = (open = new AbortController());
     main.classList.toggle("has-chat", Boolean(id));

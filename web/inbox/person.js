@@ -31,7 +31,9 @@ export async function exportPerson(chat) {
 
 /** @param {Json} chat */
 export function erasePerson(chat) {
-  const consequence = `This deletes every chat, message and file of ${address(chat.wa_id)}, on all of your numbers. It cannot be undone.`;
+  const consequence =
+    `This deletes every chat, message and file of ${address(chat.wa_id)}, on all of your numbers. ` +
+    "It cannot be undone.";
   confirmDialog("Erase", "this person", consequence, async () => {
     const { conversations, messages } = await call("DELETE", pathOf(chat));
     saveDraft(chat.conversation_id, { text: "" });

@@ -14,7 +14,8 @@ import { arrange, fill, h } from "../shared/dom.js";
 
 const HEIGHT = 76;
 /** Rows that are read, and rows that are drawn, beyond each edge. */
-const [READ_AHEAD, DRAW_AHEAD] = [30, 6];
+const READ_AHEAD = 30;
+const DRAW_AHEAD = 6;
 /** Browsers cut an element off at about 17 million pixels. */
 const MOST = 200_000;
 
@@ -52,7 +53,9 @@ export class Rows {
 
   /** @param {Source} source */
   show(source) {
-    [this.#source, this.#slice, this.element.scrollTop] = [source, { offset: 0, count: 0, items: [] }, 0];
+    this.#source = source;
+    this.#slice = { offset: 0, count: 0, items: [] };
+    this.element.scrollTop = 0;
     fill(this.#note);
     this.#draw();
     this.refresh();
@@ -80,7 +83,8 @@ export class Rows {
   }
 
   async #read() {
-    const [source, [offset, end]] = [this.#source, this.#range(READ_AHEAD)];
+    const source = this.#source;
+    const [offset, end] = this.#range(READ_AHEAD);
     if (!source) return;
     try {
       const { count, results } = await source.read({ offset, limit: end - offset });
@@ -94,7 +98,9 @@ export class Rows {
   }
 
   #draw() {
-    const [source, old, { offset, count, items }] = [this.#source, this.#drawn, this.#slice];
+    const source = this.#source;
+    const old = this.#drawn;
+    const { offset, count, items } = this.#slice;
     if (!source) return;
     this.#list.style.height = `${count * HEIGHT}px`;
     this.#drawn = new Map();
@@ -105,7 +111,9 @@ export class Rows {
       const link = old.get(href)?.link ?? h("a", { href });
       const row = old.get(href)?.row ?? h("li", {}, link);
       if (old.get(href)?.item !== item) fill(link, source.draw(item));
-      [row.style.top, row.ariaPosInSet, row.ariaSetSize] = [`${index * HEIGHT}px`, `${index + 1}`, `${count}`];
+      row.style.top = `${index * HEIGHT}px`;
+      row.ariaPosInSet = `${index + 1}`;
+      row.ariaSetSize = `${count}`;
       link.ariaCurrent = href === this.#current ? "true" : null;
       this.#drawn.set(href, { item, row, link });
     }

@@ -60,7 +60,8 @@ function filledIn({ name, language }, fields, values) {
 
 /** @param {Json} template @param {(sent: Json) => void} onSend */
 function editor(template, onSend) {
-  const [fields, preview] = [variablesOf(template), new Thread({})];
+  const fields = variablesOf(template);
+  const preview = new Thread({});
   preview.element.ariaLabel = "Preview";
   const element = form(
     fields,
@@ -87,7 +88,8 @@ export async function pickTemplate(number, onSend) {
     const options = templates.map(
       ({ name, language }, index) => /** @type {[number, string]} */ ([index, `${name} (${language})`]),
     );
-    const [choice, slot] = [control({ name: "template", label: "Template", options }), h("div")];
+    const choice = control({ name: "template", label: "Template", options });
+    const slot = h("div");
     const show = () => {
       const send = (/** @type {Json} */ template) => void [close(), onSend({ type: "template", template })];
       fill(slot, editor(templates[Number(choice.querySelector("select")?.value)], send));

@@ -41,7 +41,8 @@ export function openOperations(main, signal) {
     const [, title, section] = SECTIONS[index];
     links.forEach((link, own) => (link.ariaCurrent = own === index ? "page" : null));
     links[index].scrollIntoView({ block: "nearest", inline: "center" });
-    [sheet.ariaLabel, sheet.scrollTop] = [title, 0];
+    sheet.ariaLabel = title;
+    sheet.scrollTop = 0;
     fill(
       sheet,
       h("div", { class: "stack" }, h("h1", {}, title), section(AbortSignal.any([signal, shown.signal]), argument)),

@@ -37,14 +37,20 @@ const lines = (all, top) =>
   });
 
 /**
- * @param {{ title: string, kind: "bars" | "lines", times: string[], series: Series[], format: (value: number) => string }} plotted
+ * @param {object} plotted
+ * @param {string} plotted.title
+ * @param {"bars" | "lines"} plotted.kind
+ * @param {string[]} plotted.times
+ * @param {Series[]} plotted.series
+ * @param {(value: number) => string} plotted.format
  */
 export function plot({ title, kind, times, series, format }) {
   const peaks = times.map((_, index) => {
     const values = series.map((one) => one.values[index] ?? 0);
     return kind === "bars" ? values.reduce((sum, value) => sum + value) : Math.max(...values);
   });
-  const [most, top] = [Math.max(...peaks), ceiling(Math.max(...peaks))];
+  const most = Math.max(...peaks);
+  const top = ceiling(most);
   const isEmpty = series.every(({ values }) =>
     values.every((value) => (kind === "bars" ? !value : value === undefined)),
   );

@@ -51,7 +51,9 @@ const lines = (text) =>
 
 /** @param {Json} values */
 function components({ header, body, footer, buttons, examples }) {
-  const [samples, inHeader, inBody] = [lines(examples), variables(header), variables(body)];
+  const samples = lines(examples);
+  const inHeader = variables(header);
+  const inBody = variables(body);
   if ([...inHeader, ...inBody].some((name) => /\D/.test(name)))
     throw new Error("Number the variables: {{1}}, {{2}} and so on.");
   if (samples.length !== inHeader.length + inBody.length)

@@ -10,10 +10,8 @@ import { panel, table } from "./parts.js";
 
 /** @type {Json} */
 const AUDIENCES = { bots: "the account's bots", agent: "an agent", webhook: "a webhook", nobody: "no bot" };
-const [GOOD, BAD] = [
-  /^(confirmed|acknowledged|succeeded|received|sent|delivered|read|played)$/,
-  /^(failed|abandoned|parked)$/,
-];
+const GOOD = /^(confirmed|acknowledged|succeeded|received|sent|delivered|read|played)$/;
+const BAD = /^(failed|abandoned|parked)$/;
 
 /** @param {string} state */
 export const stateBadge = (state) => badge(state, GOOD.test(state) ? "good" : BAD.test(state) ? "bad" : "warn");
@@ -65,7 +63,8 @@ function sending({ message, storedAt, sentBy, statuses, deliveries }, title, aft
 }
 
 const NARROWED =
-  "Bots that are narrowed to a number or a conversation are not shown exactly: each is listed only while it is connected to this node.";
+  "Bots that are narrowed to a number or a conversation are not shown exactly: " +
+  "each is listed only while it is connected to this node.";
 
 /** @param {Json | null} answer The trail of the business's next message. @param {Child} wait */
 function answering(answer, wait) {

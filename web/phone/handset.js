@@ -87,10 +87,8 @@ export class Handset {
 
   async #read() {
     const { from, poolNumberId } = this.#who;
-    const [before, state] = [
-      this.#state,
-      await get("v1/sandbox/phone", { from, poolNumberId, after: this.frames.after }),
-    ];
+    const before = this.#state;
+    const state = await get("v1/sandbox/phone", { from, poolNumberId, after: this.frames.after });
     this.#state = state;
     this.frames.add(state.frames);
     if (state.conversationId && state.conversationId !== this.conversation.about?.conversationId) await this.#attach();
@@ -111,7 +109,8 @@ export class Handset {
       const hasArrived = ARRIVED.includes(message.status ?? "") || (message.type === "reaction" && !message.error);
       return hasArrived ? withTemplate({ ...message, status: undefined }, poolNumberId) : [];
     });
-    [this.#earlier.hidden, this.#hint.hidden] = [!this.conversation.cursor, shown.length > 0];
+    this.#earlier.hidden = !this.conversation.cursor;
+    this.#hint.hidden = shown.length > 0;
     this.#thread.show(shown);
     /** @param {string} id @param {() => Promise<unknown>} work */
     const once = (id, work) =>
@@ -134,7 +133,8 @@ export class Handset {
 
   /** @param {Json} [file] */
   async #submit(file) {
-    const [text, replyTo] = [this.#input.value.trim(), this.#quoted?.id];
+    const text = this.#input.value.trim();
+    const replyTo = this.#quoted?.id;
     if (!text && !file) return;
     this.#input.value = "";
     this.#setQuote(undefined);

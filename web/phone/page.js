@@ -104,7 +104,8 @@ export function openPhone(main, signal) {
         title,
         empty("No sandbox number", 'Add a number with provider = "sandbox" to the settings.'),
       );
-    const [customer, own] = [lasting.get("customer") ?? FIRST_CUSTOMER, AbortSignal.any([signal, shown.signal])];
+    const customer = lasting.get("customer") ?? FIRST_CUSTOMER;
+    const own = AbortSignal.any([signal, shown.signal]);
     const handset = new Handset(number, customer, own);
     const choose = select(
       "Sandbox number",

@@ -128,7 +128,8 @@ function body(message, options) {
     case "document":
       return [attachment(type, part, message.file), words(text)];
     case "location": {
-      const [north, east] = [Number(part.latitude), Number(part.longitude)];
+      const north = Number(part.latitude);
+      const east = Number(part.longitude);
       const map = `https://www.openstreetmap.org/?mlat=${north}&mlon=${east}`;
       return box(part.name ?? "Location", part.address, link(map, `${north}, ${east}`));
     }

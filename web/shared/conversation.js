@@ -63,11 +63,15 @@ export class Conversation {
     this.#run++;
     clearTimeout(this.#timer);
     this.#socket?.close();
-    [this.#socket, this.isLive] = [undefined, false];
+    this.#socket = undefined;
+    this.isLive = false;
   }
 
   #clear() {
-    [this.#stored, this.#unsent, this.#seq, this.#needsHistory] = [new Map(), new Map(), 0, true];
+    this.#stored = new Map();
+    this.#unsent = new Map();
+    this.#seq = 0;
+    this.#needsHistory = true;
     this.about = this.cursor = undefined;
   }
 
@@ -82,12 +86,14 @@ export class Conversation {
       if (!token) throw new Error("no token", { cause: 401 });
       const about = await this.#get("");
       if (about.conversationId !== this.about?.conversationId) this.#clear();
-      [this.about, this.isConfirmed] = [about, true];
+      this.about = about;
+      this.isConfirmed = true;
       if (this.#needsHistory) {
         const page = await this.#get("/messages");
         // What was there may not join up with this page.
         this.#stored.clear();
-        [this.#seq, this.#needsHistory] = [Math.max(this.#seq, page.messages[0]?.seq ?? 0), false];
+        this.#seq = Math.max(this.#seq, page.messages[0]?.seq ?? 0);
+        this.#needsHistory = false;
         this.#addPage(page);
       }
       this.#hooks.onChange();
@@ -153,7 +159,8 @@ export class Conversation {
     this.#seq = Math.max(this.#seq, data.seq ?? 0);
     if (this.about && data.windowExpiresAt) this.about.windowExpiresAt = data.windowExpiresAt;
     if (type === "caught_up") {
-      [this.isLive, this.#delay] = [true, 250];
+      this.isLive = true;
+      this.#delay = 250;
       for (const [key, { error }] of this.#unsent) if (!error) this.#write(key);
     } else if (type === "gap") {
       // Its `seq` is the gap's end, so the next socket starts past it.

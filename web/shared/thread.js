@@ -5,7 +5,15 @@ import { clock, day } from "./format.js";
 
 /** @import { Json } from "./dom.js" */
 /** @typedef {{ title: string, detail?: string, url?: string, answer?: Json }} Choice */
-/** @typedef {{ header?: Json, body?: string, footer?: string, list?: string, choices: Choice[], cards?: Card[] }} Card */
+/**
+ * @typedef {object} Card
+ * @property {Json} [header]
+ * @property {string} [body]
+ * @property {string} [footer]
+ * @property {string} [list]
+ * @property {Choice[]} choices
+ * @property {Card[]} [cards]
+ */
 /**
  * @typedef {object} Message
  * @property {string} id The provider's, if it has one.
@@ -112,12 +120,14 @@ export class Thread {
       if (isFolded) reactions.set(`${message.isOutbound} ${target(message)}`, message.members.reaction?.emoji);
       return !isFolded;
     });
-    const [old, anchor] = [this.#rows, this.#list.querySelector(".message")];
+    const old = this.#rows;
+    const anchor = this.#list.querySelector(".message");
     const top = anchor?.getBoundingClientRect().top ?? 0;
     this.#rows = new Map();
     /** @param {string} id @param {unknown} state @param {() => HTMLElement} make */
     const keep = (id, state, make) => {
-      const [known, signature] = [old.get(id), JSON.stringify(state)];
+      const known = old.get(id);
+      const signature = JSON.stringify(state);
       this.#rows.set(id, known?.signature === signature ? known : { signature, node: make() });
     };
     let today = "";

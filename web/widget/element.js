@@ -112,21 +112,27 @@ class ReplylineChat extends HTMLElement {
 
   #draw() {
     this.#frame = 0;
-    const [about, { cursor, isLive, isEnded }] = [this.#about, this.#conversation];
+    const about = this.#about;
+    const { cursor, isLive, isEnded } = this.#conversation;
     const messages = about ? this.#conversation.messages() : [];
     // A fresh token is usually for the same conversation, so the draft waits for the answer.
     const id = isEnded || !this.token.startsWith("wt_") ? "" : (about?.conversationId ?? this.#shown);
     // What was written for one customer must not go to the next.
-    if (id !== this.#shown) [this.#shown, this.#input.value] = [id, ""];
+    if (id !== this.#shown) {
+      this.#shown = id;
+      this.#input.value = "";
+    }
     if (!messages.length) this.#thread.isAtEnd = true;
     fill(this.#name, isolated(about?.fromName ?? about?.fromNumber ?? "WhatsApp"));
-    [this.#earlier.hidden, this.#empty.hidden] = [!about || !cursor, !isLive || messages.length > 0];
+    this.#earlier.hidden = !about || !cursor;
+    this.#empty.hidden = !isLive || messages.length > 0;
     this.#thread.show(messages);
     this.#drawState();
   }
 
   #drawState() {
-    const [about, { isLive, isEnded }] = [this.#about, this.#conversation];
+    const about = this.#about;
+    const { isLive, isEnded } = this.#conversation;
     const left = Date.parse(about?.windowExpiresAt) - Date.now();
     const closed = "The 24-hour window is closed. You can reply once the customer writes again.";
     const offline = about ? "Reconnecting…" : "Connecting…";

@@ -20,7 +20,8 @@ pub struct History {
     /// Deliveries to the webhook, and to the inbox's socket, as they came.
     pub webhook: Vec<usize>,
     pub inbox_socket: Vec<usize>,
-    /// Messages with a file, those whose file was refused or wrong during the run, and those whose file was right at the end.
+    /// The messages that have a file, those whose file was refused or wrong during the run, and
+    /// those whose file was right at the end.
     pub files_sent: Vec<usize>,
     pub bad_downloads: Vec<usize>,
     pub files_kept: Vec<usize>,
@@ -53,7 +54,8 @@ fn missing<'a>(wanted: impl IntoIterator<Item = &'a usize>, among: &[usize]) -> 
 impl History {
     /// The messages that first came after a later one of their conversation.
     fn overtaken(&self, numbers: &[usize]) -> Vec<usize> {
-        let (mut seen, mut latest) = (HashSet::new(), HashMap::new());
+        let mut seen = HashSet::new();
+        let mut latest = HashMap::new();
         let firsts = numbers
             .iter()
             .copied()

@@ -96,7 +96,8 @@ async fn inflict(
         sleep(usual_gap.mul_f64(random.random_range(0.5..1.5))).await;
         if turn == 1 {
             say("Redis stops".into());
-            (cluster.redis, redis_stopped_at) = (None, Some(Instant::now()));
+            cluster.redis = None;
+            redis_stopped_at = Some(Instant::now());
         } else if redis_stopped_at
             .take_if(|at| at.elapsed() >= scale.redis_outage)
             .is_some()
@@ -104,10 +105,8 @@ async fn inflict(
             say("Redis is back".into());
             cluster.start_redis().await?;
         }
-        let (node, pause) = (
-            random.random_range(0..NODES),
-            Duration::from_millis(random.random_range(200..2000)),
-        );
+        let node = random.random_range(0..NODES);
+        let pause = Duration::from_millis(random.random_range(200..2000));
         match fault {
             Fault::KillNode => {
                 say(format!("SIGKILL to node {node}"));
@@ -164,7 +163,8 @@ pub async fn run(options: &Options) -> anyhow::Result<()> {
         witness.history.borrow_mut().webhook.push(number)
     })
     .await?;
-    let (mut clients, reader) = (JoinSet::new(), world.clone());
+    let mut clients = JoinSet::new();
+    let reader = world.clone();
     clients.spawn_local(async move {
         tokio::join!(
             reader.watch_inbox(),
@@ -221,7 +221,8 @@ pub async fn run(options: &Options) -> anyhow::Result<()> {
         history.files_sent.len()
     );
     println!(
-        "The inbox answered {look_ups} look-ups during the run; its socket got {} messages, its history has {} and its search finds {}.",
+        "The inbox answered {look_ups} look-ups during the run; its socket got {} messages, its \
+         history has {} and its search finds {}.",
         history.inbox_socket.len(),
         history.listed.len(),
         history.found.len()

@@ -59,7 +59,8 @@ impl World {
     /// Posts this sender's messages, spread over `length`. The number of conversations is a multiple
     /// of `SENDERS`, so that each has one sender.
     pub async fn post_messages(&self, sender: usize, total: usize, length: Duration) {
-        let (start, conversations) = (Instant::now(), self.history.borrow().conversations);
+        let start = Instant::now();
+        let conversations = self.history.borrow().conversations;
         let mut connections = HashMap::new();
         for number in (sender..total).step_by(SENDERS) {
             sleep_until((start + length.mul_f64(number as f64 / total as f64)).into()).await;
@@ -180,7 +181,8 @@ impl World {
 
     /// False when the reply is to be repeated.
     fn note_outcome(&self, status: &Value) -> anyhow::Result<bool> {
-        let (mut history, number) = (self.history.borrow_mut(), number_of(&status["requestId"])?);
+        let mut history = self.history.borrow_mut();
+        let number = number_of(&status["requestId"])?;
         match status["code"].as_str() {
             None => history.sent.insert(number),
             Some("SEND_OUTCOME_UNKNOWN") if status["sendId"].is_string() => {

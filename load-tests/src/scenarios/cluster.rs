@@ -64,7 +64,8 @@ pub async fn run(plan: &Plan) -> anyhow::Result<()> {
         }
         let mut cluster = Cluster::start(2, "").await?;
         // PostgreSQL takes longer than the warm-up to make the conversations, which no peer has.
-        let (ledger, count) = (Ledger::through(Stage::Consumer), FLAT_OUT.conversations);
+        let ledger = Ledger::through(Stage::Consumer);
+        let count = FLAT_OUT.conversations;
         let bot = bots::Bots::one(
             &socket_url(cluster.addresses[0]),
             bots::Role::Listener,
@@ -141,7 +142,8 @@ async fn time_takeover(cluster: &mut Cluster) -> anyhow::Result<Duration> {
             i64::MAX
         )
     };
-    let (mut doomed, heir_url) = (bots::connect(&url(1), 4096).await?, url(0));
+    let mut doomed = bots::connect(&url(1), 4096).await?;
+    let heir_url = url(0);
     senders::preload(
         cluster.addresses[0],
         &Ledger::through(Stage::Consumer),

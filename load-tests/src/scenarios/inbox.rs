@@ -42,7 +42,8 @@ fn requests(chat: usize) -> [(String, usize); 5] {
 
 /// The index is built behind the log, and is done when the server has gone quiet.
 async fn until_indexed(cpu: impl Fn() -> Duration) -> anyhow::Result<Duration> {
-    let (start, period) = (Instant::now(), Duration::from_secs(3));
+    let start = Instant::now();
+    let period = Duration::from_secs(3);
     loop {
         let before = cpu();
         sleep(period).await;
@@ -57,7 +58,8 @@ async fn until_indexed(cpu: impl Fn() -> Duration) -> anyhow::Result<Duration> {
 }
 
 async fn p95_ms(address: SocketAddr, key: &str, chats: usize) -> anyhow::Result<[f64; 5]> {
-    let (mut connection, mut times) = (Connection::to(address).await?, COLUMNS.map(|_| Vec::new()));
+    let mut connection = Connection::to(address).await?;
+    let mut times = COLUMNS.map(|_| Vec::new());
     for _ in 0..REQUESTS {
         for ((path, count), times) in requests(rand::random_range(0..chats))
             .into_iter()
@@ -137,7 +139,10 @@ pub async fn run(plan: &Plan, backend: Backend) -> anyhow::Result<()> {
         // Its index would take many minutes for a million.
         Backend::Postgres => [("10,000 messages", 1000), SIZES[0]],
     };
-    for size in sizes.into_iter().filter(|_| runs > 0) {
+    for size in sizes {
+        if runs == 0 {
+            break;
+        }
         match backend {
             Backend::Sqlite => {
                 let server = Server::start_with(Kind::Replyline, ADMIN).await?;

@@ -151,7 +151,8 @@ async fn measure(
 
 /// The work's result, and the most memory that the server had meanwhile, in MB.
 async fn peak_memory<T>(server: &Server, work: impl Future<Output = T>) -> (T, f64) {
-    let (mut work, mut peak) = (std::pin::pin!(work), server.resident_mb());
+    let mut work = std::pin::pin!(work);
+    let mut peak = server.resident_mb();
     loop {
         tokio::select! {
             result = &mut work => return (result, peak.max(server.resident_mb())),

@@ -28,7 +28,8 @@ pub async fn batch(plan: &Plan) -> anyhow::Result<()> {
         ["MB", "Answered after, ms"],
     );
     for kind in plan.turns(&[Kind::Replyline]) {
-        let (server, ledger) = (Server::start(kind).await?, Ledger::through(Stage::Consumer));
+        let server = Server::start(kind).await?;
+        let ledger = Ledger::through(Stage::Consumer);
         let _bot = Bots::one(&server.socket_url(), Role::Listener, &ledger).await?;
         let messages: Vec<_> = (0..UPDATES)
             .map(|from| (ledger.open(from, Instant::now()), from))
@@ -120,7 +121,8 @@ async fn carry_a_file(server: &Server) -> anyhow::Result<[f64; 3]> {
             ensure!(answer["success"] == true, "{path} answered {answer}");
             Ok(())
         };
-    let (before, mut conversation) = (server.resident_mb(), Value::Null);
+    let before = server.resident_mb();
+    let mut conversation = Value::Null;
     let received = growth(server, before, async {
         let mut connection = Connection::to(server.address).await?;
         senders::post(&mut connection, &webhook::document("1")).await?;
@@ -192,9 +194,10 @@ pub async fn file(plan: &Plan) -> anyhow::Result<()> {
     for kind in plan.turns(&[Kind::Replyline]) {
         let server = Server::start(kind).await?;
         let listener = http::listen(server.provider_port())?;
+        let transfer = tokio::time::timeout(Duration::from_secs(120), carry_a_file(&server));
         tokio::select! {
             stopped = axum::serve(listener, provider(server.provider_port())) => stopped?,
-            figures = tokio::time::timeout(Duration::from_secs(120), carry_a_file(&server)) => table.add(kind.name(), figures??),
+            figures = transfer => table.add(kind.name(), figures??),
         }
     }
     table.print();

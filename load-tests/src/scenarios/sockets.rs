@@ -31,7 +31,8 @@ async fn with_widget_urls(count: usize) -> anyhow::Result<(Server, Vec<(String, 
     .await?;
     let wanted: HashMap<_, _> = (0..count).map(|n| (format!("+{}", phone(n)), n)).collect();
     let mut api = Connection::to(server.address).await?;
-    let (mut urls, mut cursor) = (Vec::new(), Some(String::new()));
+    let mut urls = Vec::new();
+    let mut cursor = Some(String::new());
     while let Some(place) = cursor {
         let page = api
             .api("GET", &format!("/v1/conversations?limit=100{place}"))

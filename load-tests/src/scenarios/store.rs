@@ -25,7 +25,8 @@ async fn fill_and_replay(
     // A new process, so that the replay cannot hide in memory that the filling has freed.
     sleep(Duration::from_secs(2)).await;
     server.crash_and_restart().await?;
-    let (before, start) = (server.resident_mb(), Instant::now());
+    let before = server.resident_mb();
+    let start = Instant::now();
     let _bot = Bots::one(&server.socket_url(), Role::Listener, &ledger).await?;
     let (settled, peak) = peak_memory(server, ledger.settle()).await;
     settled?;

@@ -50,7 +50,8 @@ pub async fn rate(plan: &Plan) -> anyhow::Result<()> {
         ["Messages/s", "Server CPU a message, µs"],
     );
     for kind in plan.turns(&[Kind::Replyline]) {
-        let (server, ledger) = (Server::start(kind).await?, Ledger::through(Stage::Consumer));
+        let server = Server::start(kind).await?;
+        let ledger = Ledger::through(Stage::Consumer);
         let receiving = receive(&server, &ledger)?;
         add_webhook(&server, true).await?;
         // Without a bound, the rate would be that of a relay that stores more than it delivers.
@@ -85,10 +86,8 @@ pub async fn backlog(plan: &Plan) -> anyhow::Result<()> {
     let mut table = Table::new("A webhook's backlog (one run each)", columns);
     let sizes = [("100,000 events", 100_000), ("1,000,000 events", 1_000_000)];
     for (row, messages) in sizes {
-        let (mut server, ledger) = (
-            Server::start(Kind::Replyline).await?,
-            Ledger::through(Stage::Consumer),
-        );
+        let mut server = Server::start(Kind::Replyline).await?;
+        let ledger = Ledger::through(Stage::Consumer);
         let id = add_webhook(&server, false).await?;
         senders::preload(server.address, &ledger, messages, FLAT_OUT.conversations).await?;
         // A new process, so that the backlog cannot hide in memory that the filling has freed.

@@ -83,7 +83,8 @@ impl Mix {
         let url = format!("{}&events=messages,statuses", server.socket_url());
         let bot = bots::connect(&url, 32 * 1024).await?;
         let inbox = inbox::socket(server.address, 0).await?;
-        let (mut parties, own) = (JoinSet::new(), mix.clone());
+        let mut parties = JoinSet::new();
+        let own = mix.clone();
         parties.spawn_local(async move {
             // The ledger's bound on messages on their way bounds both channels.
             let (links, links_due) = unbounded_channel();
@@ -144,9 +145,10 @@ impl Mix {
                 self.ledger
                     .borrow_mut()
                     .open(conversation, places_of(number));
-                let request = match has_file(number) {
-                    true => webhook::with_file(number, conversation),
-                    false => webhook::request([(number, conversation)]),
+                let request = if has_file(number) {
+                    webhook::with_file(number, conversation)
+                } else {
+                    webhook::request([(number, conversation)])
                 };
                 senders::post(&mut connection, &request).await?;
             }
@@ -177,7 +179,8 @@ impl Mix {
             };
             match frame["type"].as_str().unwrap_or_default() {
                 "whatsapp_message" => {
-                    let (number, id) = (number_of(&data["text"])?, text("/conversationId")?);
+                    let number = number_of(&data["text"])?;
+                    let id = text("/conversationId")?;
                     self.last_heard.replace(Some(Heard {
                         number,
                         conversation: self.saw(Place::Bot, number)?,
@@ -231,7 +234,8 @@ impl Mix {
         &self,
         mut sends: UnboundedReceiver<(String, usize)>,
     ) -> anyhow::Result<()> {
-        let (mut connection, mut batch) = (Connection::to(self.address).await?, Vec::new());
+        let mut connection = Connection::to(self.address).await?;
+        let mut batch = Vec::new();
         while sends.recv_many(&mut batch, STATUSES_A_WEBHOOK).await > 0 {
             senders::post(&mut connection, &webhook::delivered(batch.drain(..))).await?;
         }

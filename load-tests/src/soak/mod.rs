@@ -51,8 +51,10 @@ fn highest(samples: &[Sample], of: fn(&Sample) -> f64) -> f64 {
 async fn sample(server: &Server, mix: &Mix, length: Duration) -> Vec<Sample> {
     let count = (length.div_duration_f64(LONGEST_SAMPLE_GAP).ceil() as usize)
         .next_multiple_of(SAMPLES_MULTIPLE);
-    let (start, gap) = (Instant::now(), length / count as u32);
-    let (mut samples, mut before) = (Vec::new(), 0);
+    let start = Instant::now();
+    let gap = length / count as u32;
+    let mut samples = Vec::new();
+    let mut before = 0;
     for turn in 1..=count {
         sleep_until((start + gap * turn as u32).into()).await;
         let ledger = mix.ledger.borrow();

@@ -88,11 +88,10 @@ GET    plugins/read_only_data?type=google -                                200 2
 
 #[tokio::test]
 async fn every_route_answers_each_role_and_another_account_as_it_should() {
-    let ((relay, admin), hook) = (Relay::with_team(QUICK_RETRIES).await, Receiver::start());
-    let (owner, spare) = (
-        relay.hire(&admin, "owner", "admin").await,
-        relay.hire(&admin, "spare", "app").await,
-    );
+    let (relay, admin) = Relay::with_team(QUICK_RETRIES).await;
+    let hook = Receiver::start();
+    let owner = relay.hire(&admin, "owner", "admin").await;
+    let spare = relay.hire(&admin, "spare", "app").await;
     let callers = [
         relay.hire(&admin, "app", "app").await,
         relay.hire(&admin, "user", "user").await,
@@ -112,13 +111,16 @@ async fn every_route_answers_each_role_and_another_account_as_it_should() {
     owner
         .post("waba_webhooks", json!({ "url": hook.url("inbox") }))
         .await;
-    let (message, id) = (
-        admin.results("messages").await.remove(0),
-        async |path, body| admin.post(path, body).await["id"].take(),
-    );
+    let message = admin.results("messages").await.remove(0);
+    let id = async |path, body| admin.post(path, body).await["id"].take();
     let tag = id("tags", json!({ "name": "Used" })).await;
     let names = json!({
-        "owner": owner.id, "spare": spare.id, "chat": CUSTOMER, "message": message["id"], "url": hook.url("inbox"), "png": base64(PNG),
+        "owner": owner.id,
+        "spare": spare.id,
+        "chat": CUSTOMER,
+        "message": message["id"],
+        "url": hook.url("inbox"),
+        "png": base64(PNG),
         "file": message["waba_payload"]["image"]["id"],
         "free": id("tags", json!({ "name": "Free" })).await,
         "group": id("groups", json!({ "name": "Empty" })).await,
@@ -126,7 +128,10 @@ async fn every_route_answers_each_role_and_another_account_as_it_should() {
         "onmessage": id("message_tagging", json!({ "tag": tag, "message": message["id"] })).await,
         "saved": id("saved_responses", json!({ "text": "Hello" })).await,
         "rule": id("rules", json!({ "user": owner.id })).await,
-        "book": id("contact_providers", json!({ "type": "address_book", "file_encoded": base64("Name,Phone\nA,123") })).await,
+        "book": id("contact_providers", json!({
+            "type": "address_book",
+            "file_encoded": base64("Name,Phone\nA,123"),
+        })).await,
     });
     let fill = |text: &str| {
         names
@@ -137,10 +142,12 @@ async fn every_route_answers_each_role_and_another_account_as_it_should() {
                 text.replace(&format!("${name}"), value.to_string().trim_matches('"'))
             })
     };
-    let (mut tried, mut wrong) = (BTreeSet::new(), Vec::new());
+    let mut tried = BTreeSet::new();
+    let mut wrong = Vec::new();
     for row in TABLE.trim().lines() {
         let cells: Vec<_> = row.split_whitespace().collect();
-        let (method, path) = (cells[0].parse::<Method>().unwrap(), fill(cells[1]));
+        let method = cells[0].parse::<Method>().unwrap();
+        let path = fill(cells[1]);
         let outsiders = [(relay.holder("unknown"), "401"), (widget.clone(), "403")];
         Answer::to(relay.request(method.clone(), &format!("/api/v1/{path}")))
             .await
@@ -207,10 +214,8 @@ async fn every_route_answers_each_role_and_another_account_as_it_should() {
 #[tokio::test]
 async fn each_reach_holds_on_lists_counts_searches_and_the_other_dialects() {
     let (relay, admin) = Relay::with_team("").await;
-    let (user, mate) = (
-        relay.hire(&admin, "user", "user").await,
-        relay.hire(&admin, "mate", "user").await,
-    );
+    let user = relay.hire(&admin, "user", "user").await;
+    let mate = relay.hire(&admin, "mate", "user").await;
     let chats = [
         ("15550000001", &user.id),
         ("15550000002", &mate.id),
@@ -363,7 +368,8 @@ async fn of_two_users_who_take_a_chat_at_once_one_wins_and_the_other_is_told() {
 #[tokio::test]
 async fn a_users_token_gains_nothing_in_another_dialect() {
     let (relay, admin) = Relay::with_team("").await;
-    let (user, mut bot) = (relay.hire(&admin, "user", "user").await, relay.bot().await);
+    let user = relay.hire(&admin, "user", "user").await;
+    let mut bot = relay.bot().await;
     assert_eq!(
         relay
             .refusal(&format!("apiKey={}&group=bots", admin.token))
@@ -389,7 +395,12 @@ async fn a_users_token_gains_nothing_in_another_dialect() {
 
     relay.customer_says(OTHER_CUSTOMER, "Mine").await;
     user.assign(OTHER_CUSTOMER, &user.id).await.expect(200);
-    let receipt = json!({ "messaging_product": "whatsapp", "status": "read", "message_id": picture["id"], "to": OTHER_CUSTOMER });
+    let receipt = json!({
+        "messaging_product": "whatsapp",
+        "status": "read",
+        "message_id": picture["id"],
+        "to": OTHER_CUSTOMER,
+    });
     assert_mentions(
         &relay
             .post_as(&user.token, "/v23.0/1001/messages", receipt)

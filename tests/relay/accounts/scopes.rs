@@ -193,10 +193,8 @@ async fn revoking_a_key_closes_its_sockets_and_its_widgets() {
     let mut relay = Relay::start().await;
     let conversation = relay.conversation_with(CUSTOMER).await;
     let token = relay.token(&conversation, 600).await;
-    let (mut bot, mut widget) = (
-        relay.bot().await,
-        relay.socket(&format!("token={token}")).await,
-    );
+    let mut bot = relay.bot().await;
+    let mut widget = relay.socket(&format!("token={token}")).await;
     let mut bystander = relay
         .socket(&format!("apiKey={SECOND_KEY}&poolNumberId=main"))
         .await;
@@ -221,7 +219,8 @@ async fn revoking_a_key_closes_its_sockets_and_its_widgets() {
 #[tokio::test]
 async fn a_key_works_only_while_it_is_in_the_settings() {
     let mut relay = Relay::start().await;
-    let (with, without) = (format!(r#", "{SECOND_KEY}"]"#), "] # removed");
+    let with = format!(r#", "{SECOND_KEY}"]"#);
+    let without = "] # removed";
     for (from, to, status) in [(&*with, without, 401), (without, &*with, 200)] {
         relay.edit_settings(from, to);
         relay.restart().await;

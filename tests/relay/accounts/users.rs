@@ -191,11 +191,9 @@ async fn the_providers_key_signs_in_only_where_an_account_asks_for_it() {
 async fn deactivating_a_user_ends_their_tokens_sockets_and_cookies() {
     let (relay, admin) = Relay::with_team("").await;
     let user = relay.hire(&admin, "leaver", "user").await;
-    let ((cookies, _), mut socket, mut bot) = (
-        browser_session(&relay, "leaver").await,
-        user.socket().await,
-        relay.socket(&format!("apiKey={}", user.token)).await,
-    );
+    let (cookies, _) = browser_session(&relay, "leaver").await;
+    let mut socket = user.socket().await;
+    let mut bot = relay.socket(&format!("apiKey={}", user.token)).await;
     bot.replay().await;
     for is_active in [false, true] {
         admin
@@ -233,10 +231,8 @@ async fn deactivating_a_user_ends_their_tokens_sockets_and_cookies() {
 #[tokio::test]
 async fn users_change_their_details_and_password_but_not_their_rights() {
     let (relay, admin) = Relay::with_team("").await;
-    let (user, elsewhere) = (
-        relay.hire(&admin, "clerk", "user").await,
-        relay.signed_in("clerk").await,
-    );
+    let user = relay.hire(&admin, "clerk", "user").await;
+    let elsewhere = relay.signed_in("clerk").await;
     let path = format!("users/{}", user.id);
     let whole = with(user.get(&path).await, json!({ "first_name": "Front" }));
     assert_eq!(

@@ -19,7 +19,8 @@ async fn crashing_at(place_and_text: &'static str) -> Relay {
 #[tokio::test]
 async fn kill_9_during_a_burst_loses_nothing_that_got_200() {
     let mut relay = Relay::start().await;
-    let (mut posted, acknowledged) = (Vec::new(), Arc::new(Mutex::new(Vec::new())));
+    let mut posted = Vec::new();
+    let acknowledged = Arc::new(Mutex::new(Vec::new()));
     for round in 1..=3 {
         let mut senders = tokio::task::JoinSet::new();
         for sender in 0..16 {
@@ -168,10 +169,8 @@ async fn a_conversation_that_crashes_on_an_event_still_feeds_its_widget() {
     let relay = crashing_at("conversation-event:boom").await;
     let other = relay.conversation_with(OTHER_CUSTOMER).await;
     let conversation = relay.conversation_with(CUSTOMER).await;
-    let (mut widget, mut bystander) = (
-        relay.widget(&conversation).await,
-        relay.widget(&other).await,
-    );
+    let mut widget = relay.widget(&conversation).await;
+    let mut bystander = relay.widget(&other).await;
     let words = ["before", "boom", "after"];
     relay
         .receive(words.map(|words| text(CUSTOMER, words)))

@@ -124,7 +124,8 @@ async fn after_joins_replay_and_live_with_nothing_lost_or_doubled() {
     };
     // Each reader keeps leaving and resuming while the messages pour in.
     let reader = async |scope: String| {
-        let (mut seen, mut after) = (Vec::new(), 1);
+        let mut seen = Vec::new();
+        let mut after = 1;
         while seen.len() < COUNT {
             let mut socket = relay.connect(&format!("{scope}&after={after}")).await;
             let wanted = COUNT.min(seen.len() + 25);
@@ -236,7 +237,8 @@ async fn a_socket_that_stops_reading_loses_nothing_and_holds_up_nobody() {
 #[tokio::test]
 async fn heartbeats_keep_a_live_socket_and_end_a_dead_one() {
     let relay = Relay::with_tables("[timeouts]\nheartbeat = '400ms'").await;
-    let (mut dead, mut live) = (relay.bot().await, relay.bot().await);
+    let mut dead = relay.bot().await;
+    let mut live = relay.bot().await;
     for _ in 0..5 {
         assert_eq!(live.answer_ping().await, "0");
     }

@@ -69,7 +69,9 @@ impl Comparison<'_> {
         if new.is_null() {
             return vec![format!("{place} is gone")];
         }
-        let (old, new, mut breaks) = (flat(self.old, old), flat(self.new, new), Vec::new());
+        let old = flat(self.old, old);
+        let new = flat(self.new, new);
+        let mut breaks = Vec::new();
         let mut check = |holds: bool, what: &str| {
             breaks.extend((!holds).then(|| format!("{place}: `{what}` has changed")))
         };
@@ -143,7 +145,8 @@ impl Comparison<'_> {
     }
 
     fn body(&self, old: &Value, new: &Value, by: By, place: &str) -> Vec<String> {
-        let (old, new) = (resolve(self.old, old), resolve(self.new, new));
+        let old = resolve(self.old, old);
+        let new = resolve(self.new, new);
         if !old.is_null() && new.is_null() {
             return vec![format!("{place} is gone")];
         }
@@ -170,7 +173,8 @@ impl Comparison<'_> {
         for (method, before) in
             members(old).filter(|(_, operation)| operation["responses"].is_object())
         {
-            let (now, place) = (&new[method], format!("{method} {path}"));
+            let now = &new[method];
+            let place = format!("{method} {path}");
             let parameters = |document, route: &Value| {
                 let all = items(&route["parameters"])
                     .chain(items(&route[method]["parameters"]))
@@ -206,7 +210,8 @@ impl Comparison<'_> {
 }
 
 fn breaks(old: &Value, new: &Value) -> Vec<String> {
-    let (comparison, mut breaks) = (Comparison { old, new }, Vec::new());
+    let comparison = Comparison { old, new };
+    let mut breaks = Vec::new();
     for (part, roles) in [
         ("paths", (By::Client, By::Relay)),
         ("webhooks", (By::Relay, By::Client)),
@@ -277,10 +282,8 @@ fn nothing_that_was_released_breaks() {
 
 #[test]
 fn a_break_is_told_from_an_addition() {
-    let (old, keys) = (
-        current(),
-        "/paths/~1v1~1keys/post/requestBody/content/application~1json/schema",
-    );
+    let old = current();
+    let keys = "/paths/~1v1~1keys/post/requestBody/content/application~1json/schema";
     let erased = "/paths/~1v1~1people~1{who}/delete/responses/200/content/application~1json/schema";
     let cases = [
         ("/paths", "/healthz", Value::Null, true),
@@ -332,7 +335,12 @@ fn a_break_is_told_from_an_addition() {
         (
             "/channels/socket/messages/whatsapp_reply",
             "payload",
-            json!({ "allOf": [old["channels"]["socket"]["messages"]["whatsapp_reply"]["payload"], { "required": ["more"] }] }),
+            json!({
+                "allOf": [
+                    old["channels"]["socket"]["messages"]["whatsapp_reply"]["payload"],
+                    { "required": ["more"] },
+                ],
+            }),
             true,
         ),
         ("/channels/socket/x-close-codes", "4501", Value::Null, true),

@@ -37,10 +37,8 @@ async fn the_console_comes_with_its_policy_and_only_its_own_files_are_served() {
 async fn another_origin_can_read_a_widgets_own_conversation_and_its_refusals_and_nothing_else() {
     let relay = Relay::start().await;
     let own = relay.conversation_with(CUSTOMER).await;
-    let (other, token) = (
-        relay.conversation_with(OTHER_CUSTOMER).await,
-        relay.token(&own, 600).await,
-    );
+    let other = relay.conversation_with(OTHER_CUSTOMER).await;
+    let token = relay.token(&own, 600).await;
     assert_eq!(
         relay
             .get_as(&token, "/v1/conversations/current")

@@ -48,10 +48,8 @@ async fn a_first_start_shows_its_key_once_and_stores_only_hashes() {
     };
     let mut first = serve();
     first.listening_address().await;
-    let (key, password) = (
-        first.printed("API key").await,
-        first.printed("  Password").await,
-    );
+    let key = first.printed("API key").await;
+    let password = first.printed("  Password").await;
     first.kill().await;
 
     let second = serve();
@@ -84,10 +82,8 @@ async fn a_second_process_on_the_same_data_folder_is_refused() {
 
 #[tokio::test]
 async fn a_taken_port_is_named_and_uses_up_no_first_key() {
-    let (folder, taken) = (
-        TempDir::new().unwrap(),
-        std::net::TcpListener::bind("127.0.0.1:0").unwrap(),
-    );
+    let folder = TempDir::new().unwrap();
+    let taken = std::net::TcpListener::bind("127.0.0.1:0").unwrap();
     let address = taken.local_addr().unwrap().to_string();
     let error = Process::fail(&mut replyline(
         folder.path(),

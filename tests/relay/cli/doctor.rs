@@ -63,7 +63,10 @@ async fn each_fault_of_a_number_is_named_with_its_fix() {
     );
 
     relay.meta.set_up(json!({
-        "urls": { "application": format!("{url}/hooks/meta/acme"), "phone_number": "https://old.example/in?key=mistyped" },
+        "urls": {
+            "application": format!("{url}/hooks/meta/acme"),
+            "phone_number": "https://old.example/in?key=mistyped",
+        },
         "apps": ["1"],
         "fields": ["calls"],
         "expires_at": 1_900_000_000,

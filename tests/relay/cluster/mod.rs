@@ -53,7 +53,8 @@ async fn a_webhook_is_served_by_one_node_and_then_by_the_survivor() {
         tables: QUICK_RETRIES,
         ..Setup::default()
     };
-    let ((mut a, b), receiver) = (pair_with(setup).await, Receiver::start());
+    let (mut a, b) = pair_with(setup).await;
+    let receiver = Receiver::start();
     let id = a.hook_to(&receiver, json!({})).await["id"].take();
     b.api_post("phone-numbers/main/subscribe", json!({ "webhookId": id }))
         .await;
@@ -84,10 +85,8 @@ async fn one_inbox_is_served_by_two_nodes() {
     })
     .await;
     let admin = a.signed_in("boss").await;
-    let (near, far) = (
-        a.hire(&admin, "near", "user").await,
-        a.hire(&admin, "far", "user").await,
-    );
+    let near = a.hire(&admin, "near", "user").await;
+    let far = a.hire(&admin, "far", "user").await;
     let far_on_b = b.holder(&far.token);
     let mut socket = far_on_b.socket().await;
     a.customer_says(CUSTOMER, "Where is my parcel?").await;
@@ -265,7 +264,8 @@ async fn idempotency_and_order_hold_across_nodes() {
     let (a, b) = pair().await;
     let conversation = a.conversation_with(CUSTOMER).await;
     let release = a.meta.hold("first");
-    let (mut on_a, mut on_b) = (a.bot().await, b.bot().await);
+    let mut on_a = a.bot().await;
+    let mut on_b = b.bot().await;
     let first = json!({ "conversationId": conversation, "text": "first", "idempotencyKey": "k" });
     on_a.reply_with(first.clone()).await;
     a.meta.until_calls(1).await;
@@ -420,7 +420,8 @@ async fn a_group_spans_nodes_and_a_rolling_restart_drops_nothing() {
 
 #[tokio::test]
 async fn nodes_that_start_together_migrate_once_and_show_one_first_key() {
-    let (folder, shared) = (tempfile::TempDir::new().unwrap(), Shared::create().await);
+    let folder = tempfile::TempDir::new().unwrap();
+    let shared = Shared::create().await;
     std::fs::write(
         folder.path().join("relay.toml"),
         format!("listen = '127.0.0.1:0'{}", shared.settings("")),
@@ -489,10 +490,8 @@ async fn one_command_copies_a_sqlite_installation_with_its_ids_keys_and_position
     let seen = text(CUSTOMER, "seen");
     relay.receive([seen.clone(), json!("junk")]).await;
     let conversation = relay.latest_conversation().await;
-    let (key, token) = (
-        relay.run(&["keys", "create", "--account", "acme"]).await,
-        relay.token(&conversation, 600).await,
-    );
+    let key = relay.run(&["keys", "create", "--account", "acme"]).await;
+    let token = relay.token(&conversation, 600).await;
     relay.connect("&group=bots").await.work().await;
     relay.until_group("bots", "lag", 0).await;
     let mut bot = relay.bot().await;

@@ -9,19 +9,21 @@ const NEW_KEY: &str = "pk_new0123456789aabcdefghijklmnopqr";
 async fn secrets_numbers_and_accounts_change_with_no_socket_dropped() {
     let relay = Relay::start().await;
     let mut bot = relay.bot().await;
-    let (mut dropped, mut rival) = (
-        relay.socket(&format!("apiKey={SECOND_KEY}")).await,
-        relay.socket(&format!("apiKey={RIVAL_KEY}")).await,
-    );
+    let mut dropped = relay.socket(&format!("apiKey={SECOND_KEY}")).await;
+    let mut rival = relay.socket(&format!("apiKey={RIVAL_KEY}")).await;
     dropped.replay().await;
     rival.replay().await;
     std::fs::write(relay.folder.path().join("secret"), "rotated\n").unwrap();
     relay.edit_settings(APP_SECRET, "${file:secret}");
     relay.edit_settings(&format!(", \"{SECOND_KEY}\""), "");
-    relay.edit_settings("# end", &format!(
-        "[[accounts]]\nid = 'new'\napi_keys = ['{NEW_KEY}']\n[[numbers]]\nid = 'fresh'\naccount = 'new'\nphone = '+15550108888'\nprovider = 'sandbox'\n\
+    relay.edit_settings(
+        "# end",
+        &format!(
+            "[[accounts]]\nid = 'new'\napi_keys = ['{NEW_KEY}']\n[[numbers]]\nid = 'fresh'\n\
+         account = 'new'\nphone = '+15550108888'\nprovider = 'sandbox'\n\
          [limits]\nsockets_per_account = 5"
-    ));
+        ),
+    );
     relay.reload().await;
     relay.process.logged("a change needs a restart").await;
 

@@ -127,7 +127,8 @@ async fn a_fault_is_named_with_its_line_and_a_fix() {
 
 #[tokio::test]
 async fn keys_commands_need_no_provider_secrets_and_find_the_data_beside_the_file() {
-    let (folder, elsewhere) = (TempDir::new().unwrap(), TempDir::new().unwrap());
+    let folder = TempDir::new().unwrap();
+    let elsewhere = TempDir::new().unwrap();
     let file = folder.path().join("relay.toml");
     std::fs::write(&file, EXAMPLE).unwrap();
     let arguments = ["keys", "create", "--config", file.to_str().unwrap()];

@@ -16,10 +16,8 @@ async fn import(admin: &User, file: impl AsRef<[u8]>) -> Answer {
 
 #[tokio::test]
 async fn google_and_hubspot_are_paged_searched_and_resolved_together() {
-    let ((relay, admin), fake) = (
-        Relay::with_team(QUICK_RETRIES).await,
-        FakeContacts::start().await,
-    );
+    let (relay, admin) = Relay::with_team(QUICK_RETRIES).await;
+    let fake = FakeContacts::start().await;
     let wrong = admin
         .call(
             Method::POST,
@@ -69,10 +67,8 @@ async fn google_and_hubspot_are_paged_searched_and_resolved_together() {
 
 #[tokio::test]
 async fn a_token_is_renewed_a_rate_limit_is_waited_out_and_a_failing_provider_fails_alone() {
-    let ((_relay, admin), fake) = (
-        Relay::with_team(QUICK_RETRIES).await,
-        FakeContacts::start().await,
-    );
+    let (_relay, admin) = Relay::with_team(QUICK_RETRIES).await;
+    let fake = FakeContacts::start().await;
     admin
         .post("contact_providers", fake.settings("google"))
         .await;
@@ -106,15 +102,26 @@ async fn address_books_are_read_as_google_outlook_and_excel_save_them() {
             .collect::<Vec<_>>()
     };
     let files: [Vec<u8>; 9] = [
-"Contact Name,Mobile Carrier,Phone\nCafé Nord,E+,\"+15550000000, +1 555 987 6543 x12\"".into(),
-"Name;Vorname;Telefon\nNord;Café;5559876543".into(),
-        "First Name,Last Name,Phonetic First Name,Notes,Phone 1 - Label,Phone 1 - Value\nCafé,Nord,,\"two\nlines\",Mobile,+1 555 000 0000 ::: +1 555-987-6543\n".into(),
-        b"\"First Name\",\"Last Name\",\"Business Fax\",\"Mobile Phone\"\r\n\"Caf\xe9\",\"Nord\",\"1\",\"(555) 987-6543\"\r\n".into(),
+        "Contact Name,Mobile Carrier,Phone\nCafé Nord,E+,\"+15550000000, +1 555 987 6543 x12\""
+            .into(),
+        "Name;Vorname;Telefon\nNord;Café;5559876543".into(),
+        "First Name,Last Name,Phonetic First Name,Notes,Phone 1 - Label,Phone 1 - Value\n\
+         Café,Nord,,\"two\nlines\",Mobile,+1 555 000 0000 ::: +1 555-987-6543\n"
+            .into(),
+        b"\"First Name\",\"Last Name\",\"Business Fax\",\"Mobile Phone\"\r\n\
+          \"Caf\xe9\",\"Nord\",\"1\",\"(555) 987-6543\"\r\n"
+            .into(),
         "\u{feff}sep=;\r\nName;Telefon\r\nCafé Nord;'0015559876543\r\n;\r\n".into(),
         utf16("\u{feff}Name\tPhone\r\nCafé Nord\t15559876543\r\n"),
-        "BEGIN:VCARD\r\nVERSION:3.0\r\nFN:Café\r\n  Nord\r\nitem1.TEL;TYPE=CELL:+1 555 987 6543\r\nEND:VCARD\r\n".into(),
-        "BEGIN:VCARD\nVERSION:2.1\nN;CHARSET=Windows-1252;ENCODING=QUOTED-PRINTABLE:Nord;Ca=\nf=E9\nTEL;CELL;VOICE:555.987.6543\nEND:VCARD".into(),
-        "begin:vcard\nversion:4.0\nfn:Café Nord\ntel;value=uri;type=\"voice,cell\":tel:+1-555-987-6543;ext=1\nend:vcard\n".into(),
+        "BEGIN:VCARD\r\nVERSION:3.0\r\nFN:Café\r\n  Nord\r\n\
+         item1.TEL;TYPE=CELL:+1 555 987 6543\r\nEND:VCARD\r\n"
+            .into(),
+        "BEGIN:VCARD\nVERSION:2.1\nN;CHARSET=Windows-1252;ENCODING=QUOTED-PRINTABLE:Nord;Ca=\n\
+         f=E9\nTEL;CELL;VOICE:555.987.6543\nEND:VCARD"
+            .into(),
+        "begin:vcard\nversion:4.0\nfn:Café Nord\n\
+         tel;value=uri;type=\"voice,cell\":tel:+1-555-987-6543;ext=1\nend:vcard\n"
+            .into(),
     ];
     for file in &files {
         assert_eq!(import(&admin, file).await.expect(201)["count"], 1);
@@ -156,6 +163,9 @@ async fn verifying_checks_the_form_of_a_number() {
         .expect(200);
     assert_eq!(
         answer["contacts"],
-        json!([{ "input": "+1 (555) 987-6543", "wa_id": CUSTOMER, "status": "valid" }, { "input": "12", "status": "invalid" }])
+        json!([
+            { "input": "+1 (555) 987-6543", "wa_id": CUSTOMER, "status": "valid" },
+            { "input": "12", "status": "invalid" },
+        ])
     );
 }

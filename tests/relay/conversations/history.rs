@@ -4,7 +4,8 @@ use crate::support::payloads::*;
 use crate::support::*;
 
 async fn all_pages(relay: &Relay, path: &str, member: &str) -> Vec<Value> {
-    let (mut items, mut cursor) = (Vec::new(), String::new());
+    let mut items = Vec::new();
+    let mut cursor = String::new();
     loop {
         let page = relay.get(&format!("{path}{cursor}")).await;
         assert!(!list(&page[member]).is_empty(), "no page is empty");
@@ -56,10 +57,8 @@ async fn history_pages_through_both_directions_in_either_order() {
     let conversation = relay.conversation_with(CUSTOMER).await;
     let mut expected = vec!["hello".to_owned()];
     for n in 0..10 {
-        let (theirs, ours) = (
-            format!("'); DROP TABLE messages; -- {n}"),
-            format!("answer {n}"),
-        );
+        let theirs = format!("'); DROP TABLE messages; -- {n}");
+        let ours = format!("answer {n}");
         relay
             .receive([text(CUSTOMER, &theirs), text(OTHER_CUSTOMER, "noise")])
             .await;

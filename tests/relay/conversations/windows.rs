@@ -18,7 +18,8 @@ async fn let_a_day_pass(relay: &mut Relay) {
 #[tokio::test]
 async fn each_fires_once_a_window_and_a_new_message_resets_both() {
     let mut relay = Relay::with_tables(QUICK_RETRIES).await;
-    let (assigned, other) = (Receiver::start(), Receiver::start());
+    let assigned = Receiver::start();
+    let other = Receiver::start();
     let webhook = relay.hook_to(&assigned, json!({})).await["id"].take();
     relay.hook_to(&other, json!({})).await;
     relay
@@ -57,10 +58,8 @@ async fn each_fires_once_a_window_and_a_new_message_resets_both() {
     relay.restart().await;
     relay.customer_says(CUSTOMER, "end").await;
 
-    let (expiring, closed) = (
-        "subscription.service_window.expiring",
-        "subscription.service_window.closed",
-    );
+    let expiring = "subscription.service_window.expiring";
+    let closed = "subscription.service_window.closed";
     assert_eq!(
         assigned.gists(8).await,
         [

@@ -92,7 +92,8 @@ async fn record(backend: Backend, folder: &Path) {
             relay.meta.message_with(CUSTOMER, "image", File::png()),
         ])
         .await;
-    let (first, image) = (member.work().await, member.work().await);
+    let first = member.work().await;
+    let image = member.work().await;
     relay.until_group("bots", "lag", 0).await;
     member.close().await;
     let conversation = string(&first["conversationId"]);
@@ -184,7 +185,13 @@ async fn record(backend: Backend, folder: &Path) {
         Some(shared) => fs::write(folder.join("dump.sql"), shared.dump().await).unwrap(),
         None => copy_folder(&relay.folder.path().join("data"), &folder.join("files")),
     }
-    let expected = json!({ "token": admin.token, "key": key, "sent": sent, "answers": answers, "replay": replay });
+    let expected = json!({
+        "token": admin.token,
+        "key": key,
+        "sent": sent,
+        "answers": answers,
+        "replay": replay,
+    });
     fs::write(folder.join("expected.json"), format!("{expected:#}\n")).unwrap();
 }
 
@@ -192,7 +199,7 @@ async fn open_each(backend: Backend, name: &str) {
     let all = in_repository("tests/stored").join(name);
     let is_this_backend =
         std::env::var("REPLYLINE_TEST_BACKEND").is_ok_and(|chosen| chosen == name);
-    if let (Ok(set), true) = (std::env::var("REPLYLINE_RECORD"), is_this_backend) {
+    if is_this_backend && let Ok(set) = std::env::var("REPLYLINE_RECORD") {
         record(backend, &all.join(set)).await;
     }
     let sets = Vec::from_iter(all.read_dir().unwrap().map(|entry| entry.unwrap().path()));
@@ -273,7 +280,9 @@ async fn every_stored_postgres_database_opens_whole() {
 async fn data_of_a_newer_release_is_refused() {
     let mut relay = Relay::start().await;
     relay.stop().await;
-    relay.sql("INSERT INTO refinery_schema_history SELECT 999, 'later', applied_on, checksum FROM refinery_schema_history LIMIT 1").await;
+    let add_migration = "INSERT INTO refinery_schema_history
+        SELECT 999, 'later', applied_on, checksum FROM refinery_schema_history LIMIT 1";
+    relay.sql(add_migration).await;
     for command in [&["serve"][..], &["keys", "list"], &["backup", "saved"]] {
         assert_mentions(
             &Process::fail(&mut relay.command(command)).await,

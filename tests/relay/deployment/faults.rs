@@ -12,7 +12,8 @@ use crate::support::*;
 
 /// All that the relay says to these bytes before it closes the connection.
 async fn answer_to(relay: &Relay, bytes: &str) -> String {
-    let (mut stream, mut answer) = (TcpStream::connect(relay.address).await.unwrap(), Vec::new());
+    let mut stream = TcpStream::connect(relay.address).await.unwrap();
+    let mut answer = Vec::new();
     let _ = stream.write_all(bytes.as_bytes()).await;
     let _ = in_time("the connection to end", stream.read_to_end(&mut answer)).await;
     String::from_utf8(answer).unwrap()
@@ -74,7 +75,8 @@ async fn connections_past_the_descriptors_get_503_while_the_others_work() {
     ]);
     relay.start_as(serve).await;
     let conversation = relay.conversation_with(CUSTOMER).await;
-    let (mut bot, mut crowd) = (relay.bot().await, Vec::new());
+    let mut bot = relay.bot().await;
+    let mut crowd = Vec::new();
     let status = loop {
         match Socket::open(relay.socket_url(&format!("apiKey={SECOND_KEY}"))).await {
             Ok(socket) => crowd.push(socket),

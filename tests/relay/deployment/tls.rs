@@ -19,7 +19,8 @@ async fn webhooks_sockets_and_files_pass_through_nginx_over_tls() {
     let port = std::iter::repeat_with(|| rand::random_range(12_000..14_000))
         .find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok())
         .unwrap();
-    let (ca, folder) = (service("CA"), relay.folder.path().display());
+    let ca = service("CA");
+    let folder = relay.folder.path().display();
     let site = std::fs::read_to_string(in_repository("config/nginx.conf")).unwrap();
     let site = [
         ("listen 443", format!("listen 127.0.0.1:{port}")),
@@ -43,7 +44,8 @@ async fn webhooks_sockets_and_files_pass_through_nginx_over_tls() {
         .map(|kind| format!("{kind}_temp_path {folder}/{kind};"))
         .concat();
     let whole = format!(
-        "daemon off; master_process off; pid {folder}/nginx.pid; events {{}} http {{ access_log off; {spools}\n{site} }}"
+        "daemon off; master_process off; pid {folder}/nginx.pid; events {{}} http {{ access_log \
+         off; {spools}\n{site} }}"
     );
     std::fs::write(relay.folder.path().join("nginx.conf"), whole).unwrap();
     let _nginx = Process::start(Command::new("nginx").args([

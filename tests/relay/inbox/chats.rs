@@ -47,10 +47,8 @@ async fn messages_come_newest_first_by_page_and_by_time() {
     let messages = [40, 30, 20, 10].map(|age| payloads::aged_text(CUSTOMER, &age.to_string(), age));
     relay.receive(messages.clone()).await;
     relay.customer_says(OTHER_CUSTOMER, "Other").await;
-    let (path, time) = (
-        format!("messages/?wa_id=%2B{CUSTOMER}"),
-        string(&messages[2]["timestamp"]),
-    );
+    let path = format!("messages/?wa_id=%2B{CUSTOMER}");
+    let time = string(&messages[2]["timestamp"]);
     assert_eq!(
         admin.texts(&format!("{path}&before_time={time}")).await,
         ["30", "40"]
@@ -161,7 +159,18 @@ async fn a_message_is_sent_as_json_a_form_or_a_multipart_form_and_shows_its_stat
         .expect(201)["file"]
         .take();
     let image = json!({ "link": link, "mime_type": "image/png", "caption": "Look" });
-    let sent = admin.post("messages", json!({ "wa_id": CUSTOMER, "to": OTHER_CUSTOMER, "type": "image", "image": image, "context": { "message_id": question["id"] } })).await;
+    let sent = admin
+        .post(
+            "messages",
+            json!({
+                "wa_id": CUSTOMER,
+                "to": OTHER_CUSTOMER,
+                "type": "image",
+                "image": image,
+                "context": { "message_id": question["id"] },
+            }),
+        )
+        .await;
     let call = relay.meta.calls().pop().unwrap();
     assert_eq!(
         (relay.meta.texts(), &call.body["to"]),
@@ -216,8 +225,35 @@ async fn outside_the_window_only_a_template_goes_out() {
         "SERVICE_WINDOW_EXPIRED"
     );
     let language = json!({ "code": "en", "policy": "deterministic" });
-    admin.post("messages", json!({ "wa_id": CUSTOMER, "type": "template", "template": { "namespace": "", "name": "hello_world", "language": language, "components": [] } })).await;
-    admin.post("messages", json!({ "wa_id": CUSTOMER, "type": "hsm", "hsm": { "element_name": "hello_world", "language": language, "localizable_params": [{ "default": "7" }] } })).await;
+    admin
+        .post(
+            "messages",
+            json!({
+                "wa_id": CUSTOMER,
+                "type": "template",
+                "template": {
+                    "namespace": "",
+                    "name": "hello_world",
+                    "language": language,
+                    "components": [],
+                },
+            }),
+        )
+        .await;
+    admin
+        .post(
+            "messages",
+            json!({
+                "wa_id": CUSTOMER,
+                "type": "hsm",
+                "hsm": {
+                    "element_name": "hello_world",
+                    "language": language,
+                    "localizable_params": [{ "default": "7" }],
+                },
+            }),
+        )
+        .await;
     assert_eq!(
         relay.meta.calls()[1].body["template"]["components"][0]["parameters"][0]["text"],
         "7"
@@ -286,10 +322,8 @@ async fn a_messages_tag_goes_on_its_chat_and_both_keep_a_history() {
 async fn neither_a_merge_nor_a_late_message_marks_what_was_not_received() {
     const BSUID: &str = "US.1234567890";
     let (relay, admin) = Relay::with_team("").await;
-    let (first, both) = (
-        relay.hire(&admin, "first", "user").await,
-        relay.hire(&admin, "both", "user").await,
-    );
+    let first = relay.hire(&admin, "first", "user").await;
+    let both = relay.hire(&admin, "both", "user").await;
     relay
         .receive([CUSTOMER, BSUID, CUSTOMER].map(|from| payloads::text(from, "Hi")))
         .await;
@@ -331,10 +365,8 @@ async fn neither_a_merge_nor_a_late_message_marks_what_was_not_received() {
 #[tokio::test]
 async fn chats_are_filtered_by_tag_and_by_having_no_owner_within_what_the_user_may_read() {
     let (relay, admin) = Relay::with_team("").await;
-    let (user, tag) = (
-        relay.hire(&admin, "user", "user").await,
-        admin.post("tags", json!({ "name": "VIP" })).await,
-    );
+    let user = relay.hire(&admin, "user", "user").await;
+    let tag = admin.post("tags", json!({ "name": "VIP" })).await;
     let chats = ["15550000001", "15550000002", "15550000003"];
     for chat in chats {
         relay.customer_says(chat, "Hi").await;

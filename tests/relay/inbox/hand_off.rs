@@ -16,14 +16,10 @@ struct Desk {
 impl Desk {
     async fn open() -> Self {
         let (relay, admin) = Relay::with_team(QUICK_RETRIES).await;
-        let (bot, person) = (
-            relay.hire(&admin, "filter", "app").await,
-            relay.hire(&admin, "agent", "user").await,
-        );
-        let (tag, group) = (
-            admin.post("tags", json!({ "name": "Agent needed" })).await["id"].take(),
-            admin.group_named("Regular user").await,
-        );
+        let bot = relay.hire(&admin, "filter", "app").await;
+        let person = relay.hire(&admin, "agent", "user").await;
+        let tag = admin.post("tags", json!({ "name": "Agent needed" })).await["id"].take();
+        let group = admin.group_named("Regular user").await;
         Self {
             relay,
             admin,
@@ -38,7 +34,16 @@ impl Desk {
         self.admin
             .post("rules", json!({ "user": self.bot.id }))
             .await;
-        self.admin.post("rules", json!({ "tag": self.tag, "group": self.group, "group_assign_method": "let_group_decide" })).await;
+        self.admin
+            .post(
+                "rules",
+                json!({
+                    "tag": self.tag,
+                    "group": self.group,
+                    "group_assign_method": "let_group_decide",
+                }),
+            )
+            .await;
     }
 
     async fn use_engine(&self, engine: &Receiver) {
@@ -87,7 +92,12 @@ impl Desk {
     /// The bot is reached by its webhook.
     async fn walk_through(&self, hello: Value, before_tagging: impl AsyncFnOnce()) {
         let hook = Receiver::start();
-        let only_assigned = json!({ "url": hook.url("inbox"), "on_incoming_message": false, "on_outgoing_message": false, "on_status": false });
+        let only_assigned = json!({
+            "url": hook.url("inbox"),
+            "on_incoming_message": false,
+            "on_outgoing_message": false,
+            "on_status": false,
+        });
         self.bot.post("waba_webhooks", only_assigned).await;
         self.relay.receive([hello]).await;
         let message = &hook.taken(2).await[1].body["assigned_messages"][0];
@@ -140,11 +150,9 @@ async fn a_spam_filter_hands_over_by_the_default_rules() {
 
 #[tokio::test]
 async fn a_spam_filter_hands_over_by_a_custom_engine() {
-    let (desk, engine, hello) = (
-        Desk::open().await,
-        Receiver::start(),
-        payloads::text(CUSTOMER, "Hello"),
-    );
+    let desk = Desk::open().await;
+    let engine = Receiver::start();
+    let hello = payloads::text(CUSTOMER, "Hello");
     desk.use_engine(&engine).await;
     let answer = |assignment| Reaction::Body(json!({ "assignment": [assignment] }).to_string());
     engine.on(
@@ -153,9 +161,11 @@ async fn a_spam_filter_hands_over_by_a_custom_engine() {
             json!({ "message_id": hello["id"], "user": desk.bot.id }),
         )],
     );
-    let to_group = answer(
-        json!({ "chat_id": CUSTOMER, "group": desk.group, "group_assign_method": "let_group_decide" }),
-    );
+    let to_group = answer(json!({
+        "chat_id": CUSTOMER,
+        "group": desk.group,
+        "group_assign_method": "let_group_decide",
+    }));
     desk.walk_through(hello, async || {
         engine.until_count(2).await;
         engine.on("", [Reaction::Status(200), to_group]);
@@ -177,12 +187,11 @@ async fn a_spam_filter_hands_over_by_a_custom_engine() {
 async fn a_spam_filter_on_the_bots_socket_hands_over_too() {
     let desk = Desk::open().await;
     desk.add_rules().await;
-    let (mut bot, mut others) = (
-        desk.relay
-            .socket(&format!("apiKey={}", desk.bot.token))
-            .await,
-        desk.relay.bot().await,
-    );
+    let mut bot = desk
+        .relay
+        .socket(&format!("apiKey={}", desk.bot.token))
+        .await;
+    let mut others = desk.relay.bot().await;
     bot.replay().await;
     desk.relay.customer_says(CUSTOMER, "Hello").await;
     let conversation = string(&bot.message().await["conversationId"]);
@@ -211,9 +220,12 @@ async fn a_spam_filter_on_the_bots_socket_hands_over_too() {
 
 #[tokio::test]
 async fn a_message_arrives_whatever_the_engine_does_and_the_fault_is_shown() {
-    let (desk, engine) = (Desk::open().await, Receiver::start());
+    let desk = Desk::open().await;
+    let engine = Receiver::start();
     desk.use_engine(&engine).await;
-    let stranger = json!({ "assignment": [{ "chat_id": CUSTOMER, "user": desk.relay.signed_in("foe").await.id }] });
+    let stranger = json!({
+        "assignment": [{ "chat_id": CUSTOMER, "user": desk.relay.signed_in("foe").await.id }],
+    });
     let reactions = [
         Reaction::Status(500),
         Reaction::Body("<html>".into()),
@@ -248,7 +260,8 @@ async fn a_message_arrives_whatever_the_engine_does_and_the_fault_is_shown() {
 
 #[tokio::test]
 async fn a_message_that_waits_for_the_engine_survives_a_crash() {
-    let (mut desk, engine) = (Desk::open().await, Receiver::start());
+    let mut desk = Desk::open().await;
+    let engine = Receiver::start();
     desk.use_engine(&engine).await;
     let _held = engine.hold("");
     desk.relay.customer_says(CUSTOMER, "Hello").await;
@@ -265,10 +278,8 @@ async fn a_message_that_waits_for_the_engine_survives_a_crash() {
 #[tokio::test]
 async fn a_groups_active_members_take_turns() {
     let desk = Desk::open().await;
-    let (second, gone) = (
-        desk.relay.hire(&desk.admin, "second", "user").await,
-        desk.relay.hire(&desk.admin, "gone", "user").await,
-    );
+    let second = desk.relay.hire(&desk.admin, "second", "user").await;
+    let gone = desk.relay.hire(&desk.admin, "gone", "user").await;
     desk.admin
         .patch(&format!("users/{}", gone.id), json!({ "is_active": false }))
         .await

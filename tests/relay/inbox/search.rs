@@ -36,10 +36,8 @@ async fn search_ignores_case_and_accents_in_any_script_and_has_no_syntax() {
         "document",
         File::new("application/pdf", "%PDF-1.4"),
     );
-    (
-        document["document"]["filename"],
-        document["document"]["caption"],
-    ) = ("Invoice-7.pdf".into(), "Attached".into());
+    document["document"]["filename"] = "Invoice-7.pdf".into();
+    document["document"]["caption"] = "Attached".into();
     relay.receive([document]).await;
     bot.messages(306).await;
     relay.webhook_of_rival("Crème brûlée").await;
@@ -93,7 +91,15 @@ async fn search_ignores_case_and_accents_in_any_script_and_has_no_syntax() {
     check().await;
 
     let tag = admin.post("tags", json!({ "name": "Rückgabe" })).await;
-    admin.post("message_tagging", json!({ "tag": tag["id"], "message": search(&admin, "messages/", "退货").await[0]["id"] })).await;
+    admin
+        .post(
+            "message_tagging",
+            json!({
+                "tag": tag["id"],
+                "message": search(&admin, "messages/", "退货").await[0]["id"],
+            }),
+        )
+        .await;
     for (list, count) in [("messages/", 1), ("chats/", 1), ("persons/", 0)] {
         assert_eq!(search(&admin, list, "ruckg").await.len(), count, "{list}");
     }

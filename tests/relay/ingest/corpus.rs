@@ -76,7 +76,8 @@ async fn every_payload_gets_200_and_every_customer_message_reaches_the_bot() {
         let expected = adopt(&mut payload);
         relay.webhook(&payload).await;
         for sent in expected {
-            let (received, kind) = (bot.message().await, string(&sent["type"]));
+            let received = bot.message().await;
+            let kind = string(&sent["type"]);
             assert_eq!(received["messageId"], sent["id"], "{file:?}");
             assert_eq!(received["type"], kind, "{file:?}");
             match kind.as_str() {
@@ -170,7 +171,12 @@ async fn what_we_send_is_valid_by_metas_openapi_file() {
         assert!(message_schema.is_valid(&body), "{body}");
         assert!(!message_schema.is_valid(&with(body, json!({ "type": "poll" }))));
     }
-    let template = json!({ "name": "a", "language": "en", "category": "UTILITY", "components": [{ "type": "BODY", "text": "Hi" }] });
+    let template = json!({
+        "name": "a",
+        "language": "en",
+        "category": "UTILITY",
+        "components": [{ "type": "BODY", "text": "Hi" }],
+    });
     for (ours, body, theirs) in [
         ("templates", template, "{WABA-ID}/message_templates"),
         (

@@ -107,18 +107,38 @@ async fn older_and_looser_shapes_are_put_right() {
     let relay = Relay::start().await;
     let mut bot = relay.bot().await;
     let loose = |mut members: Value| {
-        (members["from"], members["id"], members["timestamp"]) =
-            (15_559_876_543_u64.into(), fresh_id().into(), now().into());
+        members["from"] = 15_559_876_543_u64.into();
+        members["id"] = fresh_id().into();
+        members["timestamp"] = now().into();
         members
     };
-    let item = json!({ "product_retailer_id": 12, "quantity": "2", "item_price": "9.5", "currency": "EUR" });
+    let item = json!({
+        "product_retailer_id": 12,
+        "quantity": "2",
+        "item_price": "9.5",
+        "currency": "EUR",
+    });
     relay
         .receive([
-            loose(json!({ "context": { "from": 1555, "id": "q" }, "location": { "latitude": "1.5", "longitude": 2, "name": 7 } })),
-            loose(json!({ "type": "order", "order": { "catalog_id": 5, "product_items": [item] } })),
+            loose(json!({
+                "context": { "from": 1555, "id": "q" },
+                "location": { "latitude": "1.5", "longitude": 2, "name": 7 },
+            })),
+            loose(json!({
+                "type": "order",
+                "order": { "catalog_id": 5, "product_items": [item] },
+            })),
             loose(json!({ "type": "unknown", "errors": [{ "code": 131_051 }] })),
-            loose(json!({ "type": "text", "text": { "body": 42 }, "group_id": "g1", "referral": { "source_id": 3 } })),
-            loose(json!({ "type": "voice", "voice": { "id": relay.meta.keep(File::new("audio/ogg", "sound")) } })),
+            loose(json!({
+                "type": "text",
+                "text": { "body": 42 },
+                "group_id": "g1",
+                "referral": { "source_id": 3 },
+            })),
+            loose(json!({
+                "type": "voice",
+                "voice": { "id": relay.meta.keep(File::new("audio/ogg", "sound")) },
+            })),
         ])
         .await;
     let [place, order, unknown, text, voice] = &bot.messages(5).await[..] else {
@@ -171,11 +191,12 @@ async fn echoes_history_and_standby_are_stored_and_open_no_window_and_reach_no_b
         message["to"] = CUSTOMER.into();
         message
     };
-    let (echo, copy) = (
-        from_business("from the app"),
-        text(CUSTOMER, "to another responder"),
-    );
-    let threads = json!([{ "id": CUSTOMER, "messages": [text(CUSTOMER, "long ago"), text("15550101001", "old answer")] }]);
+    let echo = from_business("from the app");
+    let copy = text(CUSTOMER, "to another responder");
+    let threads = json!([{
+        "id": CUSTOMER,
+        "messages": [text(CUSTOMER, "long ago"), text("15550101001", "old answer")],
+    }]);
     let changes = envelope([
         change(
             MAIN,
@@ -185,7 +206,9 @@ async fn echoes_history_and_standby_are_stored_and_open_no_window_and_reach_no_b
         change(
             MAIN,
             "standby",
-            json!({ "standby": { "messages": [copy], "message_echoes": [from_business("its answer")] } }),
+            json!({
+                "standby": { "messages": [copy], "message_echoes": [from_business("its answer")] },
+            }),
         ),
         change(
             MAIN,

@@ -287,7 +287,8 @@ async fn other_types_pass_through_and_cannot_replace_our_members() {
             json!({ "id": "b", "from": CUSTOMER, "type": "hologram", "hologram": [1], "seq": 99 }),
         ])
         .await;
-    let (first, second) = (bot.message().await, bot.message().await);
+    let first = bot.message().await;
+    let second = bot.message().await;
     assert_eq!(
         [&first["type"], &first["text"], &first["image"]],
         [&json!("image"), &json!("A view"), &image]

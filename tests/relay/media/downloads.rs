@@ -231,7 +231,8 @@ async fn a_customers_page_never_runs_and_its_name_stays_a_name() {
 }
 
 async fn check_ranges(relay: &Relay, media: &Value, bytes: &[u8]) {
-    let (path, size) = (string(&media["downloadUrl"]), bytes.len());
+    let path = string(&media["downloadUrl"]);
+    let size = bytes.len();
     let part = async |range: String| {
         Answer::to(
             relay

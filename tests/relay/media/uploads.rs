@@ -103,7 +103,10 @@ async fn base64_of_any_length_and_spelling_is_sent() {
         for members in [
             json!({ "media": base64(bytes), "mimeType": "image/png" }),
             json!({ "media": format!("data:image/png;base64,{}", base64(bytes)) }),
-            json!({ "media": base64(bytes).replace('+', "-").replace('=', "\n"), "mimeType": "image/jpg" }),
+            json!({
+                "media": base64(bytes).replace('+', "-").replace('=', "\n"),
+                "mimeType": "image/jpg",
+            }),
         ] {
             send(&relay, &conversation, members).await.expect(200);
             let file = last_sent(&relay, "image").1;
@@ -190,16 +193,18 @@ async fn a_file_that_whatsapp_would_refuse_is_refused_first_with_the_limit() {
 async fn a_url_is_fetched_and_later_replies_keep_their_place_while_widgets_stay_live() {
     let relay = Relay::with_tables(LOOPBACK_ALLOWED).await;
     let conversation = relay.conversation_with(CUSTOMER).await;
-    let (mut bot, mut widget) = (
-        relay.connect("&events=statuses").await,
-        relay.widget(&conversation).await,
-    );
+    let mut bot = relay.connect("&events=statuses").await;
+    let mut widget = relay.widget(&conversation).await;
     let gate = tokio_util::sync::CancellationToken::new();
     let url = relay.meta.publish(File {
         gate: Some(gate.clone()),
         ..File::new("application/octet-stream", PNG)
     });
-    let members = json!({ "media": format!("{}/redirect?to={url}", relay.meta.url), "caption": "first", "idempotencyKey": "k" });
+    let members = json!({
+        "media": format!("{}/redirect?to={url}", relay.meta.url),
+        "caption": "first",
+        "idempotencyKey": "k",
+    });
     bot.reply_with(with(
         members.clone(),
         json!({ "conversationId": conversation }),

@@ -63,7 +63,12 @@ async fn a_person_is_exported_whole_and_then_erased_from_everywhere() {
         .webhook(&envelope([change(
             MAIN,
             "user_preferences",
-            json!({ "user_preferences": [{ "wa_id": CUSTOMER, "value": "stop" }, { "wa_id": OTHER_CUSTOMER, "value": "stop" }] }),
+            json!({
+                "user_preferences": [
+                    { "wa_id": CUSTOMER, "value": "stop" },
+                    { "wa_id": OTHER_CUSTOMER, "value": "stop" },
+                ],
+            }),
         )]))
         .await;
     relay
@@ -85,7 +90,8 @@ async fn a_person_is_exported_whole_and_then_erased_from_everywhere() {
     let export = relay
         .get_as(KEY, &format!("/v1/people/+{CUSTOMER}/export"))
         .await;
-    let (mut names, mut all) = (String::new(), String::new());
+    let mut names = String::new();
+    let mut all = String::new();
     for entry in tar::Archive::new(&export.bytes[..]).entries().unwrap() {
         let mut entry = entry.unwrap();
         names += &format!("{} ", entry.path().unwrap().display());

@@ -12,7 +12,13 @@ fn with_both(phone: &str, user_id: &str, seconds_ago: u64) -> Value {
 }
 
 fn notice(from: Option<&str>, system: Value, seconds_ago: u64) -> Value {
-    json!({ "from": from, "id": fresh_id(), "timestamp": now() - seconds_ago, "type": "system", "system": system })
+    json!({
+        "from": from,
+        "id": fresh_id(),
+        "timestamp": now() - seconds_ago,
+        "type": "system",
+        "system": system,
+    })
 }
 
 async fn says(relay: &Relay, bot: &mut Socket, message: Value) -> String {
@@ -59,7 +65,12 @@ async fn a_changed_number_is_followed_and_the_old_one_may_pass_to_a_stranger() {
     let relay = Relay::start().await;
     let mut bot = relay.bot().await;
     let conversation = says(&relay, &mut bot, with_both(CUSTOMER, "US.1", 60)).await;
-    let system = json!({ "type": "user_changed_number", "new_wa_id": 15_551_112_222_u64, "user_id": "US.2", "previous_user_id": "US.1" });
+    let system = json!({
+        "type": "user_changed_number",
+        "new_wa_id": 15_551_112_222_u64,
+        "user_id": "US.2",
+        "previous_user_id": "US.1",
+    });
     assert_eq!(
         says(&relay, &mut bot, notice(Some(CUSTOMER), system, 30)).await,
         conversation
@@ -73,7 +84,11 @@ async fn a_changed_number_is_followed_and_the_old_one_may_pass_to_a_stranger() {
         addressed(&relay, &conversation).await,
         format!("to +{NEW_PHONE}")
     );
-    let claimed = json!({ "conversationId": conversation, "text": "by the old number", "toNumber": CUSTOMER });
+    let claimed = json!({
+        "conversationId": conversation,
+        "text": "by the old number",
+        "toNumber": CUSTOMER,
+    });
     assert_eq!(bot.ask(claimed).await["success"], true);
 
     let stranger = says(&relay, &mut bot, with_both(CUSTOMER, "US.9", 10)).await;

@@ -39,7 +39,8 @@ async fn a_webhook_needs_the_secret_or_a_signature_made_with_it() {
             ][way]
                 .clone()
         };
-        let ((name, right), (_, wrong)) = (header(DIALOG_SECRET), header(APP_SECRET));
+        let (name, right) = header(DIALOG_SECRET);
+        let (_, wrong) = header(APP_SECRET);
         post(&relay, HOOK, (name, &wrong), &body).await.expect(401);
         for elsewhere in ["/hooks/360dialog/main", "/hooks/360dialog-partner/rival"] {
             post(&relay, elsewhere, (name, &right), &body)
@@ -60,12 +61,25 @@ async fn on_premises_webhooks_files_and_sends_work_with_the_key() {
     let relay = Relay::start().await;
     let mut bot = relay.bot().await;
     let contacts = json!([{ "profile": { "name": "Test Phone" }, "wa_id": CUSTOMER }]);
-    deliver(&relay, HOOK, &json!({ "contacts": contacts, "messages": [relay.meta.message_with(CUSTOMER, "image", File::png())] })).await;
+    deliver(
+        &relay,
+        HOOK,
+        &json!({
+            "contacts": contacts,
+            "messages": [relay.meta.message_with(CUSTOMER, "image", File::png())],
+        }),
+    )
+    .await;
     let message = bot.message().await;
     assert_eq!(message["fromName"], "Test Phone");
     assert_eq!(relay.download(KEY, &message["media"]).await.bytes, PNG);
 
-    let sent = bot.ask(json!({ "conversationId": message["conversationId"], "media": message["media"]["mediaId"] })).await;
+    let sent = bot
+        .ask(json!({
+            "conversationId": message["conversationId"],
+            "media": message["media"]["mediaId"],
+        }))
+        .await;
     let call = &relay.meta.calls()[0];
     assert_eq!(
         (
@@ -74,7 +88,18 @@ async fn on_premises_webhooks_files_and_sends_work_with_the_key() {
         ),
         ("360dialog", PNG)
     );
-    deliver(&relay, HOOK, &json!({ "statuses": [{ "id": sent["messageId"], "status": "read", "recipient_id": 15_559_876_543_u64 }] })).await;
+    deliver(
+        &relay,
+        HOOK,
+        &json!({
+            "statuses": [{
+                "id": sent["messageId"],
+                "status": "read",
+                "recipient_id": 15_559_876_543_u64,
+            }],
+        }),
+    )
+    .await;
     assert_eq!(
         relay.history(&string(&message["conversationId"])).await[1]["status"],
         "read"
@@ -110,7 +135,8 @@ async fn every_partner_event_is_a_typed_account_event() {
         (
             "channel",
             "client_created channel_created channel_ready channel_running channel_live channel_permission_granted \
-            channel_permission_revoked channel_subscription_set template_messaging_enabled migrated_to_cloud_api migrated_to_on_premise",
+            channel_permission_revoked channel_subscription_set template_messaging_enabled \
+            migrated_to_cloud_api migrated_to_on_premise",
         ),
         (
             "cancellation",
@@ -134,7 +160,11 @@ async fn every_partner_event_is_a_typed_account_event() {
             } else {
                 ("15550103600", json!("dialog"))
             };
-            let body = json!({ "id": "same", "event": event, "data": { "setup_info": { "phone_number": phone } } });
+            let body = json!({
+                "id": "same",
+                "event": event,
+                "data": { "setup_info": { "phone_number": phone } },
+            });
             deliver(&relay, PARTNER_HOOK, &body).await;
             deliver(&relay, PARTNER_HOOK, &body).await;
             let frame = watcher.expect("account_event").await;

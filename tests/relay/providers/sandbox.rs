@@ -96,7 +96,16 @@ async fn the_sandbox_phone_sends_and_shows_every_kind() {
     let relay = Relay::start().await;
     let mut bot = relay.bot().await;
     let tap = json!({ "type": "button_reply", "button_reply": { "id": "y", "title": "Yes" } });
-    let sent = phone_says(&relay, json!({ "type": "interactive", "interactive": tap, "replyTo": "wamid.1", "userId": "US.1" })).await;
+    let sent = phone_says(
+        &relay,
+        json!({
+            "type": "interactive",
+            "interactive": tap,
+            "replyTo": "wamid.1",
+            "userId": "US.1",
+        }),
+    )
+    .await;
     let message = bot.message().await;
     assert_eq!(
         [
@@ -106,7 +115,16 @@ async fn the_sandbox_phone_sends_and_shows_every_kind() {
         ],
         ["Yes", "wamid.1", "US.1"]
     );
-    phone_says(&relay, json!({ "media": base64("<p>"), "mimeType": "text/html", "fileName": "a.html", "text": "Look" })).await;
+    phone_says(
+        &relay,
+        json!({
+            "media": base64("<p>"),
+            "mimeType": "text/html",
+            "fileName": "a.html",
+            "text": "Look",
+        }),
+    )
+    .await;
     let message = bot.message().await;
     assert_eq!(
         [
@@ -204,14 +222,22 @@ async fn the_sandbox_refuses_what_meta_would() {
     phone_says(&relay, json!({ "text": "hi" })).await;
     let components =
         json!([{ "type": "BODY", "text": "Order {{1}} comes on {{2}}. Quote {{1}}." }]);
-    let new = json!({ "name": "shipped", "language": "en_US", "category": "utility", "components": components });
+    let new = json!({
+        "name": "shipped",
+        "language": "en_US",
+        "category": "utility",
+        "components": components,
+    });
     relay
         .post_as(KEY, "/v1/pool-numbers/box/templates", new)
         .await
         .expect(200);
     let shipped = |count| {
         let mut message = samples::template("shipped");
-        message["template"]["components"] = json!([{ "type": "body", "parameters": vec![json!({ "type": "text", "text": "x" }); count] }]);
+        message["template"]["components"] = json!([{
+            "type": "body",
+            "parameters": vec![json!({ "type": "text", "text": "x" }); count],
+        }]);
         message
     };
     let send = async |message| {
@@ -260,7 +286,12 @@ async fn ageing_closes_the_window_for_a_running_bot_and_for_good_and_the_frames_
         .expect(200);
     let message = bot.message().await;
     let conversation = string(&message["conversationId"]);
-    bot.ask(json!({ "conversationId": conversation, "status": "read", "message_id": message["messageId"] })).await;
+    bot.ask(json!({
+        "conversationId": conversation,
+        "status": "read",
+        "message_id": message["messageId"],
+    }))
+    .await;
     assert_eq!(
         bot.ask_text(&conversation, "in time").await["success"],
         true
@@ -288,7 +319,8 @@ async fn ageing_closes_the_window_for_a_running_bot_and_for_good_and_the_frames_
         let inner: Value = serde_json::from_str(&string(&frame["text"])).unwrap();
         format!("{} {}", string(&frame["direction"]), string(&inner["type"]))
     };
-    let (reply, status) = ("from_bot whatsapp_reply", "to_bot reply_status");
+    let reply = "from_bot whatsapp_reply";
+    let status = "to_bot reply_status";
     assert_eq!(
         list(&phone["frames"]).iter().map(gist).collect::<Vec<_>>(),
         [

@@ -5,17 +5,37 @@ use crate::support::*;
 
 fn about_customer(members: Value) -> Value {
     with(
-        json!({ "channel_identity": { "channel": "WHATSAPP", "identity": format!("+{CUSTOMER}"), "app_id": "" }, "conversation_id": "01C" }),
+        json!({
+            "channel_identity": {
+                "channel": "WHATSAPP",
+                "identity": format!("+{CUSTOMER}"),
+                "app_id": "",
+            },
+            "conversation_id": "01C",
+        }),
         members,
     )
 }
 
 fn inbound(said: Value) -> Value {
-    json!({ "message": about_customer(json!({ "id": payloads::fresh_id(), "direction": "TO_APP", "contact_message": said, "metadata": "" })) })
+    json!({
+        "message": about_customer(json!({
+            "id": payloads::fresh_id(),
+            "direction": "TO_APP",
+            "contact_message": said,
+            "metadata": "",
+        })),
+    })
 }
 
 fn receipt(id: &str, status: &str, more: Value) -> Value {
-    json!({ "message_delivery_report": about_customer(with(json!({ "message_id": id, "status": status, "metadata": "" }), more)) })
+    json!({
+        "message_delivery_report": about_customer(with(json!({
+            "message_id": id,
+            "status": status,
+            "metadata": "",
+        }), more)),
+    })
 }
 
 /// With a bot, and the id of a conversation whose window is open.
@@ -114,12 +134,22 @@ async fn each_callback_becomes_our_event() {
         ],
         ["Look", "image/png", "ad"]
     );
-    let heard = hear(inbound(json!({ "location_message": { "title": "Shop", "label": "", "coordinates": { "latitude": 55.7, "longitude": 13.1 } } }))).await;
+    let heard = hear(inbound(json!({
+        "location_message": {
+            "title": "Shop",
+            "label": "",
+            "coordinates": { "latitude": 55.7, "longitude": 13.1 },
+        },
+    })))
+    .await;
     assert_eq!(
         heard["location"],
         json!({ "name": "Shop", "latitude": 55.7, "longitude": 13.1 })
     );
-    let answer = json!({ "type": "nfm_reply", "nfm_reply": { "name": "flow", "body": "Sent", "response_json": "{\"size\": 2}" } });
+    let answer = json!({
+        "type": "nfm_reply",
+        "nfm_reply": { "name": "flow", "body": "Sent", "response_json": "{\"size\": 2}" },
+    });
     let heard = hear(inbound(
         json!({ "channel_specific_message": { "message_type": "nfm_reply", "message": answer } }),
     ))
@@ -128,7 +158,13 @@ async fn each_callback_becomes_our_event() {
         heard["interactive"]["nfm_reply"]["response_json"],
         json!({ "size": 2 })
     );
-    let heard = hear(inbound(json!({ "product_response_message": { "catalog_id": "7", "products": [{ "id": "a", "quantity": 2 }] } }))).await;
+    let heard = hear(inbound(json!({
+        "product_response_message": {
+            "catalog_id": "7",
+            "products": [{ "id": "a", "quantity": 2 }],
+        },
+    })))
+    .await;
     assert_eq!(
         heard["order"]["product_items"],
         json!([{ "product_retailer_id": "a", "quantity": 2 }])
@@ -141,7 +177,15 @@ async fn each_callback_becomes_our_event() {
         "unsupported"
     );
 
-    let raw = |payload: Value| json!({ "unsupported_callback": about_customer(json!({ "id": payloads::fresh_id(), "channel": "WHATSAPP", "payload": payload.to_string() })) });
+    let raw = |payload: Value| {
+        json!({
+            "unsupported_callback": about_customer(json!({
+                "id": payloads::fresh_id(),
+                "channel": "WHATSAPP",
+                "payload": payload.to_string(),
+            })),
+        })
+    };
     let reaction = payloads::of_kind(
         CUSTOMER,
         "reaction",
@@ -179,7 +223,9 @@ async fn each_callback_becomes_our_event() {
         ),
     ] {
         let receiver = Receiver::start();
-        let notification = json!({ "channel_event": { "channel": "WHATSAPP", "event_type": kind, "additional_data": data } });
+        let notification = json!({
+            "channel_event": { "channel": "WHATSAPP", "event_type": kind, "additional_data": data },
+        });
         sinch
             .relay
             .hook_to(&receiver, json!({ "format": "sinch" }))
@@ -219,7 +265,13 @@ async fn every_kind_goes_out_and_a_tap_comes_back_with_its_words() {
         call["recipient"]["identified_by"]["channel_identities"][0]["identity"],
         CUSTOMER
     );
-    bot.ask(json!({ "conversationId": id, "media": base64(PNG), "mimeType": "image/png", "caption": "Ours" })).await;
+    bot.ask(json!({
+        "conversationId": id,
+        "media": base64(PNG),
+        "mimeType": "image/png",
+        "caption": "Ours",
+    }))
+    .await;
     let explicit: Value = serde_json::from_str(&string(
         &sinch.last_call()["message"]["explicit_channel_message"]["WHATSAPP"],
     ))
@@ -236,7 +288,10 @@ async fn every_kind_goes_out_and_a_tap_comes_back_with_its_words() {
         json!({ "conversationId": id }),
         samples::buttons(&["Yes", "No"]),
     );
-    let generic = json!({ "conversationId": id, "message": choice_message("Well?", text_choices(&["Yes", "No"])) });
+    let generic = json!({
+        "conversationId": id,
+        "message": choice_message("Well?", text_choices(&["Yes", "No"])),
+    });
     for (reply, expected) in [
         (
             cloud.clone(),
@@ -247,7 +302,11 @@ async fn every_kind_goes_out_and_a_tap_comes_back_with_its_words() {
         let sent = bot.ask(reply).await["messageId"].take();
         let postback =
             sinch.last_call()["message"]["choice_message"]["choices"][1]["postback_data"].take();
-        sinch.callback(inbound(json!({ "choice_response_message": { "message_id": sent, "postback_data": postback } }))).await;
+        sinch
+            .callback(inbound(json!({
+                "choice_response_message": { "message_id": sent, "postback_data": postback },
+            })))
+            .await;
         let heard = bot.message().await;
         assert_eq!(
             [
@@ -265,7 +324,11 @@ async fn every_kind_goes_out_and_a_tap_comes_back_with_its_words() {
         ))
         .await["messageId"]
         .take();
-    sinch.callback(inbound(json!({ "choice_response_message": { "message_id": template, "postback_data": "STOP" } }))).await;
+    sinch
+        .callback(inbound(json!({
+            "choice_response_message": { "message_id": template, "postback_data": "STOP" },
+        })))
+        .await;
     let heard = bot.message().await;
     assert_eq!(
         [&heard["type"], &heard["text"], &heard["button"]["payload"]],
@@ -319,7 +382,10 @@ async fn receipts_in_any_order_never_move_a_send_backwards_and_settle_an_unknown
     assert_eq!(unknown["code"], "SEND_OUTCOME_UNKNOWN");
     let price =
         json!({ "message_metadata": r#"{"pricing_category":"utility","pricing_type":"regular"}"# });
-    let failed = json!({ "metadata": unknown["sendId"], "reason": { "code": "RECIPIENT_NOT_REACHABLE", "description": "One device" } });
+    let failed = json!({
+        "metadata": unknown["sendId"],
+        "reason": { "code": "RECIPIENT_NOT_REACHABLE", "description": "One device" },
+    });
     sinch
         .callback(receipt("01LOST", "FAILED", failed.clone()))
         .await;
@@ -381,7 +447,8 @@ async fn the_token_is_shared_and_renewed_and_faults_are_told_apart() {
         ("SEND_FAILED".into(), 1)
     );
     let withdraw = |record: &mut fakes::sinch::Record| {
-        (record.tokens[0], record.token_seconds) = ("withdrawn".into(), 0)
+        record.tokens[0] = "withdrawn".into();
+        record.token_seconds = 0;
     };
     assert_eq!(send(withdraw).await, ("sent".into(), 2));
     assert_eq!(send(|_| {}).await, ("sent".into(), 3));

@@ -28,7 +28,8 @@ async fn until_none(relay: &Relay, rows: &str) {
 
 #[tokio::test]
 async fn every_kind_of_consumer_is_told_of_the_gap_and_history_stays() {
-    let (mut relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let mut relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     relay.bot().await.close().await;
     relay.member("bots").await.close().await;
     let hook = relay.hook_all_to(&receiver).await;
@@ -151,12 +152,11 @@ async fn an_old_file_goes_and_its_message_says_so() {
 
 #[tokio::test]
 async fn what_was_read_but_not_taken_is_told_as_a_gap_too() {
-    let (mut relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let mut relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     receiver.usually(Reaction::Status(500));
-    let (hook, mut member) = (
-        relay.hook_all_to(&receiver).await,
-        relay.member("bots").await,
-    );
+    let hook = relay.hook_all_to(&receiver).await;
+    let mut member = relay.member("bots").await;
     relay
         .receive(numbered(3).iter().map(|n| text(CUSTOMER, n)))
         .await;

@@ -97,7 +97,12 @@ async fn an_agents_key_reaches_only_the_conversations_that_are_routed_to_it() {
         .post_as(&key, &format!("/v1/conversations/{own}/token"), json!({}))
         .await
         .expect(403);
-    let to_stranger = json!({ "poolNumberId": "main", "to": "15559870009", "type": "template", "template": samples::template("hello_world")["template"] });
+    let to_stranger = json!({
+        "poolNumberId": "main",
+        "to": "15559870009",
+        "type": "template",
+        "template": samples::template("hello_world")["template"],
+    });
     relay
         .post_as(&key, "/v1/messages/send", to_stranger)
         .await
@@ -204,7 +209,8 @@ async fn agents_are_renamed_given_new_keys_and_deleted() {
 
 #[tokio::test]
 async fn an_http_agent_replies_in_its_answer() {
-    let (relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     let agent = own_agent(&relay, &receiver).await;
     let picture = relay.meta.publish(File::png());
     receiver.on(
@@ -263,7 +269,8 @@ async fn an_http_agent_replies_in_its_answer() {
 
 #[tokio::test]
 async fn a_callback_reaches_its_conversation_while_that_is_the_agents() {
-    let (relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     own_agent(&relay, &receiver).await;
     let conversation = relay.conversation_with(CUSTOMER).await;
     let url = string(&receiver.taken(1).await[0].body["reply_callback"]);
@@ -300,7 +307,8 @@ async fn a_callback_reaches_its_conversation_while_that_is_the_agents() {
 
 #[tokio::test]
 async fn an_agent_that_is_asked_again_after_a_crash_does_not_answer_twice() {
-    let (mut relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let mut relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     let agent = own_agent(&relay, &receiver).await;
     receiver.on(
         "hello",
@@ -320,7 +328,8 @@ async fn an_agent_that_is_asked_again_after_a_crash_does_not_answer_twice() {
 
 #[tokio::test]
 async fn what_waits_for_an_http_agent_is_skipped_after_a_takeover() {
-    let (relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     let agent = own_agent(&relay, &receiver).await;
     let release = receiver.hold("first");
     relay

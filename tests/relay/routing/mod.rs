@@ -38,11 +38,14 @@ async fn heard_by_bots(relay: &Relay) -> Vec<String> {
 #[tokio::test]
 async fn each_mode_has_its_audience_and_a_later_change_does_not_alter_it() {
     let relay = Relay::with_tables(QUICK_RETRIES).await;
-    let (assigned, other, all) = (Receiver::start(), Receiver::start(), Receiver::start());
+    let assigned = Receiver::start();
+    let other = Receiver::start();
+    let all = Receiver::start();
     let webhook = relay.hook_to(&assigned, json!({})).await["id"].take();
     relay.hook_to(&other, json!({})).await;
     relay.hook_all_to(&all).await;
-    let (mut bot, mut member) = (relay.bot().await, relay.member("g").await);
+    let mut bot = relay.bot().await;
+    let mut member = relay.member("g").await;
     assert_eq!(relay.api_get(MAIN).await["defaultRouting"], "agent");
     let conversation = relay.conversation_with(CUSTOMER).await;
     let mut widget = relay.widget(&conversation).await;
@@ -98,8 +101,13 @@ async fn each_mode_has_its_audience_and_a_later_change_does_not_alter_it() {
     assert_eq!(assigned.gists(2).await, ["to the webhook", "last"]);
     let body = &assigned.requests()[0].body;
     let expected = json!({
-        "event": "subscription.message.received", "routing": "webhook", "webhookId": webhook, "conversationId": conversation,
-        "phoneNumber": "+15550101001", "from": "+15559876543", "contact": { "name": null, "phoneNumber": "+15559876543" },
+        "event": "subscription.message.received",
+        "routing": "webhook",
+        "webhookId": webhook,
+        "conversationId": conversation,
+        "phoneNumber": "+15550101001",
+        "from": "+15559876543",
+        "contact": { "name": null, "phoneNumber": "+15559876543" },
     });
     assert_eq!(*body, with(body.clone(), expected));
     assert!(other.requests().is_empty());
@@ -172,7 +180,8 @@ async fn lifecycle_events_follow_the_effective_webhook_and_number_changes_fire_n
         relay.customer_says(CUSTOMER, "end").await;
     }
 
-    let (gained, lost) = ("subscription.activated", "subscription.revoked");
+    let gained = "subscription.activated";
+    let lost = "subscription.revoked";
     assert_eq!(
         receivers[0].gists(5).await,
         [gained, lost, gained, lost, "end"]
@@ -182,7 +191,13 @@ async fn lifecycle_events_follow_the_effective_webhook_and_number_changes_fire_n
         [gained, lost, lost, gained, "end"]
     );
     let revoked = &receivers[1].requests()[1].body;
-    let expected = json!({ "message": null, "routing": "agent", "webhookId": two, "conversationId": conversation, "from": "+15559876543" });
+    let expected = json!({
+        "message": null,
+        "routing": "agent",
+        "webhookId": two,
+        "conversationId": conversation,
+        "from": "+15559876543",
+    });
     assert_eq!(*revoked, with(revoked.clone(), expected));
 }
 
@@ -191,10 +206,8 @@ async fn apply_to_existing_clears_overrides_and_without_it_they_and_the_agents_s
     let mut relay = Relay::with_tables(QUICK_RETRIES).await;
     let receiver = Receiver::start();
     let webhook = relay.hook_to(&receiver, json!({})).await["id"].take();
-    let (plain, overridden) = (
-        relay.conversation_with(CUSTOMER).await,
-        relay.conversation_with(OTHER_CUSTOMER).await,
-    );
+    let plain = relay.conversation_with(CUSTOMER).await;
+    let overridden = relay.conversation_with(OTHER_CUSTOMER).await;
     relay
         .webhook(&payloads::messages(
             payloads::SECOND,
@@ -438,7 +451,10 @@ async fn a_takeover_keeps_bots_quiet_until_the_handback_or_its_end() {
         .sql("SELECT routing FROM conversations WHERE routing IS NOT NULL")
         .await;
     let until = string(&serde_json::from_str::<Value>(&stored[0]).unwrap()["takenOverUntil"]);
-    relay.sql(&format!("UPDATE conversations SET routing = replace(routing, '{until}', '2020-01-01T00:00:00.000Z')")).await;
+    let expire = format!(
+        "UPDATE conversations SET routing = replace(routing, '{until}', '2020-01-01T00:00:00.000Z')"
+    );
+    relay.sql(&expire).await;
     relay.start_again().await;
     relay.customer_says(CUSTOMER, "lapsed").await;
     assert_eq!(
@@ -449,7 +465,8 @@ async fn a_takeover_keeps_bots_quiet_until_the_handback_or_its_end() {
 
 #[tokio::test]
 async fn a_number_on_the_sandbox_provider_is_routed_like_any_other() {
-    let (relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     let webhook = relay.hook_to(&receiver, json!({})).await["id"].take();
     let number = relay
         .api_post(
@@ -474,12 +491,11 @@ async fn a_number_on_the_sandbox_provider_is_routed_like_any_other() {
 
 #[tokio::test]
 async fn a_merge_keeps_the_override_and_takeover_and_tells_the_webhook() {
-    let (relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     let webhook = relay.hook_to(&receiver, json!({})).await["id"].take();
-    let (older, newer) = (
-        relay.conversation_with(CUSTOMER).await,
-        relay.conversation_with("US.7").await,
-    );
+    let older = relay.conversation_with(CUSTOMER).await;
+    let newer = relay.conversation_with("US.7").await;
     relay
         .api_post(&format!("conversations/{older}/handback"), Value::Null)
         .await;

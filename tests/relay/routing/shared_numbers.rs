@@ -103,7 +103,8 @@ async fn a_person_joins_with_a_code_is_released_and_no_history_passes_between_ac
         .expect(403);
     write_to(&relay, KEY, CUSTOMER).await.expect(200);
 
-    let (owners, mut guests) = (heard(&relay, KEY).await, heard(&relay, RIVAL_KEY).await);
+    let owners = heard(&relay, KEY).await;
+    let mut guests = heard(&relay, RIVAL_KEY).await;
     assert_eq!(each(&owners, "text"), ["before", &code, "after"]);
     assert_eq!(guests.pop().unwrap()["status"], "read");
     assert_eq!(each(&guests, "text"), [&typed, "as a guest"]);

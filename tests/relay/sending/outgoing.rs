@@ -278,7 +278,8 @@ async fn read_receipts_and_typing_go_out_and_are_not_messages() {
     let mut bot = relay.bot().await;
     relay.customer_says(CUSTOMER, "hello").await;
     let received = bot.message().await;
-    let (conversation, id) = (string(&received["conversationId"]), &received["messageId"]);
+    let conversation = string(&received["conversationId"]);
+    let id = &received["messageId"];
     relay.send(&conversation, "an answer").await.expect(200);
     let read = json!({ "messaging_product": "whatsapp", "status": "read", "message_id": id });
     let typing = with(
@@ -327,7 +328,15 @@ async fn a_narrowed_socket_sends_only_within_its_scope_and_a_widget_only_text_an
         one.send("main", template_to("15550001234")).await,
         second.send("main", template_to(CUSTOMER)).await,
         widget.send("main", template_to(CUSTOMER)).await,
-        widget.send("main", json!({ "to": CUSTOMER, "text": { "body": "hi", "image": { "id": "1".repeat(21) } } })).await,
+        widget
+            .send(
+                "main",
+                json!({
+                    "to": CUSTOMER,
+                    "text": { "body": "hi", "image": { "id": "1".repeat(21) } },
+                }),
+            )
+            .await,
         widget
             .send("main", json!({ "to": OTHER_CUSTOMER, "text": "hi" }))
             .await,

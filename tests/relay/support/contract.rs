@@ -109,10 +109,8 @@ pub fn check_close_code(code: u16) {
 }
 
 fn fits(template: &str, path: &str) -> bool {
-    let (template, path): (Vec<_>, Vec<_>) = (
-        template.trim_end_matches('/').split('/').collect(),
-        path.trim_end_matches('/').split('/').collect(),
-    );
+    let template: Vec<_> = template.trim_end_matches('/').split('/').collect();
+    let path: Vec<_> = path.trim_end_matches('/').split('/').collect();
     let fits_part = |(template, part): (&&str, &str)| match *template {
         "{version}" => part.ends_with(".0"),
         _ => template.starts_with('{') || *template == part,
@@ -140,10 +138,12 @@ pub fn check_answer(method: &str, path: &str, status: u16, body: &Value) -> Resu
             .or_else(|_| shape("SinchFailure"));
     };
     let responses = &route[&method]["responses"];
-    let key = match responses[status.to_string()].is_object() {
-        false if status >= 400 && responses["default"].is_object() => "default".into(),
-        false => return Err(format!("the status {status} is not documented")),
-        true => status.to_string(),
+    let key = if responses[status.to_string()].is_object() {
+        status.to_string()
+    } else if status >= 400 && responses["default"].is_object() {
+        "default".into()
+    } else {
+        return Err(format!("the status {status} is not documented"));
     };
     let place = match responses[&key]["$ref"].as_str() {
         Some(reference) => reference[1..].to_owned(),

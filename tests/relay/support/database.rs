@@ -46,7 +46,8 @@ impl Shared {
     }
 
     pub fn settings(&self, more: &str) -> String {
-        let (postgres, redis) = (self.postgres_url(self.postgres.address), self.redis_url());
+        let postgres = self.postgres_url(self.postgres.address);
+        let redis = self.redis_url();
         format!("\n[cluster]\npostgres_url = '{postgres}'\nredis_url = '{redis}'\n{more}\n")
     }
 

@@ -49,7 +49,8 @@ pub fn aged_text(from: &str, words: &str, seconds_ago: u64) -> Value {
 pub fn of_kind(from: &str, kind: &str, part: Value) -> Value {
     let mut message = text(from, "");
     message.as_object_mut().unwrap().remove("text");
-    (message["type"], message[kind]) = (kind.into(), part);
+    message["type"] = kind.into();
+    message[kind] = part;
     message
 }
 

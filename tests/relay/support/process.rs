@@ -67,7 +67,8 @@ impl Process {
             .stderr(Stdio::piped());
         let started = command.kill_on_drop(true).spawn();
         let mut child = started.unwrap_or_else(|e| panic!("{command:?}: {e}; use tests/run"));
-        let (stdout, stderr) = (Arc::<Mutex<_>>::default(), Arc::<Mutex<_>>::default());
+        let stdout = Arc::<Mutex<_>>::default();
+        let stderr = Arc::<Mutex<_>>::default();
         let collectors = vec![
             collect(child.stdout.take().unwrap(), stdout.clone()),
             collect(child.stderr.take().unwrap(), stderr.clone()),

@@ -34,14 +34,13 @@ async fn forward(mut client: TcpStream, state: State) -> std::io::Result<()> {
 impl Proxy {
     pub async fn to(target: SocketAddr) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let (cut, stall) = Default::default();
         let proxy = Self {
             address: listener.local_addr().unwrap(),
             state: Arc::new(Mutex::new(State {
                 target,
                 is_up: true,
-                cut,
-                stall,
+                cut: CancellationToken::new(),
+                stall: CancellationToken::new(),
             })),
         };
         let state = proxy.state.clone();

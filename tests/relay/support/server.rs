@@ -129,7 +129,8 @@ impl Relay {
     }
 
     pub async fn start_with(setup: Setup) -> Self {
-        let (folder, meta) = (TempDir::new().unwrap(), FakeMeta::start().await);
+        let folder = TempDir::new().unwrap();
+        let meta = FakeMeta::start().await;
         let mut text = settings(&setup, &meta.url);
         let mut shared = None;
         let is_chosen =

@@ -176,7 +176,12 @@ impl Socket {
 
     /// Sends a `send` frame and returns its result.
     pub async fn send(&mut self, number: &str, message: Value) -> Value {
-        let frame = json!({ "type": "send", "requestId": payloads::fresh_id(), "poolNumberId": number, "message": message });
+        let frame = json!({
+            "type": "send",
+            "requestId": payloads::fresh_id(),
+            "poolNumberId": number,
+            "message": message,
+        });
         contract::check_frame(&frame).unwrap();
         self.say(frame.to_string()).await;
         let result = self.frame().await;

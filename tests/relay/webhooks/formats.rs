@@ -45,10 +45,12 @@ async fn every_format_has_its_own_signature_and_that_of_standard_webhooks() {
             [&ping["event"], &ping["status"]],
             ["test.ping", "succeeded"]
         );
-        let (secret, deliveries) = (&made["secret"], receiver.taken(2).await);
+        let secret = &made["secret"];
+        let deliveries = receiver.taken(2).await;
         assert_eq!(deliveries[0].gist(), "Olá 😀 \"quoted\"");
         for delivery in &deliveries {
-            let (raw, time) = (&delivery.raw, delivery.header("webhook-timestamp"));
+            let raw = &delivery.raw;
+            let time = delivery.header("webhook-timestamp");
             let (name, expected) = match format {
                 "wassist" => (
                     "x-wassist-signature",
@@ -78,14 +80,13 @@ async fn every_format_has_its_own_signature_and_that_of_standard_webhooks() {
 
 #[tokio::test]
 async fn rotation_ends_the_old_secret_at_once_or_after_an_overlap() {
-    let (relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     let made = relay
         .hook_to(&receiver, json!({ "events": ["message.received"] }))
         .await;
-    let (path, mut old) = (
-        format!("webhooks/{}/rotate-secret", string(&made["id"])),
-        made["secret"].clone(),
-    );
+    let path = format!("webhooks/{}/rotate-secret", string(&made["id"]));
+    let mut old = made["secret"].clone();
     for (count, body, old_holds) in [
         (1, json!({ "overlapSeconds": 600 }), true),
         (2, Value::Null, false),
@@ -106,7 +107,8 @@ async fn rotation_ends_the_old_secret_at_once_or_after_an_overlap() {
 
 #[tokio::test]
 async fn wassists_format_tells_each_kind_of_event() {
-    let (mut relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let mut relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     let events = [
         "message.received",
         "subscription.message.received",
@@ -191,11 +193,9 @@ async fn wassists_format_tells_each_kind_of_event() {
 
 #[tokio::test]
 async fn pipes_and_meta_get_one_change_a_delivery_in_their_own_ways() {
-    let (relay, pipes, meta) = (
-        Relay::with_tables(QUICK_RETRIES).await,
-        Receiver::start(),
-        Receiver::start(),
-    );
+    let relay = Relay::with_tables(QUICK_RETRIES).await;
+    let pipes = Receiver::start();
+    let meta = Receiver::start();
     let id = relay.hook_to(&pipes, json!({ "format": "pipes" })).await["id"].take();
     relay
         .hook_to(

@@ -44,7 +44,8 @@ async fn switch(relay: &Relay, id: &str, is_active: bool) -> Value {
 
 #[tokio::test]
 async fn an_endpoint_that_is_down_through_restarts_gets_everything_afterwards_in_order() {
-    let (mut relay, mut receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::closed());
+    let mut relay = Relay::with_tables(QUICK_RETRIES).await;
+    let mut receiver = Receiver::closed();
     let id = relay.hook_all_to(&receiver).await;
     crowd_says(&relay, 7, 1500).await;
     let failed = relay.attempts(&id, 7).await.remove(0);
@@ -65,7 +66,8 @@ async fn an_endpoint_that_is_down_through_restarts_gets_everything_afterwards_in
 
 #[tokio::test]
 async fn more_conversations_fail_than_are_kept_apart_and_none_is_lost() {
-    let (relay, receiver) = (Relay::with_tables(NO_RETRIES).await, Receiver::start());
+    let relay = Relay::with_tables(NO_RETRIES).await;
+    let receiver = Receiver::start();
     let id = relay.hook_all_to(&receiver).await;
     receiver.usually(Reaction::Status(500));
     crowd_says(&relay, 3000, 4000).await;
@@ -81,7 +83,9 @@ async fn more_conversations_fail_than_are_kept_apart_and_none_is_lost() {
 #[tokio::test]
 async fn a_stuck_conversation_or_endpoint_delays_no_other() {
     let relay = Relay::with_tables(NO_RETRIES).await;
-    let (receiver, hung, dead) = (Receiver::start(), Receiver::start(), Receiver::closed());
+    let receiver = Receiver::start();
+    let hung = Receiver::start();
+    let dead = Receiver::closed();
     hung.usually(Reaction::Hold(Default::default()));
     for endpoint in [&hung, &dead, &receiver] {
         relay.hook_all_to(endpoint).await;
@@ -119,7 +123,8 @@ async fn a_stuck_conversation_or_endpoint_delays_no_other() {
 
 #[tokio::test]
 async fn retries_keep_their_id_wait_longer_each_time_and_are_logged() {
-    let (relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     let id = relay.hook_all_to(&receiver).await;
     let elsewhere = Receiver::start();
     receiver.on(
@@ -176,7 +181,8 @@ async fn retries_keep_their_id_wait_longer_each_time_and_are_logged() {
 
 #[tokio::test]
 async fn retry_after_sets_the_wait_and_with_429_rests_the_whole_endpoint() {
-    let (relay, receiver) = (Relay::with_tables(NO_RETRIES).await, Receiver::start());
+    let relay = Relay::with_tables(NO_RETRIES).await;
+    let receiver = Receiver::start();
     let id = relay.hook_all_to(&receiver).await;
     let past = "Sun, 06 Nov 1994 08:49:37 GMT";
     receiver.on(
@@ -200,7 +206,8 @@ async fn retry_after_sets_the_wait_and_with_429_rests_the_whole_endpoint() {
 
 #[tokio::test]
 async fn a_webhook_that_is_switched_off_keeps_its_backlog() {
-    let (mut relay, receiver) = (Relay::with_tables(NO_RETRIES).await, Receiver::start());
+    let mut relay = Relay::with_tables(NO_RETRIES).await;
+    let receiver = Receiver::start();
     relay.customer_says(CUSTOMER, "before the webhook").await;
     let id = relay.hook_all_to(&receiver).await;
     assert_mentions(
@@ -240,7 +247,8 @@ async fn a_webhook_that_is_switched_off_keeps_its_backlog() {
 
 #[tokio::test]
 async fn after_the_last_retry_one_bad_event_is_set_aside_and_a_dead_endpoint_is_switched_off() {
-    let (mut relay, receiver) = (Relay::with_tables(NO_RETRIES).await, Receiver::start());
+    let mut relay = Relay::with_tables(NO_RETRIES).await;
+    let receiver = Receiver::start();
     let id = relay.hook_all_to(&receiver).await;
     let let_days_pass = async |relay: &mut Relay| {
         relay.stop().await;
@@ -292,7 +300,8 @@ async fn after_the_last_retry_one_bad_event_is_set_aside_and_a_dead_endpoint_is_
 #[tokio::test]
 async fn an_endpoint_that_hangs_is_timed_out_and_a_cut_log_is_told() {
     let tables = "[outbound]\nallow_private_targets = true\n[webhooks]\nfirst_retry = '20ms'\ntimeout = '1s'";
-    let (mut relay, receiver) = (Relay::with_tables(tables).await, Receiver::start());
+    let mut relay = Relay::with_tables(tables).await;
+    let receiver = Receiver::start();
     let id = relay.hook_all_to(&receiver).await;
     let _never = receiver.hold("hangs");
     relay.customer_says(CUSTOMER, "hangs").await;
@@ -322,7 +331,8 @@ async fn an_endpoint_that_hangs_is_timed_out_and_a_cut_log_is_told() {
 
 #[tokio::test]
 async fn webhooks_are_checked_listed_and_deleted_within_their_account() {
-    let (relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     let url = receiver.url("wassist");
     for (body, words) in [
         (json!({}), "`url` is missing"),
@@ -348,10 +358,8 @@ async fn webhooks_are_checked_listed_and_deleted_within_their_account() {
     let made = relay
         .hook_to(&receiver, json!({ "events": ["message.received"] }))
         .await;
-    let (secret, path) = (
-        string(&made["secret"]),
-        format!("webhooks/{}", string(&made["id"])),
-    );
+    let secret = string(&made["secret"]);
+    let path = format!("webhooks/{}", string(&made["id"]));
     assert!(secret.starts_with("whsec_"));
     let listed = relay.api_get("webhooks").await["results"].take();
     assert_eq!(with(listed[0].clone(), json!({ "secret": secret })), made);
@@ -412,7 +420,8 @@ async fn webhooks_are_checked_listed_and_deleted_within_their_account() {
 
 #[tokio::test]
 async fn a_private_target_is_refused_when_it_is_given_and_when_it_is_called() {
-    let (mut relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
+    let mut relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
     let by_name = receiver.url("wassist").replace("127.0.0.1", "localhost");
     let ids = [
         relay.hook_to(&receiver, json!({})).await,
@@ -443,7 +452,8 @@ async fn a_private_target_is_refused_when_it_is_given_and_when_it_is_called() {
 #[tokio::test]
 async fn a_clean_stop_repeats_nothing_that_overtook_a_slow_conversation() {
     let tables = "[outbound]\nallow_private_targets = true\n[webhooks]\ntimeout = '1h'\n[timeouts]\ndrain = '10ms'";
-    let (mut relay, receiver) = (Relay::with_tables(tables).await, Receiver::start());
+    let mut relay = Relay::with_tables(tables).await;
+    let receiver = Receiver::start();
     let id = relay.hook_all_to(&receiver).await;
     let _never = receiver.hold("slow");
     relay.customer_says(CUSTOMER, "slow").await;
@@ -458,7 +468,8 @@ async fn a_clean_stop_repeats_nothing_that_overtook_a_slow_conversation() {
 
 #[tokio::test]
 async fn a_rest_outlasts_a_restart_until_the_owner_ends_it() {
-    let (mut relay, receiver) = (Relay::with_tables(NO_RETRIES).await, Receiver::start());
+    let mut relay = Relay::with_tables(NO_RETRIES).await;
+    let receiver = Receiver::start();
     let id = relay.hook_all_to(&receiver).await;
     receiver.on("one", [Reaction::Header(503, "retry-after", "3600".into())]);
     relay.customer_says(CUSTOMER, "one").await;

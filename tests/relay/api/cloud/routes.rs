@@ -42,7 +42,11 @@ async fn sends_use_the_outbox_and_answer_in_metas_shape() {
             .await
             .expect(200);
     }
-    let receipt = json!({ "messaging_product": "whatsapp", "status": "read", "message_id": history[0]["messageId"] });
+    let receipt = json!({
+        "messaging_product": "whatsapp",
+        "status": "read",
+        "message_id": history[0]["messageId"],
+    });
     assert_eq!(
         relay
             .post_as(KEY, "/v23.0/1001/messages", receipt.clone())
@@ -59,7 +63,8 @@ async fn every_refusal_is_in_metas_shape_with_its_code() {
     relay.customer_says(CUSTOMER, "hello").await;
     relay.meta.on("refused", [Act::Refuse(131_026, 400)]);
     relay.meta.on("unknown", [Act::BreakConnection]);
-    let (path, fine) = ("/v23.0/1001/messages", text_to(CUSTOMER, "Hi"));
+    let path = "/v23.0/1001/messages";
+    let fine = text_to(CUSTOMER, "Hi");
     for (key, path, body, expected) in [
         ("pk_wrong", path, fine.clone(), (401, 190)),
         (RIVAL_KEY, path, fine.clone(), (400, 100)),
@@ -131,7 +136,12 @@ async fn files_are_uploaded_looked_up_sent_and_deleted_by_id() {
             PNG
         );
         relay.get_as(RIVAL_KEY, &path).await.expect(400);
-        let message = json!({ "messaging_product": "whatsapp", "to": CUSTOMER, "type": "image", "image": { "id": id } });
+        let message = json!({
+            "messaging_product": "whatsapp",
+            "to": CUSTOMER,
+            "type": "image",
+            "image": { "id": id },
+        });
         relay
             .post_as(KEY, "/v23.0/1001/messages", message)
             .await

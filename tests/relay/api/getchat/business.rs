@@ -10,7 +10,12 @@ async fn templates_and_the_profile_go_through_the_numbers_provider() {
     let (_relay, admin) = Relay::with_team(QUICK_RETRIES).await;
     for number in ["box", "main", "dialog"] {
         let at = |path: &str| format!("{path}/?number={number}");
-        let template = json!({ "name": "shipped", "category": "SHIPPING_UPDATE", "language": "en", "components": [{ "type": "BODY", "text": "On its way" }] });
+        let template = json!({
+            "name": "shipped",
+            "category": "SHIPPING_UPDATE",
+            "language": "en",
+            "components": [{ "type": "BODY", "text": "On its way" }],
+        });
         let made = admin.post(&at("templates"), template).await;
         assert_eq!(
             (&made["category"], string(&made["status"]).to_lowercase()),
@@ -23,7 +28,13 @@ async fn templates_and_the_profile_go_through_the_numbers_provider() {
         admin.delete(&at("templates/shipped")).await;
         assert!(!is_listed().await);
 
-        let profile = json!({ "address": number, "description": "Cakes", "email": "a@example.com", "vertical": "Food and Grocery", "websites": ["https://example.com"] });
+        let profile = json!({
+            "address": number,
+            "description": "Cakes",
+            "email": "a@example.com",
+            "vertical": "Food and Grocery",
+            "websites": ["https://example.com"],
+        });
         assert_eq!(
             admin
                 .patch(&at("settings/business/profile"), profile.clone())
@@ -40,10 +51,8 @@ async fn templates_and_the_profile_go_through_the_numbers_provider() {
             number
         );
 
-        let (path, photo) = (
-            at("settings/profile/photo"),
-            [PNG, number.as_bytes()].concat(),
-        );
+        let path = at("settings/profile/photo");
+        let photo = [PNG, number.as_bytes()].concat();
         let form = Form::new().part(
             "file_encoded",
             Part::bytes(photo.clone()).file_name("us.png"),

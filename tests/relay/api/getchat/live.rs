@@ -12,7 +12,8 @@ fn fields(payload: &Value) -> String {
 
 #[tokio::test]
 async fn a_webhook_and_a_socket_get_the_same_fields_and_only_the_webhook_marks_as_received() {
-    let ((relay, admin), hook) = (Relay::with_team(QUICK_RETRIES).await, Receiver::start());
+    let (relay, admin) = Relay::with_team(QUICK_RETRIES).await;
+    let hook = Receiver::start();
     let user = relay.hire(&admin, "user", "user").await;
     user.post("waba_webhooks", json!({ "url": hook.url("inbox") }))
         .await;
@@ -23,7 +24,8 @@ async fn a_webhook_and_a_socket_get_the_same_fields_and_only_the_webhook_marks_a
     )
     .await
     .expect(400);
-    let (mut socket, message) = (admin.socket().await, payloads::text(CUSTOMER, "Hi"));
+    let mut socket = admin.socket().await;
+    let message = payloads::text(CUSTOMER, "Hi");
     hook.on("", [Reaction::Status(500)]);
     relay.receive([message.clone()]).await;
     admin.say(CUSTOMER, "Hello").await.expect(201);
@@ -76,7 +78,8 @@ async fn a_webhook_and_a_socket_get_the_same_fields_and_only_the_webhook_marks_a
 
 #[tokio::test]
 async fn a_user_hears_that_they_lost_a_chat_and_then_nothing_of_it() {
-    let ((relay, admin), hook) = (Relay::with_team(QUICK_RETRIES).await, Receiver::start());
+    let (relay, admin) = Relay::with_team(QUICK_RETRIES).await;
+    let hook = Receiver::start();
     let user = relay.hire(&admin, "user", "user").await;
     relay.customer_says(CUSTOMER, "Hi").await;
     user.post("waba_webhooks", json!({ "url": hook.url("inbox") }))

@@ -11,10 +11,8 @@ async fn an_app_key_gets_the_cloud_apis_shapes_with_stable_ids_and_its_own_callb
     let key = relay
         .run(&["keys", "create", "--account", "acme", "--app"])
         .await;
-    let (mut app, mut bot) = (
-        relay.socket(&format!("apiKey={key}")).await,
-        relay.connect("&events=statuses").await,
-    );
+    let mut app = relay.socket(&format!("apiKey={key}")).await;
+    let mut bot = relay.connect("&events=statuses").await;
     assert_eq!(app.connected["scope"], "app");
     app.replay().await;
     let mut picture = relay.meta.message_with(CUSTOMER, "image", File::png());
@@ -31,7 +29,12 @@ async fn an_app_key_gets_the_cloud_apis_shapes_with_stable_ids_and_its_own_callb
     let metadata = json!({ "display_phone_number": "15550101001", "phone_number_id": MAIN });
     assert_eq!(
         first["whatsapp"],
-        json!({ "messaging_product": "whatsapp", "metadata": metadata, "contacts": contacts, "messages": [picture] })
+        json!({
+            "messaging_product": "whatsapp",
+            "metadata": metadata,
+            "contacts": contacts,
+            "messages": [picture],
+        })
     );
     assert_eq!(
         relay
@@ -204,7 +207,14 @@ async fn templates_are_created_listed_over_all_pages_and_deleted_on_every_provid
     for number in ["main", "dialog", "box"] {
         let relay = Relay::start().await;
         let path = format!("/v1/pool-numbers/{number}/templates");
-        let new = |name: &str, language: &str| json!({ "name": name, "language": language, "category": "UTILITY", "components": [{ "type": "BODY", "text": "Hi" }] });
+        let new = |name: &str, language: &str| {
+            json!({
+                "name": name,
+                "language": language,
+                "category": "UTILITY",
+                "components": [{ "type": "BODY", "text": "Hi" }],
+            })
+        };
         let mut ids = Vec::new();
         for (name, language) in [
             ("ready", "en"),

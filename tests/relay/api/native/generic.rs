@@ -120,7 +120,15 @@ async fn a_file_whose_name_says_nothing_is_asked_for_its_kind() {
         .meta
         .publish(File::new("audio/mpeg", "sound"))
         .replace(".png", "");
-    let (_, sent) = chat.send(json!({ "card_message": { "title": "Listen", "media_message": { "url": url }, "choices": text_choices(&["More"]) } })).await;
+    let (_, sent) = chat
+        .send(json!({
+            "card_message": {
+                "title": "Listen",
+                "media_message": { "url": url },
+                "choices": text_choices(&["More"]),
+            },
+        }))
+        .await;
     assert_eq!(
         json!([
             sent["interactive"]["header"],
@@ -134,7 +142,10 @@ async fn a_file_whose_name_says_nothing_is_asked_for_its_kind() {
 async fn a_tap_brings_back_its_postback_data_however_long() {
     let mut chat = Chat::start().await;
     let data = "x".repeat(5000);
-    let items = json!([{ "choice": { "title": "Tea" } }, { "choice": { "title": "Coffee", "postback_data": data } }]);
+    let items = json!([
+        { "choice": { "title": "Tea" } },
+        { "choice": { "title": "Coffee", "postback_data": data } },
+    ]);
     let (status, sent) = chat
         .send(json!({ "list_message": { "title": "Drinks", "sections": [{ "items": items }] } }))
         .await;
@@ -148,7 +159,12 @@ async fn a_tap_brings_back_its_postback_data_however_long() {
     let heard = chat.hear(tap(CUSTOMER, "list_reply", &rows[1])).await;
     assert_eq!(
         heard["choice_response_message"],
-        json!({ "message_id": status["messageId"], "send_id": status["sendId"], "postback_data": data, "title": "Coffee" })
+        json!({
+            "message_id": status["messageId"],
+            "send_id": status["sendId"],
+            "postback_data": data,
+            "title": "Coffee",
+        })
     );
     assert_eq!(
         [&heard["text"], &heard["interactive"]["list_reply"]["id"]],
@@ -184,7 +200,14 @@ async fn a_tap_brings_back_its_postback_data_however_long() {
 async fn a_number_is_a_choice_while_the_menu_is_the_last_word_or_is_quoted() {
     let mut chat = Chat::start().await;
     let card = |title| json!({ "title": title, "choices": text_choices(&[title]) });
-    let (menu, sent) = chat.send(json!({ "carousel_message": { "cards": [card("Red"), card("Blue")], "choices": text_choices(&["None"]) } })).await;
+    let (menu, sent) = chat
+        .send(json!({
+            "carousel_message": {
+                "cards": [card("Red"), card("Blue")],
+                "choices": text_choices(&["None"]),
+            },
+        }))
+        .await;
     assert_eq!(
         sent["text"]["body"],
         "Red\n\n1. Red\n\nBlue\n\n2. Blue\n\n3. None"

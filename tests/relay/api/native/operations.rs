@@ -11,12 +11,14 @@ fn states(trail: &Value) -> Vec<String> {
 
 #[tokio::test]
 async fn a_trail_tells_who_has_a_message_who_answered_and_what_the_provider_said() {
-    let ((relay, admin), hook) = (Relay::with_team(QUICK_RETRIES).await, Receiver::start());
+    let (relay, admin) = Relay::with_team(QUICK_RETRIES).await;
+    let hook = Receiver::start();
     relay
         .hook_to(&hook, json!({ "events": ["message.received"] }))
         .await;
     hook.on("Hi", [Reaction::Status(500)]);
-    let (mut bot, mut member) = (relay.bot().await, relay.member("workers").await);
+    let mut bot = relay.bot().await;
+    let mut member = relay.member("workers").await;
     let message = payloads::text(CUSTOMER, "Hi");
     relay.receive([message.clone()]).await;
     let path = format!(
@@ -80,10 +82,8 @@ async fn a_trail_tells_who_has_a_message_who_answered_and_what_the_provider_said
         async || (relay.get("/v1/connections").await["connections"][0]["lag"] == 0).then_some(());
     eventually("the bot's lag to end", is_up_to_date).await;
 
-    let (user, one) = (
-        relay.hire(&admin, "user", "user").await,
-        path.strip_suffix("/trail").unwrap(),
-    );
+    let user = relay.hire(&admin, "user", "user").await;
+    let one = path.strip_suffix("/trail").unwrap();
     assert_eq!(
         relay.get_as(&user.token, one).await.expect(200)["text"],
         "Hi"
@@ -158,10 +158,8 @@ async fn traffic_counts_each_message_of_the_account_and_times_replies() {
 #[tokio::test]
 async fn only_an_admin_makes_and_revokes_the_accounts_keys() {
     let (relay, admin) = Relay::with_team("").await;
-    let (user, foe) = (
-        relay.hire(&admin, "user", "user").await,
-        relay.signed_in("foe").await,
-    );
+    let user = relay.hire(&admin, "user", "user").await;
+    let foe = relay.signed_in("foe").await;
     let made = relay
         .post_as(&admin.token, "/v1/keys", json!({ "name": "CRM" }))
         .await

@@ -23,7 +23,13 @@ async fn call(relay: &Relay, calls: Value) -> Vec<Value> {
 }
 
 fn request(to: &str, message: Value) -> Value {
-    json!({ "app_id": "main", "recipient": { "identified_by": { "channel_identities": [{ "channel": "WHATSAPP", "identity": to }] } }, "message": message })
+    json!({
+        "app_id": "main",
+        "recipient": {
+            "identified_by": { "channel_identities": [{ "channel": "WHATSAPP", "identity": to }] },
+        },
+        "message": message,
+    })
 }
 
 fn text_to(to: &str, text: &str) -> Value {
@@ -45,8 +51,20 @@ async fn send(relay: &Relay, body: Value) -> Value {
 }
 
 async fn start(triggers: &[&str]) -> (Relay, Receiver) {
-    let (relay, receiver) = (Relay::with_tables(QUICK_RETRIES).await, Receiver::start());
-    post(&relay, "webhooks", json!({ "app_id": "main", "target": receiver.url("sinch"), "triggers": triggers, "secret": SECRET })).await.expect(200);
+    let relay = Relay::with_tables(QUICK_RETRIES).await;
+    let receiver = Receiver::start();
+    post(
+        &relay,
+        "webhooks",
+        json!({
+            "app_id": "main",
+            "target": receiver.url("sinch"),
+            "triggers": triggers,
+            "secret": SECRET,
+        }),
+    )
+    .await
+    .expect(200);
     (relay, receiver)
 }
 
@@ -79,7 +97,13 @@ async fn the_library_sends_each_kind_transcodes_and_reads_back() {
     let relay = Relay::start().await;
     let conversation = relay.conversation_with(CUSTOMER).await;
     let kinds = every_generic_kind();
-    let sends = kinds.iter().map(|(_, message)| json!(["messages", "send", { "sendMessageRequestBody": request(CUSTOMER, message.clone()) }]));
+    let sends = kinds.iter().map(|(_, message)| {
+        json!([
+            "messages",
+            "send",
+            { "sendMessageRequestBody": request(CUSTOMER, message.clone()) },
+        ])
+    });
     let ids = each(&call(&relay, sends.collect()).await, "message_id");
     let calls = relay.meta.until_calls(kinds.len()).await;
     assert_eq!(
@@ -92,16 +116,48 @@ async fn the_library_sends_each_kind_transcodes_and_reads_back() {
     relay.until_pending(&conversation, 0).await;
     relay.conversation_with(OTHER_CUSTOMER).await;
 
-    let results = call(&relay, json!([
-        ["messages", "get", { "message_id": ids[6] }],
-        ["messages", "list", { "conversation_id": conversation, "page_size": 4 }],
-        ["messages", "list", { "app_id": "main", "only_recipient_originated": true, "start_time": "2020-01-01T00:00:00Z" }],
-        ["messages", "list", { "channel_identity": format!("+{OTHER_CUSTOMER}") }],
-        ["messages", "list", { "end_time": "2020-01-01T00:00:00Z" }],
-        ["transcoding", "transcodeMessage", { "transcodeMessageRequestBody": { "app_id": "main", "channels": ["WHATSAPP"], "app_message": kinds[8].1 } }],
-        ["events", "send", { "sendEventRequestBody": { "app_id": "main", "recipient": { "contact_id": conversation }, "event": { "composing_event": {} } } }],
-        ["messages", "get", { "message_id": "none" }],
-    ])).await;
+    let results = call(
+        &relay,
+        json!([
+            ["messages", "get", { "message_id": ids[6] }],
+            ["messages", "list", { "conversation_id": conversation, "page_size": 4 }],
+            [
+                "messages",
+                "list",
+                {
+                    "app_id": "main",
+                    "only_recipient_originated": true,
+                    "start_time": "2020-01-01T00:00:00Z",
+                },
+            ],
+            ["messages", "list", { "channel_identity": format!("+{OTHER_CUSTOMER}") }],
+            ["messages", "list", { "end_time": "2020-01-01T00:00:00Z" }],
+            [
+                "transcoding",
+                "transcodeMessage",
+                {
+                    "transcodeMessageRequestBody": {
+                        "app_id": "main",
+                        "channels": ["WHATSAPP"],
+                        "app_message": kinds[8].1,
+                    },
+                },
+            ],
+            [
+                "events",
+                "send",
+                {
+                    "sendEventRequestBody": {
+                        "app_id": "main",
+                        "recipient": { "contact_id": conversation },
+                        "event": { "composing_event": {} },
+                    },
+                },
+            ],
+            ["messages", "get", { "message_id": "none" }],
+        ]),
+    )
+    .await;
     assert_eq!(
         [&results[0]["app_message"], &results[0]["direction"]],
         [&kinds[6].1, &json!("TO_CONTACT")]
@@ -143,7 +199,11 @@ async fn the_library_sends_each_kind_transcodes_and_reads_back() {
 async fn each_kind_of_inbound_message_has_its_callback() {
     let (relay, receiver) = start(&["MESSAGE_INBOUND"]).await;
     relay.customer_says(CUSTOMER, "hello").await;
-    let extras = json!({ "message_metadata": "mine", "correlation_id": "c1", "conversation_metadata": { "a": 1, "b": 2 } });
+    let extras = json!({
+        "message_metadata": "mine",
+        "correlation_id": "c1",
+        "conversation_metadata": { "a": 1, "b": 2 },
+    });
     let menu = send(
         &relay,
         with(
@@ -152,7 +212,10 @@ async fn each_kind_of_inbound_message_has_its_callback() {
         ),
     )
     .await;
-    let patch = json!({ "conversation_metadata": { "a": null }, "conversation_metadata_update_strategy": "MERGE_PATCH" });
+    let patch = json!({
+        "conversation_metadata": { "a": null },
+        "conversation_metadata_update_strategy": "MERGE_PATCH",
+    });
     let numbered = send(
         &relay,
         with(
@@ -166,11 +229,12 @@ async fn each_kind_of_inbound_message_has_its_callback() {
     .await;
     let sent = relay.meta.until_calls(2).await.remove(0);
     let mut captioned = relay.meta.message_with(CUSTOMER, "image", File::png());
-    (captioned["image"]["caption"], captioned["referral"]) = (
-        "Look".into(),
-        json!({ "source_type": "ad", "ctwa_clid": "c" }),
-    );
-    let flow = json!({ "type": "nfm_reply", "nfm_reply": { "name": "flow", "body": "Sent", "response_json": "{\"a\":1}" } });
+    captioned["image"]["caption"] = "Look".into();
+    captioned["referral"] = json!({ "source_type": "ad", "ctwa_clid": "c" });
+    let flow = json!({
+        "type": "nfm_reply",
+        "nfm_reply": { "name": "flow", "body": "Sent", "response_json": "{\"a\":1}" },
+    });
     let quoting = |message| with(message, json!({ "context": { "id": sent.id } }));
     relay
         .webhook(&payloads::messages(
@@ -178,25 +242,57 @@ async fn each_kind_of_inbound_message_has_its_callback() {
             [payloads::text(CUSTOMER, "another app's")],
         ))
         .await;
-    relay.receive([
-        of_kind(CUSTOMER, "interactive", json!({ "type": "button_reply", "button_reply": sent.body["interactive"]["action"]["buttons"][1]["reply"] })),
-        payloads::text(CUSTOMER, "2"),
-        quoting(of_kind(CUSTOMER, "button", json!({ "text": "Stop", "payload": "stop" }))),
-        quoting(payloads::text(CUSTOMER, "Why?")),
-        of_kind(CUSTOMER, "reaction", json!({ "message_id": sent.id, "emoji": "👍" })),
-        of_kind(CUSTOMER, "location", json!({ "latitude": 1.5, "longitude": 2.5, "name": "Shop" })),
-        of_kind(CUSTOMER, "interactive", flow.clone()),
-        of_kind(CUSTOMER, "order", json!({ "catalog_id": "7", "product_items": [{ "product_retailer_id": "a", "quantity": 2 }] })),
-        relay.meta.message_with(CUSTOMER, "image", File::png()),
-        captioned,
-    ]).await;
+    relay
+        .receive([
+            of_kind(
+                CUSTOMER,
+                "interactive",
+                json!({
+                    "type": "button_reply",
+                    "button_reply": sent.body["interactive"]["action"]["buttons"][1]["reply"],
+                }),
+            ),
+            payloads::text(CUSTOMER, "2"),
+            quoting(of_kind(
+                CUSTOMER,
+                "button",
+                json!({ "text": "Stop", "payload": "stop" }),
+            )),
+            quoting(payloads::text(CUSTOMER, "Why?")),
+            of_kind(
+                CUSTOMER,
+                "reaction",
+                json!({ "message_id": sent.id, "emoji": "👍" }),
+            ),
+            of_kind(
+                CUSTOMER,
+                "location",
+                json!({ "latitude": 1.5, "longitude": 2.5, "name": "Shop" }),
+            ),
+            of_kind(CUSTOMER, "interactive", flow.clone()),
+            of_kind(
+                CUSTOMER,
+                "order",
+                json!({
+                    "catalog_id": "7",
+                    "product_items": [{ "product_retailer_id": "a", "quantity": 2 }],
+                }),
+            ),
+            relay.meta.message_with(CUSTOMER, "image", File::png()),
+            captioned,
+        ])
+        .await;
 
     let events = parsed(&relay, &receiver.taken(10).await, "MESSAGE_INBOUND").await;
     let said: Vec<_> = events
         .iter()
         .map(|event| &event["message"]["contact_message"])
         .collect();
-    let choice = |id: &Value, data| json!({ "choice_response_message": { "message_id": id, "postback_data": data } });
+    let choice = |id: &Value, data| {
+        json!({
+            "choice_response_message": { "message_id": id, "postback_data": data },
+        })
+    };
     assert_eq!(
         json!(said[..8]),
         json!([
@@ -205,9 +301,20 @@ async fn each_kind_of_inbound_message_has_its_callback() {
             choice(&numbered, "picked B"),
             choice(&menu, "stop"),
             { "text_message": { "text": "Why?" }, "reply_to": { "message_id": menu } },
-            { "location_message": { "title": "Shop", "label": "", "coordinates": { "latitude": 1.5, "longitude": 2.5 } } },
+            {
+                "location_message": {
+                    "title": "Shop",
+                    "label": "",
+                    "coordinates": { "latitude": 1.5, "longitude": 2.5 },
+                },
+            },
             { "channel_specific_message": { "message_type": "nfm_reply", "message": flow } },
-            { "product_response_message": { "catalog_id": "7", "products": [{ "id": "a", "marketplace": "FACEBOOK", "quantity": 2 }] } },
+            {
+                "product_response_message": {
+                    "catalog_id": "7",
+                    "products": [{ "id": "a", "marketplace": "FACEBOOK", "quantity": 2 }],
+                },
+            },
         ])
     );
     assert_eq!(
@@ -256,11 +363,15 @@ async fn receipts_tell_of_each_send_with_reasons_and_prices() {
     .await;
     release.cancel();
     receiver.taken(1).await;
-    let (id, pricing) = (
-        relay.meta.calls()[0].id.clone(),
-        json!({ "pricing": { "category": "service", "type": "free_customer_service" } }),
-    );
-    let too_large = json!({ "errors": [{ "code": 131_053, "title": "Media upload error", "error_data": { "details": "The file's size is too great" } }] });
+    let id = relay.meta.calls()[0].id.clone();
+    let pricing = json!({ "pricing": { "category": "service", "type": "free_customer_service" } });
+    let too_large = json!({
+        "errors": [{
+            "code": 131_053,
+            "title": "Media upload error",
+            "error_data": { "details": "The file's size is too great" },
+        }],
+    });
     for (status, more) in [
         ("sent", json!({})),
         ("failed", too_large),
@@ -335,7 +446,9 @@ async fn a_send_whose_ttl_ends_while_it_waits_is_not_made() {
     .await;
     relay.meta.until_calls(1).await;
     relay.process.kill().await;
-    relay.sql(r#"UPDATE messages SET notes = '{"expiresAt":"2020-01-01T00:00:00.000Z"}' WHERE notes LIKE '%"expiresAt":"2%'"#).await;
+    let expire = r#"UPDATE messages SET notes = '{"expiresAt":"2020-01-01T00:00:00.000Z"}'
+        WHERE notes LIKE '%"expiresAt":"2%'"#;
+    relay.sql(expire).await;
     relay.start_again().await;
     assert_eq!(
         receiver.taken(2).await[1].body["message_delivery_report"]["reason"]["code"],
@@ -346,8 +459,20 @@ async fn a_send_whose_ttl_ends_while_it_waits_is_not_made() {
 
 #[tokio::test]
 async fn account_news_is_a_channel_event_and_the_rest_is_raw() {
-    let ((relay, channel), rest) = (start(&["CHANNEL_EVENT"]).await, Receiver::start());
-    post(&relay, "webhooks", json!({ "app_id": "main", "target": rest.url("sinch"), "triggers": ["UNSUPPORTED"], "secret": SECRET })).await.expect(200);
+    let (relay, channel) = start(&["CHANNEL_EVENT"]).await;
+    let rest = Receiver::start();
+    post(
+        &relay,
+        "webhooks",
+        json!({
+            "app_id": "main",
+            "target": rest.url("sinch"),
+            "triggers": ["UNSUPPORTED"],
+            "secret": SECRET,
+        }),
+    )
+    .await
+    .expect(200);
     let changes = [
         (
             "phone_number_quality_update",
@@ -359,7 +484,10 @@ async fn account_news_is_a_channel_event_and_the_rest_is_raw() {
         ),
         (
             "message_template_status_update",
-            json!({ "event": "PAUSED", "other_info": { "title": "FIRST_PAUSE", "description": "For 3 hours." } }),
+            json!({
+                "event": "PAUSED",
+                "other_info": { "title": "FIRST_PAUSE", "description": "For 3 hours." },
+            }),
         ),
         (
             "message_template_status_update",
@@ -407,10 +535,34 @@ async fn account_news_is_a_channel_event_and_the_rest_is_raw() {
 async fn the_library_manages_webhooks() {
     let (relay, receiver) = start(&["MESSAGE_INBOUND"]).await;
     let id = relay.api_get("webhooks").await["results"][0]["id"].take();
-    let create = |target: String, triggers| json!(["webhooks", "create", { "webhookCreateRequestBody": { "app_id": "main", "target": target, "triggers": triggers } }]);
-    let change = json!({ "target": receiver.url("ignored"), "triggers": ["UNSUPPORTED", "CONTACT_CREATE"], "target_type": "DISMISS" });
+    let create = |target: String, triggers| {
+        json!([
+            "webhooks",
+            "create",
+            {
+                "webhookCreateRequestBody": {
+                    "app_id": "main",
+                    "target": target,
+                    "triggers": triggers,
+                },
+            },
+        ])
+    };
+    let change = json!({
+        "target": receiver.url("ignored"),
+        "triggers": ["UNSUPPORTED", "CONTACT_CREATE"],
+        "target_type": "DISMISS",
+    });
     let mut calls = vec![
-        json!(["webhooks", "update", { "webhook_id": id, "update_mask": ["triggers", "target_type"], "webhookUpdateRequestBody": change }]),
+        json!([
+            "webhooks",
+            "update",
+            {
+                "webhook_id": id,
+                "update_mask": ["triggers", "target_type"],
+                "webhookUpdateRequestBody": change,
+            },
+        ]),
         json!(["webhooks", "get", { "webhook_id": id }]),
         create(receiver.url("sinch"), json!([])),
         create(receiver.url("a"), json!(["NONSENSE"])),
@@ -426,7 +578,13 @@ async fn the_library_manages_webhooks() {
         json!(["webhooks", "list", { "app_id": "second" }]),
     ]);
     let results = call(&relay, calls.into()).await;
-    let changed = json!({ "id": id, "app_id": "main", "target": receiver.url("sinch"), "target_type": "DISMISS", "triggers": ["UNSUPPORTED", "CONTACT_CREATE"] });
+    let changed = json!({
+        "id": id,
+        "app_id": "main",
+        "target": receiver.url("sinch"),
+        "target_type": "DISMISS",
+        "triggers": ["UNSUPPORTED", "CONTACT_CREATE"],
+    });
     assert_eq!(results[..2], [changed.clone(), changed]);
     for (place, words) in [(2, "already"), (3, "must be one of"), (8, "may have 5")] {
         assert_eq!(results[place]["failed"], 400);
@@ -443,8 +601,10 @@ async fn the_library_manages_webhooks() {
 
 #[tokio::test]
 async fn the_library_renews_a_token_that_no_longer_holds() {
-    let (mut relay, gate) = (Relay::start().await, Receiver::start());
-    let (proxy, release) = (Proxy::to(relay.address).await, gate.hold(""));
+    let mut relay = Relay::start().await;
+    let gate = Receiver::start();
+    let proxy = Proxy::to(relay.address).await;
+    let release = gate.hold("");
     let list = json!(["webhooks", "list", { "app_id": "main" }]);
     let mut running = Process::start(&mut library(
         proxy.address,
@@ -486,12 +646,16 @@ async fn refusals_have_sinchs_shape_and_name_their_cause() {
             "not valid JSON",
         ),
         (
-            json!({ "message": { "media_message": { "url": format!("{}/a.png", relay.meta.url) } } }),
+            json!({
+                "message": { "media_message": { "url": format!("{}/a.png", relay.meta.url) } },
+            }),
             400,
             "private",
         ),
         (
-            json!({ "message": { "template_message": { "omni_template": { "template_id": "t" } } } }),
+            json!({
+                "message": { "template_message": { "omni_template": { "template_id": "t" } } },
+            }),
             400,
             "`channel_template.WHATSAPP`",
         ),

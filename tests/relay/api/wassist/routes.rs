@@ -157,7 +157,12 @@ async fn each_kind_goes_out_in_the_cloud_apis_shape_and_reads_back() {
         ]),
         json!(["assistant", "sent", { "body": "Hi" }, "Hi"])
     );
-    let cta = json!({ "body": "Look", "buttonText": "Open", "url": "https://example.com/a", "image": { "url": picture } });
+    let cta = json!({
+        "body": "Look",
+        "buttonText": "Open",
+        "url": "https://example.com/a",
+        "image": { "url": picture },
+    });
     let (shown, sent) = send("cta", cta.clone()).await;
     assert_eq!(
         [&shown["type"], &shown["cta"]],
@@ -227,7 +232,10 @@ async fn each_kind_goes_out_in_the_cloud_apis_shape_and_reads_back() {
             "`cta.buttonText`",
         ),
         (
-            json!({ "type": "unified", "unified": { "text": "x", "buttons": [link("A"), buttons[0]] } }),
+            json!({
+                "type": "unified",
+                "unified": { "text": "x", "buttons": [link("A"), buttons[0]] },
+            }),
             "of one type",
         ),
         (
@@ -262,7 +270,12 @@ async fn a_template_starts_a_conversation_and_its_variables_find_their_places() 
             { "type": "URL", "text": "Track", "url": "https://example.com/{{1}}" },
         ] },
     ]);
-    let definition = json!({ "name": "shipped", "language": "de", "category": "UTILITY", "components": components });
+    let definition = json!({
+        "name": "shipped",
+        "language": "de",
+        "category": "UTILITY",
+        "components": components,
+    });
     relay
         .post_as(KEY, "/v1/pool-numbers/main/templates", definition)
         .await
@@ -305,7 +318,13 @@ async fn a_template_starts_a_conversation_and_its_variables_find_their_places() 
             "name": "shipped",
             "language": { "code": "de", "policy": "deterministic" },
             "components": [
-                { "type": "header", "parameters": [{ "type": "image", "image": { "link": "https://example.com/a.png" } }] },
+                {
+                    "type": "header",
+                    "parameters": [{
+                        "type": "image",
+                        "image": { "link": "https://example.com/a.png" },
+                    }],
+                },
                 { "type": "body", "parameters": [{ "type": "text", "text": "7" }] },
                 { "type": "button", "sub_type": "url", "index": "1", "parameters": [{ "type": "text", "text": "x1" }] },
             ],

@@ -48,7 +48,12 @@ async fn token(State(record): Fake, body: String) -> Response {
     }
     let mut record = record.lock();
     record.tokens_given += 1;
-    Json(json!({ "access_token": record.tokens_given.to_string(), "expires_in": 3599, "token_type": "Bearer" })).into_response()
+    Json(json!({
+        "access_token": record.tokens_given.to_string(),
+        "expires_in": 3599,
+        "token_type": "Bearer",
+    }))
+    .into_response()
 }
 
 async fn gate(State(record): Fake, request: Request, next: Next) -> Response {
@@ -83,21 +88,34 @@ fn slice(
     size: &str,
     most: usize,
 ) -> (Vec<Value>, Option<String>) {
-    let (start, size): (usize, usize) = (
-        start.map_or(0, |start| start.parse().unwrap()),
-        size.parse().unwrap(),
-    );
+    let start: usize = start.map_or(0, |start| start.parse().unwrap());
+    let size: usize = size.parse().unwrap();
     assert!((1..=most).contains(&size));
     let next = (start + size < all.len()).then(|| (start + size).to_string());
     (all.into_iter().skip(start).take(size).collect(), next)
 }
 
 fn of_google((name, phone): (&str, &str)) -> Value {
-    json!({ "names": [{ "displayName": name }], "phoneNumbers": [{ "value": &phone[1..], "canonicalForm": format!("+{phone}"), "type": "mobile" }] })
+    json!({
+        "names": [{ "displayName": name }],
+        "phoneNumbers": [{
+            "value": &phone[1..],
+            "canonicalForm": format!("+{phone}"),
+            "type": "mobile",
+        }],
+    })
 }
 
 fn of_hubspot((name, phone): (&str, &str)) -> Value {
-    json!({ "id": "1", "properties": { "firstname": name, "lastname": null, "phone": format!("+{phone}"), "email": null } })
+    json!({
+        "id": "1",
+        "properties": {
+            "firstname": name,
+            "lastname": null,
+            "phone": format!("+{phone}"),
+            "email": null,
+        },
+    })
 }
 
 async fn connections(Query(query): Params) -> Json<Value> {
@@ -113,7 +131,8 @@ async fn connections(Query(query): Params) -> Json<Value> {
 
 async fn search_google(State(record): Fake, Query(query): Params) -> Json<Value> {
     assert!(query["readMask"].contains("names") && query["pageSize"].parse::<u32>().unwrap() <= 30);
-    let (wanted, mut record) = (&query["query"], record.lock());
+    let wanted = &query["query"];
+    let mut record = record.lock();
     record.is_warm |= wanted.is_empty();
     let found = PEOPLE.into_iter().filter(|(name, phone)| {
         record.is_warm
@@ -137,9 +156,10 @@ async fn list_hubspot(Query(query): Params) -> Json<Value> {
         &query["limit"],
         100,
     );
-    Json(
-        json!({ "results": page, "paging": next.map(|after| json!({ "next": { "after": after } })) }),
-    )
+    Json(json!({
+        "results": page,
+        "paging": next.map(|after| json!({ "next": { "after": after } })),
+    }))
 }
 
 async fn search_hubspot(Json(body): Json<Value>) -> Json<Value> {
@@ -158,10 +178,8 @@ async fn search_hubspot(Json(body): Json<Value>) -> Json<Value> {
 
 impl FakeContacts {
     pub async fn start() -> Self {
-        let (listener, record) = (
-            tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap(),
-            Arc::<Mutex<Record>>::default(),
-        );
+        let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let record = Arc::<Mutex<Record>>::default();
         let routes = Router::new()
             .route("/v1/people/me/connections", get(connections))
             .route("/v1/people:searchContacts", get(search_google))
@@ -183,7 +201,11 @@ impl FakeContacts {
         };
         with(
             credentials,
-            json!({ "type": kind, "base_url": self.url, "token_url": format!("{}/token", self.url) }),
+            json!({
+                "type": kind,
+                "base_url": self.url,
+                "token_url": format!("{}/token", self.url),
+            }),
         )
     }
 }

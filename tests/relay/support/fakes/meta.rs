@@ -132,7 +132,11 @@ fn dialog360_routes(url: String) -> Router<Fake> {
     let sign_in = async |request: Request, next: Next| match header(&request, "d360-api-key") {
         DIALOG_KEY => next.run(request).await,
         key => {
-            let meta = json!({ "success": false, "http_code": 401, "developer_message": format!("Invalid api key {key}") });
+            let meta = json!({
+                "success": false,
+                "http_code": 401,
+                "developer_message": format!("Invalid api key {key}"),
+            });
             (StatusCode::UNAUTHORIZED, Json(json!({ "meta": meta }))).into_response()
         }
     };
@@ -316,7 +320,8 @@ async fn send(
     Path(phone_number_id): Path<String>,
     Json(body): Json<Value>,
 ) -> Response {
-    let (id, to) = (payloads::fresh_id(), body["to"].clone());
+    let id = payloads::fresh_id();
+    let to = body["to"].clone();
     let act = {
         let mut record = fake.lock();
         if body["status"] == "read"
@@ -353,7 +358,11 @@ async fn send(
         act
     };
     let contact = json!({ "input": to, "wa_id": to.as_str().map(|to| to.trim_start_matches('+')) });
-    let mut answer = json!({ "messaging_product": "whatsapp", "contacts": [contact], "messages": [{ "id": id }] });
+    let mut answer = json!({
+        "messaging_product": "whatsapp",
+        "contacts": [contact],
+        "messages": [{ "id": id }],
+    });
     match act {
         Some(Act::Hold(release)) => release.cancelled().await,
         Some(Act::Answer(members)) => answer = with(answer, members),

@@ -52,10 +52,8 @@ async fn create_template(State(fake): State<Fake>, Json(mut template): Json<Valu
     {
         return error(100, 400, "Content in this language already exists");
     }
-    (template["id"], template["status"]) = (
-        record.other_bodies.len().to_string().into(),
-        "PENDING".into(),
-    );
+    template["id"] = record.other_bodies.len().to_string().into();
+    template["status"] = "PENDING".into();
     record.templates.push(template.clone());
     Json(json!({ "id": template["id"], "status": "PENDING", "category": template["category"] }))
         .into_response()
@@ -67,9 +65,10 @@ async fn delete_template(State(fake): State<Fake>, Query(query): Params) -> Resp
     templates.retain(|old| {
         old["name"] != query["name"] || query.get("hsm_id").is_some_and(|id| old["id"] != *id)
     });
-    match templates.len() < before {
-        true => Json(json!({ "success": true })).into_response(),
-        false => error(100, 400, "Message template not found"),
+    if templates.len() < before {
+        Json(json!({ "success": true })).into_response()
+    } else {
+        error(100, 400, "Message template not found")
     }
 }
 
@@ -126,8 +125,17 @@ pub fn finish_upload(url: String) -> MethodRouter<Fake> {
 }
 
 pub fn health() -> Response {
-    let fault = json!({ "error_code": 141_010, "error_description": "Not verified", "possible_solution": "Verify" });
-    let business = json!({ "entity_type": "BUSINESS", "id": "7", "can_send_message": "LIMITED", "errors": [fault] });
+    let fault = json!({
+        "error_code": 141_010,
+        "error_description": "Not verified",
+        "possible_solution": "Verify",
+    });
+    let business = json!({
+        "entity_type": "BUSINESS",
+        "id": "7",
+        "can_send_message": "LIMITED",
+        "errors": [fault],
+    });
     Json(json!({ "health_status": { "can_send_message": "LIMITED", "entities": [business] } }))
         .into_response()
 }

@@ -66,7 +66,12 @@ impl FakeMeta {
 
     /// A message from the customer with this file.
     pub fn message_with(&self, from: &str, kind: &str, file: File) -> Value {
-        let part = json!({ "mime_type": file.mime_type, "sha256": base64(file.hash()), "filename": file.name, "id": self.keep(file) });
+        let part = json!({
+            "mime_type": file.mime_type,
+            "sha256": base64(file.hash()),
+            "filename": file.name,
+            "id": self.keep(file),
+        });
         payloads::of_kind(from, kind, part)
     }
 
@@ -127,10 +132,8 @@ pub async fn upload(State(fake): State<Fake>, headers: HeaderMap, body: Body) ->
     let mut form = multer::Multipart::new(body.into_data_stream(), boundary);
     let mut parts = HashMap::new();
     while let Some(part) = form.next_field().await.unwrap() {
-        let (name, file_name) = (
-            part.name().unwrap().to_owned(),
-            part.file_name().map(Into::into),
-        );
+        let name = part.name().unwrap().to_owned();
+        let file_name = part.file_name().map(Into::into);
         let mime_type = part
             .content_type()
             .map(ToString::to_string)
@@ -151,9 +154,10 @@ pub async fn upload(State(fake): State<Fake>, headers: HeaderMap, body: Body) ->
     let file = parts
         .get("file")
         .filter(|file| file.name.is_some() && says("type", &file.mime_type));
-    let Some(file) = file.filter(|_| {
-        says("messaging_product", "whatsapp") && headers.contains_key("content-length")
-    }) else {
+    if !says("messaging_product", "whatsapp") || !headers.contains_key("content-length") {
+        return error(100, 400, "Invalid upload");
+    }
+    let Some(file) = file else {
         return error(100, 400, "Invalid upload");
     };
     let mut record = fake.lock();

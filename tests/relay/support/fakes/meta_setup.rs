@@ -40,15 +40,21 @@ pub fn number(fake: &Fake, query: &HashMap<String, String>) -> Response {
 pub fn for_tokens() -> Router<Fake> {
     let token = async |State(fake): State<Fake>, Query(query): Query<HashMap<String, String>>| {
         assert_eq!(query["input_token"], ACCESS_TOKEN);
-        Json(
-            json!({ "data": { "app_id": APP, "is_valid": true, "expires_at": set(&fake, "expires_at", json!(0)) } }),
-        )
+        Json(json!({
+            "data": {
+                "app_id": APP,
+                "is_valid": true,
+                "expires_at": set(&fake, "expires_at", json!(0)),
+            },
+        }))
     };
     let apps = async |State(fake): State<Fake>| {
         let ids = set(&fake, "apps", json!(["1", APP]));
-        Json(
-            json!({ "data": Vec::from_iter(list(&ids).iter().map(|id| json!({ "whatsapp_business_api_data": { "id": id } }))) }),
-        )
+        Json(json!({
+            "data": Vec::from_iter(list(&ids).iter().map(|id| json!({
+                "whatsapp_business_api_data": { "id": id },
+            }))),
+        }))
     };
     Router::new()
         .route("/v26.0/debug_token", get(token))
@@ -69,7 +75,10 @@ pub fn for_the_app() -> Router<Fake> {
             "fields",
             json!([{ "name": "messages", "version": "v26.0" }]),
         );
-        Json(json!({ "data": [{ "object": "whatsapp_business_account", "active": true, "fields": fields }] })).into_response()
+        Json(json!({
+            "data": [{ "object": "whatsapp_business_account", "active": true, "fields": fields }],
+        }))
+        .into_response()
     };
     Router::new().route(&format!("/v26.0/{APP}/subscriptions"), get(subscriptions))
 }

@@ -92,10 +92,8 @@ async fn receive(
     raw: Bytes,
 ) -> Response {
     let reaction = {
-        let (body, raw) = (
-            serde_json::from_slice(&raw).unwrap(),
-            String::from_utf8(raw.into()).unwrap(),
-        );
+        let body = serde_json::from_slice(&raw).unwrap();
+        let raw = String::from_utf8(raw.into()).unwrap();
         let mut delivery = Delivery {
             format,
             headers,

@@ -36,7 +36,13 @@ pub struct FakeSinch {
 }
 
 fn error(status: u16, message: &str) -> Response {
-    (StatusCode::from_u16(status).unwrap(), Json(json!({ "error": { "code": status, "message": message, "status": "FAILED", "details": [] } }))).into_response()
+    (
+        StatusCode::from_u16(status).unwrap(),
+        Json(json!({
+            "error": { "code": status, "message": message, "status": "FAILED", "details": [] },
+        })),
+    )
+        .into_response()
 }
 
 async fn token(
@@ -56,7 +62,12 @@ async fn token(
         return error(status, "No token");
     }
     record.tokens.push(payloads::fresh_id());
-    Json(json!({ "access_token": record.tokens.last(), "token_type": "bearer", "expires_in": record.token_seconds })).into_response()
+    Json(json!({
+        "access_token": record.tokens.last(),
+        "token_type": "bearer",
+        "expires_in": record.token_seconds,
+    }))
+    .into_response()
 }
 
 fn is_valid(message: &Value) -> bool {
@@ -120,31 +131,36 @@ async fn call(
     record.calls.push(body);
     match record.faults.pop_front() {
         Some(status) => error(status, "Scripted refusal"),
-        None => Json(json!({ id: format!("01ID{}", record.calls.len() - 1), "accepted_time": "2026-01-01T00:00:00Z" })).into_response(),
+        None => Json(json!({
+            id: format!("01ID{}", record.calls.len() - 1),
+            "accepted_time": "2026-01-01T00:00:00Z",
+        }))
+        .into_response(),
     }
 }
 
 async fn webhooks(State(record): State<Arc<Mutex<Record>>>, headers: HeaderMap) -> Response {
     let record = record.lock();
-    match record.has_issued(&headers) {
-        true => Json(json!({ "webhooks": record.webhooks })).into_response(),
-        false => error(401, "The token has expired"),
+    if record.has_issued(&headers) {
+        Json(json!({ "webhooks": record.webhooks })).into_response()
+    } else {
+        error(401, "The token has expired")
     }
 }
 
 impl FakeSinch {
     /// With a relay in which acme has the number `nordic` on it.
     pub async fn start() -> Self {
-        let (listener, record) = (
-            TcpListener::bind("127.0.0.1:0").await.unwrap(),
-            Arc::new(Mutex::new(Record {
-                token_seconds: 3600,
-                ..Record::default()
-            })),
-        );
+        let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
+        let record = Arc::new(Mutex::new(Record {
+            token_seconds: 3600,
+            ..Record::default()
+        }));
         let number = format!(
-            "[[numbers]]\nid = 'nordic'\naccount = 'acme'\nphone = '+46700000000'\nprovider = 'sinch'\nproject_id = 'project'\napp_id = '01APP'\n\
-             key_id = 'key-id'\nkey_secret = 'key-secret'\nwebhook_secret = '{WEBHOOK_SECRET}'\nbase_url = 'http://{}'\nrecipient_interval = '0s'",
+            "[[numbers]]\nid = 'nordic'\naccount = 'acme'\nphone = '+46700000000'\n\
+             provider = 'sinch'\nproject_id = 'project'\napp_id = '01APP'\n\
+             key_id = 'key-id'\nkey_secret = 'key-secret'\nwebhook_secret = '{WEBHOOK_SECRET}'\n\
+             base_url = 'http://{}'\nrecipient_interval = '0s'",
             listener.local_addr().unwrap()
         );
         let routes = Router::new()
@@ -171,13 +187,11 @@ impl FakeSinch {
         secret: Option<&str>,
         seconds_ago: i64,
     ) -> Answer {
-        let (key, time) = (
-            hmac::Key::new(
-                hmac::HMAC_SHA256,
-                secret.unwrap_or(WEBHOOK_SECRET).as_bytes(),
-            ),
-            payloads::now() as i64 - seconds_ago,
+        let key = hmac::Key::new(
+            hmac::HMAC_SHA256,
+            secret.unwrap_or(WEBHOOK_SECRET).as_bytes(),
         );
+        let time = payloads::now() as i64 - seconds_ago;
         let request = (self.relay.request(Method::POST, "/hooks/sinch/nordic"))
             .header(
                 "x-sinch-webhook-signature",
