@@ -54,7 +54,7 @@ async fn answer(url: &str, delay: &mut Duration) -> Result<(), Error> {
             let reply = json!({
                 "conversationId": data["conversationId"],
                 "text": text.chars().take(4096).collect::<String>(),
-                // A message may be delivered again after a reconnect. With this, it is answered once.
+                // A message may be delivered again after a reconnect. This key gets it answered once.
                 "idempotencyKey": data["seq"].to_string(),
             });
             let frame = json!({ "type": "whatsapp_reply", "data": reply });

@@ -38,7 +38,8 @@ const relay = await new Relay().start();
 const browser = await chromium.launch(launchOptions);
 try {
   for (let first = 0; first < CHATS; first += BATCH) {
-    await relay.floods(Array.from({ length: BATCH }, (_, index) => [phone(first + index), `Message ${first + index}`]));
+    const texts = Array.from({ length: BATCH }, (_, index) => [phone(first + index), `Message ${first + index}`]);
+    await relay.saysMany(texts);
   }
   const page = await browser.newPage();
   const token = await relay.signIn();

@@ -9,7 +9,7 @@ require_servers() {
   fi
 }
 
-# Below the range from which outgoing connections take their ports.
+# Prints a free port below the range from which outgoing connections take their ports.
 free_port() {
   local port
   while port=$((10000 + RANDOM % 2000)); (: <"/dev/tcp/127.0.0.1/$port") 2>/dev/null; do :; done

@@ -23,7 +23,7 @@ function connect(delay) {
       const reply = {
         conversationId: data.conversationId,
         text: [...`You said: ${data.text}`].slice(0, 4096).join(""),
-        // A message may be delivered again after a reconnect. With this, it is answered once.
+        // A message may be delivered again after a reconnect. This key gets it answered once.
         idempotencyKey: String(data.seq),
       };
       socket.send(JSON.stringify({ type: "whatsapp_reply", data: reply }));

@@ -7,7 +7,7 @@ import WebSocket from "ws";
 
 const url = `${process.env.REPLYLINE_URL ?? "ws://127.0.0.1:8080/ws"}?group=workers`;
 const headers = { Authorization: `Bearer ${process.env.REPLYLINE_KEY ?? ""}` };
-// These may pass. Without an `ack`, the message comes again after the group's timeout.
+// These failures may be temporary. Without an `ack`, the message comes again after the group's timeout.
 const WORTH_RETRYING = ["RATE_LIMITED", "UNAVAILABLE", "INTERNAL_ERROR"];
 
 /** @param {number} delay Milliseconds to wait before the next try, should this one fail. */
@@ -28,7 +28,7 @@ function connect(delay) {
       send("whatsapp_reply", {
         conversationId: data.conversationId,
         text: [...`You said: ${data.text}`].slice(0, 4096).join(""),
-        // The same in every worker, so a message that is delivered again is answered once.
+        // The key is the same in every worker, so a message that is delivered again is answered once.
         idempotencyKey: String(data.seq),
         requestId: data.seq,
       });

@@ -24,7 +24,7 @@ async def answer(socket: ClientConnection, message: dict[str, Any]) -> None:
         "conversationId": message["conversationId"],
         "text": f"You said: {message['text']}"[:4096],
         # A message may be delivered again after a reconnect.
-        # With this, it is answered once.
+        # This key gets it answered once.
         "idempotencyKey": str(message["seq"]),
     }
     await socket.send(json.dumps({"type": "whatsapp_reply", "data": reply}))

@@ -22,7 +22,7 @@ wa = WhatsApp(
     server=None,
     verify_token="unused",
 )
-# pywa has no setting for its host, and has just put Meta's into the session.
+# pywa has no setting for its host, so this replaces the one that it put in the session.
 session.base_url = httpx.URL(f"{RELAY}/v23.0")
 
 

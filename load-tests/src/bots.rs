@@ -21,7 +21,7 @@ pub enum Role {
     Widget { conversation: usize },
 }
 
-/// The sockets close when this is dropped.
+/// The tasks that read the sockets. Dropping this closes the sockets.
 #[derive(Default)]
 pub struct Bots(JoinSet<()>);
 

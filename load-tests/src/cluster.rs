@@ -30,7 +30,7 @@ fn is_root() -> bool {
     fs::metadata("/proc/self").is_ok_and(|own| own.uid() == 0)
 }
 
-/// PostgreSQL refuses to run as root.
+/// Builds a command that runs as another user when we are root, since PostgreSQL refuses root.
 fn postgres_command(program: &str) -> Command {
     let mut command = Command::new(program);
     if is_root() {
@@ -40,9 +40,10 @@ fn postgres_command(program: &str) -> Command {
 }
 
 impl Cluster {
-    /// `more` is TOML that goes on from the `[cluster]` section.
+    /// Starts the services and the nodes. `more` is TOML that is added after the `[cluster]`
+    /// section.
     pub async fn start(nodes: usize, more: &str) -> anyhow::Result<Self> {
-        // On disk, and where another user can enter.
+        // The folder must be on disk, and in a place that PostgreSQL's user can enter.
         let folder = TempDir::with_prefix_in("replyline-cluster.", "/var/tmp")?;
         if is_root() {
             chown(folder.path(), Some(NOBODY), Some(NOBODY))?;
@@ -94,7 +95,7 @@ impl Cluster {
         self.run(Command::new("psql").args(["--no-psqlrc", "--command", statement, &url]))
     }
 
-    /// With its default settings, so every commit is flushed.
+    /// Starts PostgreSQL with its default settings, so that every commit is flushed.
     pub async fn start_postgres(&mut self) -> anyhow::Result<()> {
         let mut postgres = postgres_command("postgres");
         postgres.args([
@@ -108,7 +109,8 @@ impl Cluster {
             &self.postgres_port.to_string(),
         ]);
         let process = Process::serve(&mut postgres, self.folder.path(), self.postgres_port).await?;
-        // An immediate shutdown: as abrupt as a crash, but it frees its shared memory.
+        // SIGQUIT is an immediate shutdown. It is as abrupt as a crash, but frees the shared
+        // memory.
         self.postgres = Some(process.ended_by("QUIT"));
         for _ in 0..600 {
             if self.sql("SELECT 1").is_ok() {

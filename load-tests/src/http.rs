@@ -10,7 +10,7 @@ pub fn loopback(port: u16) -> SocketAddr {
     (Ipv4Addr::LOCALHOST, port).into()
 }
 
-/// For the few requests whose cost is not measured.
+/// Makes an ordinary client, for the few requests whose cost is not measured.
 pub fn client() -> reqwest::Result<reqwest::Client> {
     #[allow(deprecated, reason = "the same cryptography as the relay's")]
     let _ = rustls::crypto::ring::default_provider().install_default();
@@ -27,7 +27,8 @@ pub fn listen(port: u16) -> std::io::Result<TcpListener> {
     socket.listen(4096)
 }
 
-/// A kept-alive connection with one message under way at a time, each but a `GET` with a `Content-Length`.
+/// A keep-alive connection that carries one HTTP message at a time. Every message except a `GET`
+/// must have a `Content-Length`.
 pub struct Connection {
     stream: TcpStream,
     buffer: Vec<u8>,
@@ -50,7 +51,7 @@ impl Connection {
         Ok(self.stream.write_all(message).await?)
     }
 
-    /// The next request or response: its first line and its body.
+    /// Reads the next request or response, and returns its first line and its body.
     pub async fn read(&mut self) -> anyhow::Result<(&[u8], &[u8])> {
         self.buffer.clear();
         loop {
@@ -73,7 +74,7 @@ impl Connection {
         Ok((str::from_utf8(status)?.parse()?, body))
     }
 
-    /// A request with the account's key that must succeed.
+    /// Makes a request with the account's key, and fails unless the relay accepts it.
     pub async fn api(&mut self, method: &str, path: &str) -> anyhow::Result<serde_json::Value> {
         self.call(crate::servers::API_KEY, method, path, "").await
     }
@@ -100,7 +101,8 @@ impl Connection {
     }
 }
 
-/// Where the first line ends and the body starts, once the whole message is there.
+/// Returns the offsets at which the first line ends and the body starts, or `None` until the buffer
+/// holds the whole message.
 fn parts(buffer: &[u8]) -> anyhow::Result<Option<(usize, usize)>> {
     let Some(line_end) = memchr::memchr(b'\n', buffer) else {
         return Ok(None);

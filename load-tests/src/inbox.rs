@@ -19,7 +19,7 @@ pub struct Page {
     pub replies: Vec<usize>,
 }
 
-/// A signed-in socket that hears every event after this `seq`.
+/// Opens a signed-in inbox socket that receives every event after this `seq`.
 pub async fn socket(address: SocketAddr, after: i64) -> anyhow::Result<Socket> {
     let mut socket = bots::connect(&format!("ws://{address}/"), 32 * 1024).await?;
     let sign_in = json!({ "token": API_KEY, "after": after });
@@ -41,7 +41,7 @@ pub fn chat_query(conversation: usize) -> String {
     format!("wa_id={}", phone(conversation))
 }
 
-/// Matches one message, and the replies that quote it.
+/// Builds a search that matches one message and the replies that quote it.
 pub fn search_query(number: usize) -> String {
     format!("search=%23{number}%23")
 }

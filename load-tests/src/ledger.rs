@@ -1,4 +1,4 @@
-//! The account of every message in a run: it finds loss, repeats and disorder at each stage.
+//! A record of every message in a run: it finds loss, repeats and disorder at each stage.
 
 use std::cell::RefCell;
 use std::rc::Rc;
@@ -6,13 +6,13 @@ use std::time::{Duration, Instant};
 
 use anyhow::{bail, ensure};
 
-/// How long a run waits without any progress before it calls the rest lost.
-const PATIENCE: Duration = Duration::from_secs(15);
+/// How long a run waits without any progress before it counts the remaining messages as lost.
+const WAIT_LIMIT: Duration = Duration::from_secs(15);
 
 /// The places that a message passes, in order.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Stage {
-    /// A socket or a webhook.
+    /// The message has reached a socket or a webhook.
     Consumer,
     Provider,
     ReplyStatus,
@@ -27,9 +27,9 @@ struct Entry {
 struct Book {
     last_stage: Stage,
     entries: Vec<Entry>,
-    /// By conversation and stage.
+    /// The latest message seen, for each conversation and stage.
     latest: Vec<[Option<usize>; 3]>,
-    /// For each message that has reached the last stage, in the order in which they did.
+    /// The latency of each message that has reached the last stage, in order of arrival.
     latencies: Vec<Duration>,
     fault: Option<String>,
 }
@@ -48,7 +48,8 @@ impl Ledger {
         })))
     }
 
-    /// Returns the message's number. A conversation's messages must be posted one at a time.
+    /// Records a new message and returns its number. A conversation's messages must be posted one
+    /// at a time.
     pub fn open(&self, conversation: usize, sent_at: Instant) -> usize {
         let entries = &mut self.0.borrow_mut().entries;
         entries.push(Entry {
@@ -59,7 +60,8 @@ impl Ledger {
         entries.len() - 1
     }
 
-    /// `at_conversation` is given by a socket that may hear only that one.
+    /// Records that a message has reached a stage. A socket that may receive only one conversation
+    /// passes that as `at_conversation`.
     pub fn saw(&self, stage: Stage, number: usize, at_conversation: Option<usize>) {
         let book = &mut *self.0.borrow_mut();
         let fault = match book.entries.get_mut(number) {
@@ -98,7 +100,8 @@ impl Ledger {
         self.0.borrow().entries.len() - self.completed()
     }
 
-    /// Of the messages that were completed in this range of turns, sorted.
+    /// Returns the sorted latencies of the messages whose place in the order of completion is in
+    /// this range.
     pub fn latencies(&self, turns: std::ops::Range<usize>) -> Vec<Duration> {
         let mut latencies = self.0.borrow().latencies[turns].to_vec();
         latencies.sort_unstable();
@@ -110,7 +113,7 @@ impl Ledger {
         let mut last_progress = (self.completed(), Instant::now());
         while self.outstanding() > 0
             && self.0.borrow().fault.is_none()
-            && last_progress.1.elapsed() < PATIENCE
+            && last_progress.1.elapsed() < WAIT_LIMIT
         {
             tokio::time::sleep(Duration::from_millis(2)).await;
             if self.completed() > last_progress.0 {

@@ -90,9 +90,9 @@ fn main() -> anyhow::Result<()> {
         );
         for scenario in or_all(cli.scenarios) {
             let start = Instant::now();
-            let stolen = process::stolen_time();
+            let stolen = process::steal_time();
             scenario.run(&plan).await?;
-            let share = (process::stolen_time() - stolen).div_duration_f64(start.elapsed());
+            let share = (process::steal_time() - stolen).div_duration_f64(start.elapsed());
             println!(
                 "- Time that the host took from this virtual machine: {:.0}%",
                 share * 100.0
@@ -100,7 +100,7 @@ fn main() -> anyhow::Result<()> {
         }
         Ok(())
     };
-    // One thread, so that the generator takes at most one core from the server.
+    // The generator has one thread, so that it takes at most one core from the server.
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;

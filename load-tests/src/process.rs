@@ -16,15 +16,16 @@ const START_LIMIT: Duration = Duration::from_secs(30);
 /// A port that nothing listens on, below the range from which outgoing connections take theirs.
 pub fn free_port() -> anyhow::Result<u16> {
     static LAST: AtomicU16 = AtomicU16::new(0);
-    // In turn, since a port that was given out may not be in use yet.
+    // Ports are handed out in turn, since one that was given out earlier may not be bound yet.
     let first = 12_000 + (std::process::id() % 16) as u16 * 1000;
     let mut candidates = (0..1000).map(|_| first + LAST.fetch_add(1, Ordering::Relaxed) % 1000);
     let free = candidates.find(|port| std::net::TcpListener::bind(loopback(*port)).is_ok());
     free.context("no free port")
 }
 
-/// For each core, how long a hypervisor has run others instead of us. Much of it spoils a run.
-pub fn stolen_time() -> Duration {
+/// Returns the steal time per core: how long the hypervisor has run other machines instead of this
+/// one. A run with much of it is unreliable.
+pub fn steal_time() -> Duration {
     let stat = fs::read_to_string("/proc/stat").unwrap_or_default();
     let ticks = stat
         .split_whitespace()
@@ -34,7 +35,7 @@ pub fn stolen_time() -> Duration {
     Duration::from_millis(ticks.unwrap_or(0_u64) * 10) / cores as u32
 }
 
-/// Ended, with its children, when dropped.
+/// A child process. Dropping it ends the process and its children.
 pub struct Process {
     child: Child,
     last_signal: &'static str,
@@ -76,7 +77,7 @@ impl Process {
         self
     }
 
-    /// This process and its children, such as nginx's workers.
+    /// Returns the ids of this process and its children, such as nginx's workers.
     fn family(&self) -> Vec<u32> {
         let id = self.child.id();
         let children =
@@ -92,7 +93,7 @@ impl Process {
         self.family().into_iter().filter_map(of).sum()
     }
 
-    /// User and system time. Linux counts it in hundredths of a second.
+    /// Returns the user and system time used so far. Linux counts it in hundredths of a second.
     pub fn cpu(&self) -> Duration {
         let ticks = self.total("stat", |stat| {
             let times = stat.rsplit_once(") ")?.1.split(' ').skip(11).take(2);
@@ -121,7 +122,7 @@ impl Process {
     pub fn signal(&self, name: &str) {
         let ids: Vec<_> = self.family().iter().map(u32::to_string).collect();
         let kill = format!("kill -{name} {}", ids.join(" "));
-        // Fails only for a process that has already ended.
+        // The command fails only if the process has already ended.
         let _ = Command::new("sh")
             .args(["-c", &kill])
             .stderr(Stdio::null())

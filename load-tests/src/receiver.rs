@@ -34,7 +34,7 @@ pub fn provider(port: u16, witness: impl Fn(usize) + 'static) -> anyhow::Result<
     })
 }
 
-/// The number of the message that was answered, from the provider's id for the reply.
+/// Takes the provider's id for a reply, and returns the number of the message that it answered.
 pub fn number_of_send(id: &str) -> anyhow::Result<usize> {
     Ok(id
         .rsplit_once('_')
@@ -43,7 +43,7 @@ pub fn number_of_send(id: &str) -> anyhow::Result<usize> {
         .parse()?)
 }
 
-/// A file's link, or its bytes. Its id is its message's number.
+/// Answers a request for a file's link or for its bytes. A file's id is its message's number.
 fn media(port: u16, target: &str) -> anyhow::Result<Vec<u8>> {
     let path = target.split(['?', ' ']).next().unwrap_or_default();
     let (folder, id) = path.rsplit_once('/').context("no path")?;
@@ -66,7 +66,7 @@ pub fn webhook(port: u16, witness: impl Fn(usize) + 'static) -> anyhow::Result<J
     })
 }
 
-/// A webhook on a port of its own, subscribed at this relay to every customer's message.
+/// Starts a webhook endpoint on a port of its own, and subscribes it to every customer's message.
 pub async fn subscriber(
     relay: SocketAddr,
     witness: impl Fn(usize) + 'static,
@@ -95,7 +95,8 @@ fn serve(
         while let Ok((stream, _)) = listener.accept().await {
             while connections.try_join_next().is_some() {}
             let respond = respond.clone();
-            // A connection ends when the relay drops it; a request that it cut short shows as lost.
+            // A connection ends when the relay drops it. A request that was cut short counts as
+            // lost.
             connections
                 .spawn_local(async move { answer(Connection::over(stream)?, &*respond).await });
         }

@@ -8,7 +8,7 @@ pub struct Table<const N: usize> {
     rows: Vec<(String, Vec<[f64; N]>)>,
 }
 
-/// Three significant digits, with thousands separated.
+/// Formats a value with three significant digits and thousands separators.
 pub fn figure(value: f64) -> String {
     match value.abs() {
         ..10.0 => format!("{value:.2}"),
@@ -22,7 +22,7 @@ pub fn figure(value: f64) -> String {
     }
 }
 
-/// The lowest, the median and the highest.
+/// Returns the lowest, the median and the highest value of a column.
 fn spread<const N: usize>(runs: &[[f64; N]], column: usize) -> [f64; 3] {
     let mut values: Vec<_> = runs.iter().map(|run| run[column]).collect();
     values.sort_by(f64::total_cmp);
@@ -51,7 +51,7 @@ impl<const N: usize> Table<N> {
         Some(spread(runs, column)[1])
     }
 
-    /// The ratio is the first row's first figure over each row's.
+    /// Prints the table. Each row's ratio is the first row's first figure divided by its own.
     pub fn print(&self) {
         let Some((_, first)) = self.rows.first() else {
             return;
@@ -76,7 +76,7 @@ impl<const N: usize> Table<N> {
         println!();
     }
 
-    /// Draws the first column.
+    /// Draws the first column as a bar chart.
     pub fn chart(&self) {
         let medians = || {
             self.rows
@@ -100,7 +100,8 @@ pub enum Target {
     AtMost(f64),
 }
 
-/// Says nothing when a server that the figure needs was left out.
+/// Prints whether a figure meets its target. It prints nothing if the figure was not measured,
+/// because a server was left out.
 pub fn verdict(what: &str, measured: Option<f64>, target: Target) {
     let Some(measured) = measured else {
         return;

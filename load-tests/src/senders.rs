@@ -25,7 +25,7 @@ pub struct Load {
 pub enum Pace {
     FlatOut,
     PerSecond(u32),
-    /// As fast as it goes, with at most this many messages not yet at the ledger's last stage.
+    /// Posts as fast as possible, with at most this many messages short of the ledger's last stage.
     Outstanding(usize),
 }
 
@@ -35,7 +35,8 @@ pub async fn post(connection: &mut Connection, request: &[u8]) -> anyhow::Result
     Ok(())
 }
 
-/// Posts one message a request for this long. The senders are spread over the addresses.
+/// Posts one message in each request until the time is up. The senders are spread over the
+/// addresses.
 pub async fn run(
     addresses: &[SocketAddr],
     load: Load,
@@ -82,7 +83,8 @@ async fn send(
                 Instant::now()
             }
             Pace::PerSecond(rate) => {
-                // When the server has made us late, the wait counts. The timer's own lateness does not.
+                // If a slow server has made this post late, the delay counts as latency. A timer
+                // that fires late does not.
                 let due = during.start + Duration::from_secs(turn as u64) / rate;
                 if due > Instant::now() {
                     sleep_until(due.into()).await;

@@ -13,7 +13,8 @@ use crate::http::{Connection, loopback};
 use crate::process::{Process, free_port};
 
 pub const API_KEY: &str = "pk_benchmark0123456789abcdefghijklm";
-/// TOML for the account. Hashing its password would show in the figures for a start.
+/// TOML that gives the account an admin. It is optional, since hashing the password would inflate
+/// the start-up figures.
 pub const ADMIN: &str = "admin = { username = 'admin', password = 'benchmark' }";
 pub const APP_SECRET: &str = "benchmark-app-secret";
 
@@ -48,7 +49,7 @@ fn peers() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("peers")
 }
 
-/// The defaults, but for the pacing of replies, which is lifted, and webhooks on loopback.
+/// Returns the default settings, except that replies are not paced and webhooks may be on loopback.
 pub fn replyline_settings(provider_port: u16, account: &str) -> String {
     format!(
         r#"outbound.private_hosts = ["127.0.0.1"]
@@ -74,7 +75,7 @@ recipient_interval = "0s"
     )
 }
 
-/// Runs on the folder's `replyline.toml`. Returns once `/readyz` says yes.
+/// Starts Replyline on the folder's `replyline.toml`, and returns once `/readyz` succeeds.
 pub async fn start_replyline(folder: &Path, address: SocketAddr) -> anyhow::Result<Process> {
     let mut replyline = Command::new(env::current_exe()?.with_file_name("replyline"));
     replyline.args([
@@ -94,15 +95,15 @@ pub fn socket_url(address: SocketAddr) -> String {
 }
 
 /// Something that takes webhooks and serves a bot: one server, or a cluster.
-pub trait Rig {
+pub trait Deployment {
     fn hooks(&self) -> Vec<SocketAddr>;
     fn socket_url(&self) -> String;
     fn provider_port(&self) -> u16;
-    /// Of all of its processes, databases included.
+    /// Returns the CPU time of all of its processes, databases included.
     fn cpu(&self) -> Duration;
 }
 
-impl Rig for Server {
+impl Deployment for Server {
     fn hooks(&self) -> Vec<SocketAddr> {
         vec![self.address]
     }
@@ -127,7 +128,7 @@ impl Server {
 
     /// `account` is more TOML for Replyline's account.
     pub async fn start_with(kind: Kind, account: &str) -> anyhow::Result<Self> {
-        // Beside the binary rather than in /tmp, which may be memory, where fsync costs nothing.
+        // The folder is beside the binary because /tmp may be in memory, where fsync costs nothing.
         let folder = TempDir::new_in(env::current_exe()?.with_file_name(""))?;
         let mut server = Self {
             address: loopback(free_port()?),

@@ -35,7 +35,8 @@ fn now() -> u64 {
     UNIX_EPOCH.elapsed().unwrap_or_default().as_secs()
 }
 
-/// Scattered, as real numbers are, so that no index gains from their order.
+/// Returns a conversation's phone number. The numbers are scattered, as real ones are, so that no
+/// index gains from their order.
 pub fn phone(conversation: usize) -> u64 {
     15_550_000_000 + (conversation as u64 * 7_368_787) % 10_000_000
 }
@@ -45,7 +46,7 @@ pub fn request(messages: impl IntoIterator<Item = (usize, usize)>) -> Vec<u8> {
     with_padding(messages, "")
 }
 
-/// The same, with `padding` at the end of each text.
+/// Builds the same request as `request`, with `padding` at the end of each text.
 pub fn with_padding(messages: impl IntoIterator<Item = (usize, usize)>, padding: &str) -> Vec<u8> {
     let now = now();
     let mut body = String::with_capacity(640);

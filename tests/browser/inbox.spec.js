@@ -112,7 +112,7 @@ test("a user takes a chat from the bot, tags it, filters, hands it back, and los
   relay,
   open,
 }) => {
-  await relay.hire("clerk");
+  await relay.addUser("clerk");
   const { conversationId } = await relay.says(CUSTOMER, "Hello");
   await relay.says(OTHER, "Hi");
   const audience = async () =>
@@ -156,7 +156,7 @@ test("a message that comes while one looks elsewhere makes a notification that l
   relay,
   open,
 }) => {
-  // A headless browser has no desktop to show one on.
+  // A headless browser has no desktop to show a notification on.
   await page.addInitScript(() => {
     window.Notification = class {
       static permission = "granted";

@@ -48,13 +48,13 @@ for (const isOpen of [true, false]) {
     open,
   }) => {
     const start = Date.now() / 1000 - 1000;
-    await relay.floods(Array.from({ length: 70 }, (_, index) => [CUSTOMER, `Line ${index}`, start + index]));
+    await relay.saysMany(Array.from({ length: 70 }, (_, index) => [CUSTOMER, `Line ${index}`, start + index]));
     await open("inbox");
     await switchTo(page, CUSTOMER);
     await expect.poll(() => unread(relay)).toBe(0);
     await expect(texts(page)).toHaveCount(50);
     if (!isOpen) await open("inbox");
-    await relay.floods([[CUSTOMER, "Late", start - 100]]);
+    await relay.saysMany([[CUSTOMER, "Late", start - 100]]);
     if (!isOpen) await switchTo(page, CUSTOMER);
     await expect(texts(page)).toHaveCount(71);
     expect(await unread(relay)).toBe(1);
@@ -132,7 +132,7 @@ test("the composer gets the focus, and neither a load nor a redraw takes it away
   await expect(page.getByRole("searchbox")).toBeFocused();
 
   await page.getByRole("button", { name: "Chat actions" }).focus();
-  const { id } = await relay.hire("clerk");
+  const { id } = await relay.addUser("clerk");
   await relay.call("PUT", `/api/v1/chat_assignment/${OTHER}/`, { assigned_to_user: id });
   await expect(page.getByText("Assigned to clerk")).toBeVisible();
   await expect(page.getByRole("button", { name: "Chat actions" })).toBeFocused();
@@ -147,7 +147,7 @@ test("a link with a wrong token changes nothing, and one for another user asks f
   relay,
   open,
 }) => {
-  await relay.hire("clerk");
+  await relay.addUser("clerk");
   await open("inbox");
   const account = (name) => page.getByRole("button", { name: `Account: ${name}` });
   for (const isNewPage of [false, true]) {

@@ -26,7 +26,7 @@ test("an operator exports a person's data and erases it", async ({ page, relay, 
 });
 
 test("other users are offered neither", async ({ page, relay, open }) => {
-  await relay.hire("clerk");
+  await relay.addUser("clerk");
   await open(`inbox/${(await relay.says(CUSTOMER, "Hello")).conversationId}`, "clerk");
   await press(page, "Chat actions");
   await expect(page.getByRole("menuitem")).toHaveText(["Assign…", "Copy a link to this chat"]);
@@ -35,7 +35,7 @@ test("other users are offered neither", async ({ page, relay, open }) => {
 test("a file that retention deletes turns unavailable in the open thread", async ({ page, relay, open }) => {
   await open(`inbox/${(await relay.says(CUSTOMER, { media: PHOTO, text: "A photo" })).conversationId}`);
   await expect(page.getByAltText("Photo")).toBeVisible();
-  // Retention is a day at least, so this stands in for its result.
+  // The shortest retention is a day, so this route fakes its result.
   await page.route("**/api/v1/messages/*", async (route) => {
     const json = await (await route.fetch()).json();
     for (const view of json.results) view.media &&= { mimeType: "image/png", byteSize: 70, unavailable: true };

@@ -29,7 +29,7 @@ sends_per_second = 0
 recipient_interval = "0s"
 `;
 
-/** Below the range of outgoing connections, so that it is still free after a restart. */
+/** Finds a port below the range that outgoing connections use, so that it is still free after a restart. */
 async function freePort() {
   for (;;) {
     const port = 12_000 + Math.floor(Math.random() * 8000);
@@ -98,8 +98,8 @@ export class Relay {
   replies = (conversationId, content) =>
     this.post("/v1/messages/send", { conversationId, ...(typeof content === "string" ? { text: content } : content) });
 
-  /** Many texts in one webhook, each `[from, text, seconds]`. */
-  async floods(texts) {
+  /** Posts many texts in one webhook. Each is `[from, text, seconds]`. */
+  async saysMany(texts) {
     const messages = texts.map(([from, body, seconds = Date.now() / 1000]) => ({
       id: `wamid.${crypto.randomUUID()}`,
       from,
@@ -111,7 +111,7 @@ export class Relay {
     return messages.map(({ id }) => id);
   }
 
-  /** Newest first. A message with a file is there only once the relay has tried to fetch that. */
+  /** Lists messages, newest first. One with a file is listed only once the relay has tried to fetch the file. */
   history = async (conversationId) => (await this.get(`/v1/conversations/${conversationId}/messages`)).messages;
 
   onPhone = async (from) => (await this.get(`/v1/sandbox/messages?from=${from}&poolNumberId=support`)).messages;
@@ -119,7 +119,7 @@ export class Relay {
   signIn = async (username = "admin") =>
     (await this.post("/api/v1/auth/token/", { username, password: PASSWORD })).token;
 
-  async hire(username, more = {}) {
+  async addUser(username, more = {}) {
     const admin = await this.signIn();
     const user = await this.post("/api/v1/users/", { username, ...more }, admin);
     await this.post(new URL(user.activation_url).pathname);

@@ -57,7 +57,7 @@ async function fill(relay, admin) {
 
 let customers = 0;
 
-/** As a new customer each time, so that the phone shows one exchange. */
+/** Plays a new customer each time, so that the phone shows one exchange. */
 async function talkToBot(page) {
   const customer = JSON.stringify({ from: `+1555012300${customers++}`, name: "Sandbox customer" });
   await page.evaluate((customer) => localStorage.setItem("replyline.customer", customer), customer);

@@ -19,7 +19,7 @@ test("across a crash of the relay nothing is missing or doubled, and the draft s
 
   await page.context().setOffline(true);
   await relay.start();
-  await relay.floods(numbered(0, 70).map((text) => [CUSTOMER, text]));
+  await relay.saysMany(numbered(0, 70).map((text) => [CUSTOMER, text]));
   await relay.says(OTHER, "New chat");
   await page.context().setOffline(false);
   await expect(page.getByLabel("Delivered")).toHaveCount(2);
@@ -48,7 +48,7 @@ test("a search leads to an old message, from which history pages both ways witho
   open,
 }) => {
   const start = Date.now() / 1000 - 1000;
-  await relay.floods(numbered(0, 300).map((text, index) => [CUSTOMER, text, start + Math.floor(index / 3)]));
+  await relay.saysMany(numbered(0, 300).map((text, index) => [CUSTOMER, text, start + Math.floor(index / 3)]));
   await open("inbox");
   await page.getByRole("searchbox").fill("line 120");
   await page.getByLabel("Search in").selectOption("messages");
@@ -66,7 +66,7 @@ test("a search leads to an old message, from which history pages both ways witho
 });
 
 test("a long list draws only the rows in sight, down to its last", async ({ page, relay, open }) => {
-  await relay.floods(numbered(0, 2000).map((text, index) => [String(15551000000 + index), text]));
+  await relay.saysMany(numbered(0, 2000).map((text, index) => [String(15551000000 + index), text]));
   await open("inbox");
   await expect(page.locator(".rows .gist").first()).toHaveText("Line 1999");
   await page.locator(".rows").evaluate((rows) => (rows.scrollTop = rows.scrollHeight));

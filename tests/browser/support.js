@@ -42,7 +42,7 @@ export const test = base.extend({
   },
 });
 
-/** In both themes, and with nothing wider than the screen. */
+/** Checks accessibility in both themes, and that nothing is wider than the screen. */
 export async function expectAccessible(page) {
   for (const colorScheme of ["dark", "light"]) {
     await page.emulateMedia({ colorScheme });

@@ -34,7 +34,7 @@ test("it loads history, stays live and replies, in under 15 KB and apart from th
   relay,
   host,
 }) => {
-  await relay.floods(Array.from({ length: 60 }, (_, index) => [CUSTOMER, `Line ${index}`]));
+  await relay.saysMany(Array.from({ length: 60 }, (_, index) => [CUSTOMER, `Line ${index}`]));
   await relay.says(CUSTOMER, { media: PHOTO, name: "First customer" });
   const files = [];
   const requests = [];
@@ -204,7 +204,7 @@ test("after a gap it reads the latest history, and resumes past the gap", async 
   await host();
   await expect.poll(() => sockets.length).toBe(1);
   const missed = Array.from({ length: 60 }, (_, index) => `Line ${index}`);
-  await relay.floods(missed.map((text) => [CUSTOMER, text]));
+  await relay.saysMany(missed.map((text) => [CUSTOMER, text]));
   const { conversationId } = await relay.says(OTHER, "Hi");
   const [{ seq }] = await relay.history(conversationId);
   sockets[0].send(JSON.stringify({ type: "gap", data: { from: 2, to: seq, seq } }));

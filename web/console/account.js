@@ -2,12 +2,12 @@
 import { call, session } from "./api.js";
 import { formDialog } from "./forms.js";
 import { areNotificationsOn, switchNotifications } from "./notifications.js";
-import { inTab, lasting } from "./saved.js";
+import { inTab, persistent } from "./saved.js";
 import { menu, toast } from "./ui.js";
 
 /** @param {string | null} theme Null follows the system. */
-export function applyTheme(theme = lasting.get("theme")) {
-  lasting.set("theme", theme);
+export function applyTheme(theme = persistent.get("theme")) {
+  persistent.set("theme", theme);
   document.documentElement.style.colorScheme = theme ?? "";
 }
 
@@ -36,9 +36,9 @@ const changePassword = () =>
   );
 
 async function signOut() {
-  // The browser forgets the token also when the relay is away.
+  // The browser forgets the token even if the relay cannot be reached.
   await call("POST", "api/v1/auth/logout/", undefined, session.token).catch(() => {});
-  lasting.clear("draft.");
+  persistent.clear("draft.");
   inTab.clear("");
   history.replaceState(null, "", location.pathname);
   session.expire();
@@ -47,7 +47,7 @@ async function signOut() {
 /** @param {HTMLElement} anchor */
 export function accountMenu(anchor) {
   const isOn = areNotificationsOn();
-  const theme = lasting.get("theme");
+  const theme = persistent.get("theme");
   menu(anchor, [
     [`Turn notifications ${isOn ? "off" : "on"}`, () => switchNotifications(!isOn)],
     theme !== "light" && ["Light theme", () => applyTheme("light")],

@@ -1,5 +1,5 @@
 // The relay's public HTTP API, as the signed-in user.
-import { lasting } from "./saved.js";
+import { persistent } from "./saved.js";
 
 /** @import { Json } from "../shared/dom.js" */
 
@@ -12,16 +12,16 @@ export class ApiError extends Error {
     this.answer = answer;
   }
 
-  /** The same request may work in a moment. A gateway's errors have no `code`. */
-  get isPassing() {
+  /** Whether the same request may succeed in a moment. A gateway's errors have no `code`. */
+  get isTemporary() {
     return [0, 429, 503].includes(this.status) || (this.status >= 500 && !this.answer.code);
   }
 }
 
 export const session = {
   /** @type {string} */
-  token: lasting.get("token") ?? "",
-  /** Null for a key of the account. @type {Json | null} */
+  token: persistent.get("token") ?? "",
+  /** The signed-in user, or null when the token is one of the account's keys. @type {Json | null} */
   user: null,
   /** @type {Json[]} */
   numbers: [],
@@ -31,9 +31,9 @@ export const session = {
   get isOperator() {
     return this.isAdmin || !this.user;
   },
-  /** Drafts stay, for the same user's next sign-in. */
+  /** Ends the session. Drafts are kept for the same user's next sign-in. */
   expire() {
-    if (lasting.get("token") === this.token) lasting.set("token", null);
+    if (persistent.get("token") === this.token) persistent.set("token", null);
     location.reload();
   },
 };
@@ -48,10 +48,10 @@ export function withQuery(path, query) {
  * @param {string} method
  * @param {string} path Without a first slash, so that it works behind a proxy's prefix.
  * @param {Json | FormData} [body]
- * @param {string} [token] In place of the session's, whose end a 401 then is not.
- * @param {number} [patience] Milliseconds for the whole answer; 0 is no limit.
+ * @param {string} [token] A token to use in place of the session's. A 401 then does not end the session.
+ * @param {number} [timeLimit] Milliseconds for the whole answer; 0 is no limit.
  */
-export async function request(method, path, body, token, patience = method === "GET" ? 30_000 : 0) {
+export async function request(method, path, body, token, timeLimit = method === "GET" ? 30_000 : 0) {
   const isJson = body !== undefined && !(body instanceof FormData);
   const credential = token ?? session.token;
   const response = await fetch(path, {
@@ -62,7 +62,7 @@ export async function request(method, path, body, token, patience = method === "
       ...(isJson && { "Content-Type": "application/json" }),
     },
     body: isJson ? JSON.stringify(body) : body,
-    signal: patience ? AbortSignal.timeout(patience) : undefined,
+    signal: timeLimit ? AbortSignal.timeout(timeLimit) : undefined,
   }).catch(() => Promise.reject(new ApiError(0, {})));
   if (response.status === 401 && token === undefined) session.expire();
   if (!response.ok) throw new ApiError(response.status, await response.json().catch(() => ({})));
@@ -78,7 +78,11 @@ export async function call(...what) {
 /** @param {string} path @param {Json} [query] */
 export const get = (path, query = {}) => call("GET", withQuery(path, query));
 
-/** Every page of a list under `api/v1/`. @param {string} name @param {Json} [query] */
+/**
+ * Reads every page of a list under `api/v1/`.
+ * @param {string} name
+ * @param {Json} [query]
+ */
 export async function all(name, query = {}) {
   /** @type {Json[]} */
   const items = [];
@@ -89,7 +93,7 @@ export async function all(name, query = {}) {
   }
 }
 
-/** Whose token it is, and the account's numbers. The user is null for a key. @param {string} [token] */
+/** Finds the token's user and the account's numbers. The user is null for a key. @param {string} [token] */
 export async function identify(token) {
   const isKey = (/** @type {unknown} */ error) =>
     error instanceof ApiError && error.status === 403 ? null : Promise.reject(error);

@@ -79,7 +79,7 @@ export function form(fields, verb, submit, ...more) {
 }
 
 /**
- * Resolves when it has closed.
+ * Opens a dialog, and resolves when the dialog has closed.
  * @param {string} title @param {(close: () => void) => Child | Child[]} contents
  * @returns {Promise<void>}
  */

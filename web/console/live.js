@@ -3,24 +3,27 @@ import { session } from "./api.js";
 
 /** @import { Json } from "../shared/dom.js" */
 
-/** After a longer absence, the views' own reads are quicker than a replay. */
+/**
+ * The socket resumes only after a shorter absence than this. After a longer one, reloading the views is quicker than a
+ * replay.
+ */
 const RESUME_WITHIN = 60_000;
 
-/** @type {Set<(news: Json | null) => void>} */
+/** @type {Set<(payload: Json | null) => void>} */
 const listeners = new Set();
 
 /**
- * @param {(news: Json | null) => void} listener Gets each `waba_payload`, and null when anything may have changed.
+ * @param {(payload: Json | null) => void} listener Gets each `waba_payload`, and null when anything may have changed.
  * @param {AbortSignal} [signal]
  */
-export function onNews(listener, signal) {
+export function onEvent(listener, signal) {
   if (signal?.aborted) return;
   listeners.add(listener);
   signal?.addEventListener("abort", () => listeners.delete(listener));
 }
 
-/** @param {Json | null} news */
-export const announce = (news) => listeners.forEach((listener) => listener(news));
+/** @param {Json | null} payload */
+export const announce = (payload) => listeners.forEach((listener) => listener(payload));
 
 /** @param {(isLive: boolean) => void} onState */
 export function goLive(onState) {

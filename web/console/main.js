@@ -9,12 +9,13 @@ import { identify, nameOf, session } from "./api.js";
 import { icon } from "./icons.js";
 import { goLive } from "./live.js";
 import { notifyOfMessages } from "./notifications.js";
-import { lasting } from "./saved.js";
+import { persistent } from "./saved.js";
 import { followLink, showSignIn } from "./sign-in.js";
 import { empty, failed, toasts } from "./ui.js";
 
 /**
- * Fills `main` until the signal. What it returns is given the parts of each address within the page.
+ * A page fills `main` until the signal aborts. It returns a function that is called with the parts of each address
+ * within the page.
  * @typedef {(main: HTMLElement, signal: AbortSignal) => (route: string[]) => void} Page
  */
 
@@ -98,8 +99,8 @@ async function start() {
 
 applyTheme();
 await followLink();
-session.token = lasting.get("token") ?? "";
-addEventListener("storage", () => (lasting.get("token") ?? "") === session.token || location.reload());
+session.token = persistent.get("token") ?? "";
+addEventListener("storage", () => (persistent.get("token") ?? "") === session.token || location.reload());
 if (session.token) {
   await start();
 } else {

@@ -1,21 +1,21 @@
 // Desktop notifications, and the count in the tab's title.
 import { fromInbox, personName } from "../inbox/model.js";
 import { summary } from "../shared/content.js";
-import { onNews } from "./live.js";
-import { lasting } from "./saved.js";
+import { onEvent } from "./live.js";
+import { persistent } from "./saved.js";
 
-/** Between one conversation's notifications. */
+/** The shortest time between two notifications for one conversation, in milliseconds. */
 const LEAST_GAP = 1000;
 
 export const areNotificationsOn = () =>
-  lasting.get("notifications") === true && globalThis.Notification?.permission === "granted";
+  persistent.get("notifications") === true && globalThis.Notification?.permission === "granted";
 
 /** @param {boolean} isWanted */
 export async function switchNotifications(isWanted) {
   if (isWanted && (await globalThis.Notification?.requestPermission()) !== "granted") {
     throw new Error("The browser does not allow notifications from this site. They need HTTPS, or localhost.");
   }
-  lasting.set("notifications", isWanted);
+  persistent.set("notifications", isWanted);
 }
 
 export function notifyOfMessages() {
@@ -27,8 +27,8 @@ export function notifyOfMessages() {
     unseen = 0;
     retitle();
   });
-  onNews((news) => {
-    const view = news?.incoming_messages?.[0];
+  onEvent((payload) => {
+    const view = payload?.incoming_messages?.[0];
     const isInSight = document.hasFocus() && /^#\/(inbox|message|phone)/.test(location.hash);
     if (!view || view.received || isInSight) return;
     unseen += Number(!document.hasFocus());
@@ -37,7 +37,7 @@ export function notifyOfMessages() {
     if (!areNotificationsOn() || justNotified.has(chat)) return;
     justNotified.add(chat);
     setTimeout(() => justNotified.delete(chat), LEAST_GAP);
-    // With the tag, several tabs show one between them.
+    // The tag makes several open tabs show one notification rather than one each.
     const shown = new Notification(personName(view.contact), {
       body: summary(fromInbox(view)).slice(0, 200),
       tag: view.id,

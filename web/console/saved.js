@@ -1,4 +1,4 @@
-// What the browser keeps for the console. Where it keeps nothing, values last until the page is left.
+// What the browser keeps for the console. If storage is unavailable, values last until the page is left.
 
 const PREFIX = "replyline.";
 
@@ -25,7 +25,12 @@ function savedIn(storage) {
         fallback.set(name, value);
       }
     },
-    /** Tells of another tab's changes. @param {string} name @param {() => void} listener @param {AbortSignal} signal */
+    /**
+     * Calls the listener when another tab changes the value.
+     * @param {string} name
+     * @param {() => void} listener
+     * @param {AbortSignal} signal
+     */
     watch(name, listener, signal) {
       addEventListener("storage", ({ key }) => (key === null || key === PREFIX + name) && listener(), { signal });
     },
@@ -35,11 +40,11 @@ function savedIn(storage) {
       try {
         for (const name of Object.keys(storage())) if (name.startsWith(PREFIX + start)) storage().removeItem(name);
       } catch {
-        // Then nothing was kept there.
+        // If the storage cannot be read, it holds nothing to clear.
       }
     },
   };
 }
 
-export const lasting = savedIn(() => localStorage);
+export const persistent = savedIn(() => localStorage);
 export const inTab = savedIn(() => sessionStorage);

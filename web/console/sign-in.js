@@ -1,23 +1,26 @@
 import { fill, h } from "../shared/dom.js";
 import { ApiError, call, identify, nameOf, reason } from "./api.js";
 import { confirmDialog, form } from "./forms.js";
-import { inTab, lasting } from "./saved.js";
+import { inTab, persistent } from "./saved.js";
 import { button, toast, toasts } from "./ui.js";
 
 /** @import { Json } from "../shared/dom.js" */
 
-/** Null when the relay refuses it. @param {string} token */
-async function holderOf(token) {
+/** Finds who a token belongs to. Resolves with null when the relay refuses the token. @param {string} token */
+async function ownerOf(token) {
   if (!/^[!-~]+$/.test(token)) return null;
   return identify(token).catch((error) =>
     error instanceof ApiError && [401, 403].includes(error.status) ? null : Promise.reject(error),
   );
 }
 
-/** Anyone can make a link, so it replaces someone else's sign-in only with consent. @param {string} token */
+/**
+ * Anyone can make a link, so a link's token replaces someone else's sign-in only with their consent.
+ * @param {string} token
+ */
 async function mayAdopt(token) {
-  const own = lasting.get("token") ?? "";
-  const [next, current] = await Promise.all([holderOf(token), holderOf(own)]);
+  const own = persistent.get("token") ?? "";
+  const [next, current] = await Promise.all([ownerOf(token), ownerOf(own)]);
   if (!next) throw new Error("The sign-in in this link is wrong, or has ended.");
   if (!current || token === own || (next.user && next.user.id === current.user?.id && isSameAccount(next, current)))
     return true;
@@ -28,7 +31,11 @@ async function mayAdopt(token) {
   return isAgreed;
 }
 
-/** A number belongs to one account. @param {Json} one @param {Json} other */
+/**
+ * A number belongs to one account, so two sign-ins with the same first number share an account.
+ * @param {Json} one
+ * @param {Json} other
+ */
 const isSameAccount = (one, other) => one.numbers[0]?.id === other.numbers[0]?.id;
 
 /**
@@ -43,14 +50,14 @@ export async function followLink() {
   if (token === null) return false;
   history.replaceState(null, "", route);
   if (!(await mayAdopt(token).catch((error) => toast(reason(error), "bad")))) return false;
-  lasting.set("token", token);
+  persistent.set("token", token);
   inTab.set("key", /^\w+$/.test(key) ? key : null);
   return true;
 }
 
 /** @param {string} token */
 function enter(token) {
-  lasting.set("token", token);
+  persistent.set("token", token);
   location.reload();
 }
 

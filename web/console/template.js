@@ -20,7 +20,7 @@ export async function loadTemplates(number) {
 export const component = (holder, type) =>
   holder.components?.find((/** @type {Json} */ part) => part.type?.toLowerCase() === type);
 
-/** Each once, numbered ones in their order. @param {string} [text] */
+/** Lists each variable of a text once, with numbered variables in numeric order. @param {string} [text] */
 export const variables = (text = "") =>
   [...new Set([...text.matchAll(PLACEHOLDER)].map((match) => match[1]))].sort((a, b) => Number(a) - Number(b) || 0);
 
@@ -53,7 +53,11 @@ export function templateCard(template, sent) {
   return { header, body: text("body"), footer: text("footer"), choices };
 }
 
-/** Gives a sent template its words, if its number's templates are loaded. @param {Message} message @param {string} number */
+/**
+ * Adds the template's text to a sent template, if its number's templates are loaded.
+ * @param {Message} message
+ * @param {string} number
+ */
 export function withTemplate(message, number) {
   const sent = message.type === "template" && message.isOutbound && message.members.template;
   const template =

@@ -26,7 +26,7 @@ export async function attempt(work) {
 }
 
 /**
- * It takes no second press while its action runs, and says why that failed.
+ * Makes a button that ignores presses while its action runs, and shows the reason if the action fails.
  * @param {Child | Child[]} label @param {Action} action
  */
 export function button(label, action, kind = "") {
@@ -128,7 +128,7 @@ export const dataUrl = (file) =>
     reader.readAsDataURL(file);
   });
 
-/** A hidden input, to be opened with `click()`. @param {(file: File) => unknown} onFile */
+/** Makes a hidden file input, which the caller opens with `click()`. @param {(file: File) => unknown} onFile */
 export function filePicker(onFile, accept = "") {
   const input = h("input", { type: "file", hidden: true, accept });
   input.addEventListener("change", () => {

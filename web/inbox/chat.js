@@ -1,6 +1,6 @@
 // One open chat: its heading, thread and composer, kept equal to what the relay has.
 import { ApiError, call, get, session } from "../console/api.js";
-import { onNews } from "../console/live.js";
+import { onEvent } from "../console/live.js";
 import { loadTemplates, withTemplate } from "../console/template.js";
 import { coalesced, every } from "../console/timing.js";
 import { attempt, button, copy, menu } from "../console/ui.js";
@@ -39,11 +39,17 @@ function unsent({ key, content, file, time, error }) {
   };
 }
 
-/** @param {Json} news @returns {unknown[]} Each `wa_id` or message id that it is about. */
-function subjects(news) {
-  const view = (news.incoming_messages ?? news.outgoing_messages)?.[0];
-  const status = news.statuses?.[0];
-  return [view?.customer_wa_id, status?.id, status?.recipient_id, news.chat_assignment?.wa_id, news.chat_tagging?.chat];
+/** @param {Json} payload @returns {unknown[]} Each `wa_id` or message id that it is about. */
+function subjects(payload) {
+  const view = (payload.incoming_messages ?? payload.outgoing_messages)?.[0];
+  const status = payload.statuses?.[0];
+  return [
+    view?.customer_wa_id,
+    status?.id,
+    status?.recipient_id,
+    payload.chat_assignment?.wa_id,
+    payload.chat_tagging?.chat,
+  ];
 }
 
 export class Chat {
@@ -77,14 +83,14 @@ export class Chat {
     fill(this.#thread.footer, this.#later, this.#latest, this.#late);
     for (const control of [this.#earlier, this.#later, this.#latest, this.#late]) control.hidden = true;
 
-    /** @param {unknown} error Any other passes: the next news, or the timer, reads again. */
+    /** @param {unknown} error Other errors are temporary: the next event, or the timer, reads the chat again. */
     const onFault = (error) =>
       error instanceof ApiError && [403, 404].includes(error.status) && !signal.aborted && hooks.onLost();
     this.#refresh = coalesced(() => this.load().catch(onFault), signal);
-    onNews((news) => {
-      for (const view of news?.incoming_messages ?? []) this.#history.expect(view);
+    onEvent((payload) => {
+      for (const view of payload?.incoming_messages ?? []) this.#history.expect(view);
       const own = [chat.wa_id, ...this.#history.views.map((view) => view.id)];
-      if (!news || subjects(news).some((subject) => own.includes(subject))) this.#refresh();
+      if (!payload || subjects(payload).some((subject) => own.includes(subject))) this.#refresh();
     }, signal);
     const onOutbox = () => {
       this.#draw();
@@ -125,7 +131,7 @@ export class Chat {
     this.#markRead();
   }
 
-  /** False when nothing can be typed. */
+  /** Focuses the composer. Returns false when nothing can be typed. */
   focus() {
     return this.#composer.focus();
   }
@@ -161,7 +167,7 @@ export class Chat {
     this.#thread.show(messages.map((message) => withTemplate(message, this.#chat.number)));
     if (this.#wantsTemplates && messages.some((message) => message.type === "template")) {
       this.#wantsTemplates = false;
-      // Without them, a template is shown by its name and values.
+      // If the templates cannot be loaded, a sent template is shown by its name and values.
       loadTemplates(this.#chat.number).then(
         () => this.#draw(),
         () => {},

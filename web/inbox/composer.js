@@ -70,7 +70,7 @@ export class Composer {
     this.show(chat);
   }
 
-  /** False when nothing can be typed. */
+  /** Focuses the input. Returns false when nothing can be typed. */
   focus() {
     this.#input.focus();
     return !this.#editor.hidden;
@@ -106,7 +106,7 @@ export class Composer {
     this.#changed();
   }
 
-  /** Puts a refused reply before what has been typed since. @param {Draft} reply */
+  /** Puts a refused reply back into the draft, in front of anything that has been typed since. @param {Draft} reply */
   restore({ text, quote, file }) {
     if (file && this.#file) throw new Error("Send or remove the attached file first.");
     this.#input.value = [text, this.#input.value].filter(Boolean).join("\n");

@@ -20,7 +20,11 @@ const thenRefresh = (change) => change.finally(() => announce(null));
 /** @param {Json} chat @param {Json} to */
 const assign = (chat, to) => call("PATCH", onNumber(chat, `chat_assignment/${chat.wa_id}`), to);
 
-/** The chat is taken first, since most users may change only their own. @param {Json} chat */
+/**
+ * Takes a chat over from its bot. The chat is assigned to this user first, since most users may change only their own
+ * chats.
+ * @param {Json} chat
+ */
 const take = (chat) =>
   thenRefresh(
     Promise.resolve(session.user && assign(chat, { assigned_to_user: session.user.id })).then(() =>
@@ -37,7 +41,7 @@ export function takeOver(chat) {
   );
 }
 
-/** It leaves the chat with neither a user nor a group. @param {Json} chat */
+/** Hands the chat back to the bot, leaving it with neither a user nor a group. @param {Json} chat */
 async function handBack(chat) {
   await call("POST", `api/v1/conversations/${chat.conversation_id}/handback/`);
   await assign(chat, { assigned_to_user: null, assigned_group: null });
@@ -87,7 +91,7 @@ function answerer({ assigned_to_user: user, assigned_group: group }, route) {
   return route.routing ? `${route.activeAgent?.name ?? "The bot"} answers` : "Nobody answers";
 }
 
-/** What tells a control from the others across a redraw. @param {Element} control */
+/** Returns a key that identifies a control across a redraw. @param {Element} control */
 const identity = (control) =>
   control.matches(".hand-over") ? "hand-over" : (control.ariaLabel ?? control.textContent);
 

@@ -1,27 +1,34 @@
-// A stretch of one chat's messages. It is always read whole, so none can be missing or doubled.
+// A range of one chat's messages. The range is always read whole, so no message can be missing or doubled.
 import { get } from "../console/api.js";
 
 /** @import { Json } from "../shared/dom.js" */
 
 const PAGE = 50;
-/** Past this, the stretch gives up its far end. */
-const MOST = 400;
-/** How many messages before the stretch are searched for an unread one. */
+/** When the range holds more messages than this, it drops those at the end further from the reader. */
+const MAX_MESSAGES = 400;
+/** How many messages before the range are searched for an unread one. */
 const LOOK_BACK = 1000;
 
 /** @param {Json} view */
 const second = (view) => Number(view.waba_payload.timestamp);
 
 export class History {
-  /** Oldest first. @type {Json[]} */
+  /** The range's messages, oldest first. @type {Json[]} */
   views = [];
-  /** An unread message that came with a time before the stretch, which reaches back to it until this is cleared. @type {Json | undefined} */
+  /**
+   * An unread message that arrived with a timestamp before the range's start. The range extends back to include it
+   * until this is cleared.
+   * @type {Json | undefined}
+   */
   late;
   /** Unread messages that have come since the last read began. @type {Json[]} */
   #arrived = [];
-  /** Its first second; 0 at the chat's start. @type {number | undefined} */
+  /** The range's first second, which is 0 when the range reaches the chat's start. @type {number | undefined} */
   #since;
-  /** The second after its last; none while it follows the chat's end. @type {number | undefined} */
+  /**
+   * The second after the range's last. It is undefined while the range follows the chat's end.
+   * @type {number | undefined}
+   */
   #before;
   /** @type {Promise<unknown>} */
   #turn = Promise.resolve();
@@ -45,7 +52,10 @@ export class History {
     return get("api/v1/messages/", { ...this.#chat, limit: PAGE, ...query });
   }
 
-  /** Moves the ends and then reads, after any earlier such work. @param {() => Promise<void>} move */
+  /**
+   * Waits for any earlier read, lets `move` change the range's ends, and then reads the range.
+   * @param {() => Promise<void>} move
+   */
   #read(move) {
     const work = async () => {
       await move();
@@ -64,17 +74,20 @@ export class History {
     if (!this.late || second(view) < second(this.late)) this.late = view;
   }
 
-  /** The next read includes it, however old its timestamp is. @param {Json} view From the socket. */
+  /** Makes the next read include a message, however old its timestamp is. @param {Json} view From the socket. */
   expect(view) {
     if (!view.received && view.customer_wa_id === this.#chat.wa_id && view.number === this.#chat.number)
       this.#arrived.push(view);
   }
 
-  /** Finds what came late while nobody was listening. @param {number} unread The chat's count. */
+  /**
+   * Finds unread messages that arrived with old timestamps while the socket was not connected.
+   * @param {number} unread The chat's count.
+   */
   async findLate(unread) {
     const incoming = this.views.filter((view) => !view.from_us);
     const unseen = incoming.filter((view) => !view.received).length;
-    // A stretch that begins unread is only the end of a backlog.
+    // If the range's first message is unread, the other unread ones are an ordinary backlog and not late arrivals.
     const isBacklog = incoming.length > 0 && !incoming[0].received;
     if (unread <= unseen || isBacklog || !this.hasEarlier || this.hasLater) return;
     await this.#read(async () => {
@@ -98,7 +111,7 @@ export class History {
   }
 
   #trimStart() {
-    const first = this.views.at(-MOST);
+    const first = this.views.at(-MAX_MESSAGES);
     if (first && first !== this.views[0]) this.#since = second(first);
   }
 
@@ -120,7 +133,7 @@ export class History {
   earlier() {
     return this.#read(async () => {
       await this.#reachBack(this.#since);
-      if (this.views.length > MOST) this.#before = second(this.views[MOST - 1]) + 1;
+      if (this.views.length > MAX_MESSAGES) this.#before = second(this.views[MAX_MESSAGES - 1]) + 1;
     });
   }
 

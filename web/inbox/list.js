@@ -1,6 +1,6 @@
 // The chats, with search and filters.
 import { all, get, nameOf, session } from "../console/api.js";
-import { onNews } from "../console/live.js";
+import { onEvent } from "../console/live.js";
 import { every } from "../console/timing.js";
 import { badge, empty, select } from "../console/ui.js";
 import { summary } from "../shared/content.js";
@@ -140,10 +140,10 @@ export function chatList(signal) {
     clearTimeout(typing);
     typing = setTimeout(update, TYPING_PAUSE);
   });
-  onNews((news) => {
+  onEvent((payload) => {
     rows.refresh();
-    const tagged = news?.chat_tagging?.tag.id;
-    if (!news || (tagged && ![...tag.options].some(({ value }) => value === String(tagged)))) loadTags();
+    const tagged = payload?.chat_tagging?.tag.id;
+    if (!payload || (tagged && ![...tag.options].some(({ value }) => value === String(tagged)))) loadTags();
   }, signal);
   outbox.addEventListener("change", () => rows.redraw(), { signal });
   every(30_000, rows.refresh, signal);

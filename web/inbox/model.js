@@ -7,10 +7,18 @@ import { nameOf, session, withQuery } from "../console/api.js";
 const MAX_LINKS = 5000;
 const DAY = 86_400_000;
 
-/** A link differs with each read, and a changed one would fetch its file again. @type {Map<string, string>} */
+/**
+ * The first link seen for each file. The relay gives a different link on each read, and using the new one would fetch
+ * the file again.
+ * @type {Map<string, string>}
+ */
 const links = new Map();
 
-/** On this page's origin, whatever the relay takes its address to be. @param {string} id @param {string} link */
+/**
+ * Returns a file's link on this page's origin, whatever the relay believes its own address to be.
+ * @param {string} id
+ * @param {string} link
+ */
 function stableLink(id, link) {
   if (links.size > MAX_LINKS) links.clear();
   if (!links.has(id)) links.set(id, new URL(`api/v1/media/${id}/${new URL(link).search}`, location.href).href);
@@ -23,7 +31,7 @@ export const address = (waId) => (/^\d+$/.test(waId) ? `+${waId}` : waId);
 /** @param {Json} person @returns {string} */
 export const personName = (person) => person.waba_payload.profile?.name || address(person.wa_id);
 
-/** Milliseconds until the window closes; not above 0 once it has. @param {Json} chat */
+/** Returns the milliseconds until the window closes, which are 0 or less once it has closed. @param {Json} chat */
 export const windowLeft = (chat) => Math.min((chat.contact.last_message_timestamp ?? 0) * 1000 + DAY - Date.now(), DAY);
 
 /** @param {Json} chat @param {string} path */

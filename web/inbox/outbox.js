@@ -20,7 +20,10 @@ import { personName } from "./model.js";
  */
 
 const RETRY_AFTER = 1000;
-/** Longer than the relay waits for the provider. The outcome is then unknown, and the same key asks for it again. */
+/**
+ * This is longer than the relay waits for the provider. After it the outcome is unknown, and a request with the same
+ * idempotency key asks for the outcome again.
+ */
 const ANSWER_WITHIN = 45_000;
 
 /** @type {Reply[]} */
@@ -28,7 +31,9 @@ let replies = [];
 /** @type {Set<string>} */
 const sending = new Set();
 
-/** Says `change`, and `failure` with a conversation id. Cancel that if the user can see the failure. */
+/**
+ * Fires `change`, and `failure` with a conversation id. A listener cancels `failure` if the user can already see it.
+ */
 export const outbox = new EventTarget();
 
 const place = () => `outbox.${session.user?.id}`;
@@ -62,7 +67,7 @@ async function post(reply) {
 
 /** @param {Reply} reply @param {unknown} error */
 function fail(reply, error) {
-  // What has a send id is in the thread, with its failure.
+  // A reply that has a send id was recorded, so the thread shows it with its failure.
   if (error instanceof ApiError && error.answer.sendId) reply.isRecorded = true;
   else reply.error = reason(error);
   const isUnseen = outbox.dispatchEvent(new CustomEvent("failure", { detail: reply.conversationId, cancelable: true }));
@@ -70,7 +75,7 @@ function fail(reply, error) {
   if (isUnseen) toast(`${outcome} to \u2068${reply.to}\u2069: ${reason(error)}`, "bad");
 }
 
-/** One at a time, which keeps their order. @param {string} conversationId */
+/** Sends a conversation's replies one at a time, which keeps their order. @param {string} conversationId */
 async function drain(conversationId) {
   if (sending.has(conversationId)) return;
   sending.add(conversationId);
@@ -79,7 +84,7 @@ async function drain(conversationId) {
       await post(next);
       next.isRecorded = true;
     } catch (error) {
-      if (error instanceof ApiError && error.isPassing && !error.answer.sendId) await pause(RETRY_AFTER);
+      if (error instanceof ApiError && error.isTemporary && !error.answer.sendId) await pause(RETRY_AFTER);
       else fail(next, error);
     }
     changed();
@@ -116,6 +121,7 @@ export function forget(keys) {
 export function resumeOutbox() {
   replies = inTab.get(place()) ?? [];
   for (const { conversationId } of replies) drain(conversationId);
-  // The user has been told of a refused one, which may be in a chat that they can no longer open.
+  // Only waiting replies cause a warning. The user has already been told of a refused one, and it may be in a chat that
+  // they can no longer open.
   addEventListener("beforeunload", (event) => replies.some(isWaiting) && event.preventDefault());
 }

@@ -1,13 +1,13 @@
 // The inbox, at #/inbox, #/inbox/<conversation id> and #/message/<message id>.
 import { ApiError, get } from "../console/api.js";
-import { onNews } from "../console/live.js";
+import { onEvent } from "../console/live.js";
 import { every } from "../console/timing.js";
 import { empty, failed, isTouch } from "../console/ui.js";
 import { fill, h } from "../shared/dom.js";
 import { Chat } from "./chat.js";
 import { chatList } from "./list.js";
 
-/** For a fault that did not break the socket, whose return is the usual cue. */
+/** A failed load is usually retried when the socket reconnects. This timer covers faults that left the socket open. */
 const RETRY_EVERY = 10_000;
 
 const back = () => h("a", { href: "#/inbox" }, "Back to the chats");
@@ -27,7 +27,10 @@ async function find(kind, id) {
   return { message, chat: await get(`api/v1/chats/${encodeURIComponent(fromNumber)}/`, { number: poolNumberId }) };
 }
 
-/** Whether the user has neither moved on since, nor is typing. @param {Element | null} before */
+/**
+ * The focus may move only if the user has not moved it since `before`, and is not typing.
+ * @param {Element | null} before
+ */
 function mayMoveFocus(before) {
   const now = document.activeElement;
   return now === document.body || (now === before && !now?.matches("input, textarea, select"));
@@ -67,7 +70,7 @@ export function openInbox(main, signal) {
       const retry = () => go(route);
       fill(pane, failed(error, retry), back());
       const waiting = AbortSignal.any([signal, (open = new AbortController()).signal]);
-      onNews((news) => news || retry(), waiting);
+      onEvent((payload) => payload || retry(), waiting);
       every(RETRY_EVERY, retry, waiting);
     }
   }

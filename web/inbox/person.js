@@ -10,7 +10,7 @@ import { forget, repliesTo } from "./outbox.js";
 
 /** @import { Json } from "../shared/dom.js" */
 
-/** Long enough for the browser to have begun saving it. */
+/** The archive stays in memory long enough for the browser to have begun saving it. */
 const KEEP_ARCHIVE = 60_000;
 
 /** @param {Json} chat */
@@ -19,7 +19,10 @@ const pathOf = (chat) => `v1/people/${encodeURIComponent(chat.wa_id)}`;
 /** @param {number} count @param {string} noun */
 const counted = (count, noun) => `${count} ${noun}${count === 1 ? "" : "s"}`;
 
-/** It is read whole before it is saved, so one that was cut short never looks complete. @param {Json} chat */
+/**
+ * Saves a person's data. The archive is read whole first, so one that was cut short never looks complete.
+ * @param {Json} chat
+ */
 export async function exportPerson(chat) {
   toast("Preparing the export…");
   const response = await request("GET", `${pathOf(chat)}/export`, undefined, undefined, 0);

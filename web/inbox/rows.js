@@ -13,11 +13,11 @@ import { arrange, fill, h } from "../shared/dom.js";
  */
 
 const HEIGHT = 76;
-/** Rows that are read, and rows that are drawn, beyond each edge. */
+/** How many rows are read, and how many are drawn, beyond each edge of the view. */
 const READ_AHEAD = 30;
 const DRAW_AHEAD = 6;
-/** Browsers cut an element off at about 17 million pixels. */
-const MOST = 200_000;
+/** The list is capped at this many rows, since browsers cut an element off at about 17 million pixels. */
+const MAX_ROWS = 200_000;
 
 export class Rows {
   #list = h("ul");
@@ -25,7 +25,10 @@ export class Rows {
   element = h("div", { class: "rows" }, this.#note, this.#list);
   /** @type {Source | undefined} */
   #source;
-  /** From one read, so that no item is in it twice. @type {{ offset: number, count: number, items: Json[] }} */
+  /**
+   * The loaded items all come from one read, so that none appears twice.
+   * @type {{ offset: number, count: number, items: Json[] }}
+   */
   #slice = { offset: 0, count: 0, items: [] };
   /** @type {Map<string, { item?: Json, row: HTMLElement, link: HTMLElement }>} */
   #drawn = new Map();
@@ -67,7 +70,7 @@ export class Rows {
     this.#draw();
   }
 
-  /** For when a row shows more than its item. */
+  /** Draws the rows again. This is needed when a row shows something besides its item. */
   redraw() {
     for (const drawn of this.#drawn.values()) drawn.item = undefined;
     this.#draw();
@@ -89,7 +92,7 @@ export class Rows {
     try {
       const { count, results } = await source.read({ offset, limit: end - offset });
       if (source !== this.#source) return;
-      this.#slice = { offset, count: Math.min(count, MOST), items: results };
+      this.#slice = { offset, count: Math.min(count, MAX_ROWS), items: results };
       fill(this.#note, count === 0 && source.empty());
       this.#draw();
     } catch (error) {

@@ -17,7 +17,10 @@ const STATES = {
   RED: ["Low quality", "bad"],
 };
 
-/** Each provider answers in its own time. @param {string} number */
+/**
+ * Shows a number's health. Each loads separately, since one provider may be slower than another.
+ * @param {string} number
+ */
 function health(number) {
   const cell = h("div", { class: "detail" }, "Asking the provider…");
   /** @param {Json} answer */
@@ -34,7 +37,10 @@ function health(number) {
   return cell;
 }
 
-/** The route that sets it, the id that goes with that, and its name. @param {Json} number */
+/**
+ * Returns the API route that sets the number's routing, the id that the route takes, and a name to show.
+ * @param {Json} number
+ */
 function routing({ defaultRouting: mode, defaultWebhook: webhook, activeAgent: agent }) {
   if (webhook) return [`subscribe ${webhook.id}`, `Webhook: ${webhook.name || webhook.url}`];
   if (!mode) return ["unsubscribe", "Nobody but the inbox"];

@@ -30,7 +30,7 @@ export function panel(title, load, { signal, isLive, actions }) {
     h("div", { class: "heading" }, h("h2", {}, title), actions?.(reload)),
     body,
   );
-  // Not from under the keyboard, or while something in it is open.
+  // The panel is not reloaded while it has the keyboard's focus, or while something in it is expanded.
   if (isLive) every(3000, () => body.querySelector(":focus-visible, details[open]") || reload(), signal);
   reload();
   return element;
@@ -64,7 +64,10 @@ export const remover = (what, consequence, path, reload, verb = "Delete") =>
     "small",
   );
 
-/** For what each number has of its own. @param {(number: string) => Child | Child[]} draw */
+/**
+ * Draws a section for something that each number has separately, such as its templates.
+ * @param {(number: string) => Child | Child[]} draw
+ */
 export function byNumber(draw) {
   const slot = h(
     "div",

@@ -4,7 +4,10 @@ import { h } from "../shared/dom.js";
 
 /** @typedef {{ name: string, tone: string, values: (number | undefined)[] }} Series */
 
-/** The next of 2, 4, 6, 8, 10, 20, … so that the middle line is whole too. @param {number} most */
+/**
+ * Rounds up to the next of 2, 4, 6, 8, 10, 20, …, so that the middle grid line is a whole number too.
+ * @param {number} most
+ */
 function ceiling(most) {
   const step = 2 * 10 ** Math.floor(Math.log10(Math.max(most, 2) - 0.5));
   return Math.max(1, Math.ceil(most / step)) * step;

@@ -14,7 +14,7 @@ import { Frames } from "./frames.js";
 /** @import { Message } from "../shared/thread.js" */
 
 const REACTIONS = ["👍", "❤️", "😂"];
-/** The statuses of what has reached the phone. */
+/** The statuses of messages that have reached the phone. */
 const ARRIVED = ["delivered", "read", "played"];
 
 export class Handset {
@@ -47,7 +47,7 @@ export class Handset {
   constructor(number, customer, signal) {
     this.#who = { ...customer, poolNumberId: number.id };
     this.#signal = signal;
-    // The frame says when the relay is away, and the next poll tries again.
+    // Errors are ignored here: the console already shows when the relay is away, and the next poll tries again.
     this.poll = coalesced(() => this.#read().catch(() => {}), signal);
     every(1000, this.poll, signal);
     signal.addEventListener("abort", () => this.conversation.close());
@@ -123,7 +123,7 @@ export class Handset {
     this.poll();
   }
 
-  /** In the order of the calls. @param {Json} content */
+  /** Sends a message as the customer. Messages are sent in the order of the calls. @param {Json} content */
   async #say(content) {
     const post = () => call("POST", "v1/sandbox/messages", { ...this.#who, ...content });
     await (this.#turn = this.#turn.then(post, post));

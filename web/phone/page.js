@@ -1,7 +1,7 @@
 // The sandbox, at #/phone/<number id>: the customer's phone, and beside it what the bot sees.
 import { call, get, session } from "../console/api.js";
 import { formDialog } from "../console/forms.js";
-import { lasting } from "../console/saved.js";
+import { persistent } from "../console/saved.js";
 import { every } from "../console/timing.js";
 import { badge, button, empty, menu, select } from "../console/ui.js";
 import { fill, h, isolated } from "../shared/dom.js";
@@ -11,7 +11,7 @@ import { starter } from "./starter.js";
 
 /** @import { Json } from "../shared/dom.js" */
 
-/** The one that `replyline demo` plays. */
+/** The customer that `replyline demo` plays. */
 const FIRST_CUSTOMER = { from: "+15550123456", name: "Sandbox customer" };
 
 /** @param {string} title */
@@ -82,7 +82,7 @@ function changeCustomer(poolNumberId, { from, name }, onChange) {
   ];
   formDialog("Play another customer", fields, "Switch", async (customer) => {
     await get("v1/sandbox/phone", { from: customer.from, poolNumberId });
-    lasting.set("customer", customer);
+    persistent.set("customer", customer);
     onChange();
   });
 }
@@ -104,7 +104,7 @@ export function openPhone(main, signal) {
         title,
         empty("No sandbox number", 'Add a number with provider = "sandbox" to the settings.'),
       );
-    const customer = lasting.get("customer") ?? FIRST_CUSTOMER;
+    const customer = persistent.get("customer") ?? FIRST_CUSTOMER;
     const own = AbortSignal.any([signal, shown.signal]);
     const handset = new Handset(number, customer, own);
     const choose = select(

@@ -4,7 +4,11 @@ import { inTab } from "../console/saved.js";
 import { button, copyable } from "../console/ui.js";
 import { fill, h } from "../shared/dom.js";
 
-/** It hears only the sandbox number, so it never answers a real customer. @param {string} key @param {string} number */
+/**
+ * Returns a bot's source. The bot hears only the sandbox number, so it never answers a real customer.
+ * @param {string} key
+ * @param {string} number
+ */
 function bot(key, number) {
   return `const relay = "${new URL("ws", location.href).href.replace("http", "ws")}?poolNumberId=${number}";
 const key = "${key}";

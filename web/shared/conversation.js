@@ -6,7 +6,7 @@ import { STATUSES } from "./thread.js";
 /** @import { Message } from "./thread.js" */
 
 const RELAY = new URL("../../", import.meta.url);
-/** Longer than the relay waits for the provider. */
+/** A reply's status is awaited for longer than the relay waits for the provider. */
 const ANSWER_WITHIN = 30_000;
 /** The time that the page has to supply a token. Asking sooner would bring two tokens, and a socket for each. */
 const TOKEN_WITHIN = 5000;
@@ -90,7 +90,7 @@ export class Conversation {
       this.isConfirmed = true;
       if (this.#needsHistory) {
         const page = await this.#get("/messages");
-        // What was there may not join up with this page.
+        // There may be a gap between the stored messages and this page, so they are dropped.
         this.#stored.clear();
         this.#seq = Math.max(this.#seq, page.messages[0]?.seq ?? 0);
         this.#needsHistory = false;
@@ -163,7 +163,7 @@ export class Conversation {
       this.#delay = 250;
       for (const [key, { error }] of this.#unsent) if (!error) this.#write(key);
     } else if (type === "gap") {
-      // Its `seq` is the gap's end, so the next socket starts past it.
+      // The frame's `seq` is the gap's end, so the next socket starts past the gap.
       this.#needsHistory = true;
       this.open();
     } else if (type === "whatsapp_message" || type === "outgoing_message") {
@@ -182,7 +182,10 @@ export class Conversation {
     this.#hooks.onChange();
   }
 
-  /** A repeat is harmless, since the key makes the relay send it once. @param {string} key */
+  /**
+   * Sends a reply. A repeat is harmless, since the idempotency key makes the relay send it once.
+   * @param {string} key
+   */
   #write(key) {
     if (!this.isLive) return;
     const data = { conversationId: this.about?.conversationId, text: this.#unsent.get(key)?.text };
@@ -205,7 +208,7 @@ export class Conversation {
     this.#hooks.onChange();
   }
 
-  /** Oldest first. @returns {Message[]} */
+  /** Returns the messages, oldest first. @returns {Message[]} */
   messages() {
     const stored = [...this.#stored.values()].sort((a, b) => a.seq - b.seq);
     /** @type {Message[]} */

@@ -45,7 +45,7 @@ export function arrange(parent, children) {
 }
 
 /**
- * A name that cannot reorder itself or its neighbours.
+ * Wraps a name so that its text direction cannot reorder it or its neighbours.
  * @param {unknown} name
  */
 export const isolated = (name) => h("bdi", {}, String(name).replace(/[\u202a-\u202e\u2066-\u2069]/g, ""));

@@ -42,7 +42,7 @@ import { clock, day } from "./format.js";
  * @property {(message: Message) => void} [onDiscard]
  */
 
-/** In rising order. @type {Record<string, string[]>} */
+/** The statuses of a sent message, from the earliest to the latest. @type {Record<string, string[]>} */
 export const STATUSES = {
   queued: ["◷", "Sending"],
   unknown: ["?", "Outcome unknown"],
@@ -81,7 +81,7 @@ export class Thread {
     const { element } = this;
     let top = 0;
     element.addEventListener("scroll", () => {
-      // Content that grows moves the end away, but only the reader leaves it.
+      // Growing content moves the end away, but the thread stops following the end only when the reader scrolls up.
       this.isAtEnd = this.#isNearEnd || (this.isAtEnd && element.scrollTop >= top);
       top = element.scrollTop;
     });

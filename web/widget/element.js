@@ -69,7 +69,7 @@ class ReplylineChat extends HTMLElement {
     return this.token !== "" && !this.token.startsWith("wt_");
   }
 
-  /** Nothing while the token may be another conversation's. */
+  /** The conversation's details, or undefined while the token may belong to another conversation. */
   get #about() {
     return this.#conversation.isConfirmed && !this.#isRefused ? this.#conversation.about : undefined;
   }

@@ -1,4 +1,4 @@
-//! What each party to a fault run saw, and the checker that compares their accounts.
+//! What each party to a fault run saw, and the checker that compares their records.
 
 use std::collections::{HashMap, HashSet};
 
@@ -6,18 +6,18 @@ use std::collections::{HashMap, HashSet};
 #[derive(Clone, Default)]
 pub struct History {
     pub conversations: usize,
-    /// Messages that got 200.
+    /// The messages whose webhook the relay answered with 200.
     pub acknowledged: Vec<usize>,
     /// The whole log, read at the end: each `seq`, with its number if it is a customer's message.
     pub log: Vec<(i64, Option<usize>)>,
-    /// Deliveries to the bot on the key's position, and to the group's workers, as they came.
+    /// The deliveries to the bot and to the group's workers, in the order in which they came.
     pub bot: Vec<usize>,
     pub group: Vec<usize>,
-    /// Replies that the relay reported as sent, and as of unknown outcome.
+    /// The replies that the relay reported as sent, and those whose outcome it reported as unknown.
     pub sent: HashSet<usize>,
     pub unknown: HashSet<usize>,
     pub provider: Vec<usize>,
-    /// Deliveries to the webhook, and to the inbox's socket, as they came.
+    /// The deliveries to the webhook and to the inbox's socket, in the order in which they came.
     pub webhook: Vec<usize>,
     pub inbox_socket: Vec<usize>,
     /// The messages that have a file, those whose file was refused or wrong during the run, and
@@ -25,7 +25,8 @@ pub struct History {
     pub files_sent: Vec<usize>,
     pub bad_downloads: Vec<usize>,
     pub files_kept: Vec<usize>,
-    /// Each time that the inbox was asked for one message which the bot had: how often the answer had it.
+    /// Each look-up in the inbox of a message that the bot had received: the message's number, and
+    /// how many copies of it the answer held.
     pub look_ups: Vec<(usize, usize)>,
     /// What the chats' histories had at the end, and what a search of each chat found.
     pub listed: Vec<usize>,
@@ -52,7 +53,7 @@ fn missing<'a>(wanted: impl IntoIterator<Item = &'a usize>, among: &[usize]) -> 
 }
 
 impl History {
-    /// The messages that first came after a later one of their conversation.
+    /// Returns the messages that first arrived after a later message of their conversation.
     fn overtaken(&self, numbers: &[usize]) -> Vec<usize> {
         let mut seen = HashSet::new();
         let mut latest = HashMap::new();
@@ -72,7 +73,7 @@ impl History {
         [&self.bot, &self.group, &self.webhook].map(|numbers| repeats(numbers).len())
     }
 
-    /// The parties that have yet to get some message that got 200, each with how many.
+    /// Returns each party that still lacks acknowledged messages, and how many it lacks.
     pub fn awaited(&self) -> Vec<(&'static str, usize)> {
         let answered = self.sent.union(&self.unknown).copied().collect();
         let parties = [
@@ -86,7 +87,7 @@ impl History {
         counts.into_iter().filter(|(_, count)| *count > 0).collect()
     }
 
-    /// Empty when every promise was kept.
+    /// Describes each guarantee that the relay broke. The list is empty when it broke none.
     pub fn faults(&self) -> Vec<String> {
         let logged: Vec<_> = self.log.iter().filter_map(|(_, number)| *number).collect();
         let holes = self

@@ -16,12 +16,12 @@ use rand::{RngExt, SeedableRng};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
-use self::parties::{SENDERS, World};
+use self::parties::{FaultRun, SENDERS};
 use crate::cluster::Cluster;
 
 const NODES: usize = 3;
-/// For the traffic to end, beyond its planned length, and again for the last replies.
-const PATIENCE: Duration = Duration::from_secs(240);
+/// How long the traffic may run past its planned length. The last replies get as long again.
+const WAIT_LIMIT: Duration = Duration::from_secs(240);
 
 #[derive(Args)]
 pub struct Options {
@@ -42,7 +42,7 @@ struct Scale {
     length: Duration,
     lease: Duration,
     redis_outage: Duration,
-    /// Of kills and of cuts, each.
+    /// How many times a node is killed, and also how many times the sockets are cut.
     repeats: usize,
 }
 
@@ -74,7 +74,7 @@ enum Fault {
 
 async fn inflict(
     cluster: &mut Cluster,
-    world: &World,
+    fault_run: &FaultRun,
     scale: &Scale,
     seed: u64,
 ) -> anyhow::Result<()> {
@@ -84,7 +84,7 @@ async fn inflict(
     faults.shuffle(&mut random);
     let start = Instant::now();
     let say = |what: String| {
-        let so_far = world.history.borrow().acknowledged.len();
+        let so_far = fault_run.history.borrow().acknowledged.len();
         println!(
             "{:6.1} s  {so_far:>6} messages in  {what}",
             start.elapsed().as_secs_f64()
@@ -123,7 +123,7 @@ async fn inflict(
             }
             Fault::CutSockets => {
                 say("every socket is cut".into());
-                world.cut.notify_waiters();
+                fault_run.cut.notify_waiters();
             }
             Fault::RestartPostgres => {
                 say("PostgreSQL crashes and restarts".into());
@@ -143,28 +143,29 @@ async fn inflict(
 
 pub async fn run(options: &Options) -> anyhow::Result<()> {
     let scale = if options.short { &SHORT } else { &FULL };
-    // Cuts come so often that sound events would be parked, which the checker would call a loss.
+    // Sockets are cut so often that the default number of attempts would park good events, which
+    // the checker would count as lost.
     let settings = format!(
         "lease = '{}s'\n[groups]\nmax_attempts = 100\nwindow = 500",
         scale.lease.as_secs()
     );
     let mut cluster = Cluster::start(NODES, &settings).await?;
-    let world = Rc::new(World::new(
+    let fault_run = Rc::new(FaultRun::new(
         cluster.addresses.clone(),
         scale.conversations,
         options.seed,
     ));
-    let witness = world.clone();
+    let witness = fault_run.clone();
     let _provider = crate::receiver::provider(cluster.provider_port, move |number| {
         witness.history.borrow_mut().provider.push(number)
     })?;
-    let witness = world.clone();
+    let witness = fault_run.clone();
     let _subscriber = crate::receiver::subscriber(cluster.addresses[0], move |number| {
         witness.history.borrow_mut().webhook.push(number)
     })
     .await?;
     let mut clients = JoinSet::new();
-    let reader = world.clone();
+    let reader = fault_run.clone();
     clients.spawn_local(async move {
         tokio::join!(
             reader.watch_inbox(),
@@ -173,39 +174,39 @@ pub async fn run(options: &Options) -> anyhow::Result<()> {
         );
     });
     for home in 0..=NODES {
-        let world = world.clone();
+        let fault_run = fault_run.clone();
         clients.spawn_local(async move {
             match home {
-                NODES => world.be_bot().await,
-                _ => world.be_worker(home).await,
+                NODES => fault_run.run_bot().await,
+                _ => fault_run.run_worker(home).await,
             }
         });
     }
 
     let senders = join_all(
-        (0..SENDERS).map(|sender| world.post_messages(sender, scale.messages, scale.length)),
+        (0..SENDERS).map(|sender| fault_run.post_messages(sender, scale.messages, scale.length)),
     );
     let (posted, inflicted) = tokio::join!(
-        timeout(scale.length + PATIENCE, senders),
-        inflict(&mut cluster, &world, scale, options.seed)
+        timeout(scale.length + WAIT_LIMIT, senders),
+        inflict(&mut cluster, &fault_run, scale, options.seed)
     );
     inflicted?;
     posted.context("the cluster did not take every message in time")?;
-    // If this runs out, the checker says what is missing.
-    let _ = timeout(PATIENCE, until_done(&world)).await;
-    let look_ups = world.history.borrow().look_ups.len();
+    // If this wait times out, the checker reports what is missing.
+    let _ = timeout(WAIT_LIMIT, until_done(&fault_run)).await;
+    let look_ups = fault_run.history.borrow().look_ups.len();
     if options.plant_loss {
         cluster.sql("DELETE FROM events WHERE seq = 1")?;
     }
-    let links = timeout(PATIENCE, world.read_log()).await??;
-    timeout(PATIENCE, world.read_files(&links))
+    let links = timeout(WAIT_LIMIT, fault_run.read_log()).await??;
+    timeout(WAIT_LIMIT, fault_run.read_files(&links))
         .await
         .context("the files were not read in time")??;
-    timeout(PATIENCE, world.read_inbox())
+    timeout(WAIT_LIMIT, fault_run.read_inbox())
         .await
         .context("the inbox was not read in time")??;
 
-    let history = world.history.borrow();
+    let history = fault_run.history.borrow();
     let [to_bot, to_group, to_webhook] = history.redeliveries();
     println!(
         "{} messages got 200; the log has {} events.",
@@ -240,13 +241,14 @@ pub async fn run(options: &Options) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// Says every five seconds what it is waiting for.
-async fn until_done(world: &World) {
+/// Waits until every party has every message, and prints what is missing every five seconds.
+async fn until_done(fault_run: &FaultRun) {
     for turn in 1_u32.. {
-        let mut awaited = world.history.borrow().awaited();
-        awaited.extend(
-            Some(("downloads", world.links.borrow().len())).filter(|(_, count)| *count > 0),
-        );
+        let mut awaited = fault_run.history.borrow().awaited();
+        let downloads = fault_run.links.borrow().len();
+        if downloads > 0 {
+            awaited.push(("downloads", downloads));
+        }
         if awaited.is_empty() {
             return;
         }

@@ -23,12 +23,13 @@ use crate::webhook::{self, number_of};
 pub const SENDERS: usize = 50;
 pub const REQUEST_TIMEOUT: Duration = Duration::from_secs(3);
 pub const RETRY: Duration = Duration::from_millis(200);
-/// Meta also repeats webhooks that did get 200.
+/// The share of webhooks that are posted again after a 200, as Meta sometimes does.
 const REPEAT_SHARE: f64 = 0.05;
-/// One message in so many has a file. It is prime, so that files fall among every conversation's texts.
+/// One message in this many has a file. The number is prime, so that every conversation gets both
+/// files and texts.
 const FILE_EVERY: usize = 47;
 
-pub struct World {
+pub struct FaultRun {
     pub nodes: Vec<SocketAddr>,
     pub history: RefCell<History>,
     pub random: RefCell<StdRng>,
@@ -38,7 +39,7 @@ pub struct World {
     pub links: RefCell<VecDeque<(usize, String)>>,
 }
 
-impl World {
+impl FaultRun {
     pub fn new(nodes: Vec<SocketAddr>, conversations: usize, seed: u64) -> Self {
         Self {
             nodes,
@@ -96,7 +97,8 @@ impl World {
         Ok(())
     }
 
-    /// Never ends. The first session is with `home`, so that each node starts with a socket.
+    /// Connects again and again, and never returns. The first connection goes to the node `home`,
+    /// so that each node starts with a socket.
     pub async fn keep_trying(
         &self,
         home: usize,
@@ -126,7 +128,7 @@ impl World {
         self.keep_trying(home, session).await;
     }
 
-    pub async fn be_bot(&self) {
+    pub async fn run_bot(&self) {
         let listen = async |mut socket: Socket| loop {
             let (kind, data) = next_frame(&mut socket).await?;
             if kind == "whatsapp_message" {
@@ -140,8 +142,9 @@ impl World {
         self.stay_connected("", 0, listen).await;
     }
 
-    /// Answers each message, a conversation's one at a time, and acknowledges it after that.
-    pub async fn be_worker(&self, home: usize) {
+    /// Answers each message and then acknowledges it. A conversation's messages are answered one at
+    /// a time.
+    pub async fn run_worker(&self, home: usize) {
         let work = async |mut socket: Socket| {
             let mut queues = HashMap::<String, VecDeque<Value>>::new();
             loop {
@@ -179,7 +182,7 @@ impl World {
         self.stay_connected("&group=workers", home, work).await;
     }
 
-    /// False when the reply is to be repeated.
+    /// Records a reply's outcome. Returns false when the reply must be sent again.
     fn note_outcome(&self, status: &Value) -> anyhow::Result<bool> {
         let mut history = self.history.borrow_mut();
         let number = number_of(&status["requestId"])?;
@@ -193,7 +196,7 @@ impl World {
         Ok(true)
     }
 
-    /// Returns the links to its messages' files.
+    /// Reads the whole log, and returns the links to its messages' files.
     pub async fn read_log(&self) -> anyhow::Result<Vec<(usize, String)>> {
         let mut links = Vec::new();
         let url = format!(

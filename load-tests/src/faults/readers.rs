@@ -8,7 +8,7 @@ use futures_util::future::try_join_all;
 use rand::seq::IndexedRandom;
 use tokio::time::{sleep, timeout};
 
-use super::parties::{REQUEST_TIMEOUT, RETRY, World};
+use super::parties::{FaultRun, REQUEST_TIMEOUT, RETRY};
 use crate::http::Connection;
 use crate::{bots, files, inbox};
 
@@ -16,8 +16,8 @@ const BROWSING_PAUSE: Duration = Duration::from_millis(200);
 /// How many messages are looked up one by one at the end, beside the search of each chat.
 const SEARCHED_SINGLY: usize = 100;
 
-impl World {
-    /// Never ends. Each new socket resumes after the last `seq` that came.
+impl FaultRun {
+    /// Reads the inbox's socket for ever. Each new socket resumes after the last `seq` received.
     pub async fn watch_inbox(&self) {
         let after = Cell::new(0);
         let watch = async |node| {
@@ -36,11 +36,13 @@ impl World {
         self.keep_trying(1, watch).await;
     }
 
-    /// Never ends. A request may fail during a fault, but an answer must be right.
+    /// Looks up messages in the inbox for ever. A request may fail during a fault, but any answer
+    /// must be right.
     pub async fn browse_inbox(&self) {
         loop {
             sleep(BROWSING_PAUSE).await;
-            // A 200 is too early: a message is held back while a file in its conversation is fetched.
+            // Only a message that the bot has received is sure to be listed. After its 200, a
+            // message may still be held back while a file in its conversation is fetched.
             let latest = self.history.borrow().bot.last().copied();
             if let Some(number) = latest {
                 let _ = timeout(REQUEST_TIMEOUT, self.look_up(number)).await;
@@ -60,7 +62,8 @@ impl World {
         Ok(())
     }
 
-    /// Never ends. Downloads each file that the bot is told of, from any node, until one serves it.
+    /// Downloads each file that the bot is told of, trying any node until one serves it. It never
+    /// returns.
     pub async fn download_files(&self) {
         loop {
             let next = self.links.borrow().front().cloned();
@@ -93,7 +96,7 @@ impl World {
         Ok(())
     }
 
-    /// Reads and searches every chat, with the nodes sharing them.
+    /// Reads and searches every chat, spreading the requests over the nodes.
     pub async fn read_inbox(&self) -> anyhow::Result<()> {
         let conversations = self.history.borrow().conversations;
         let readers = self.nodes.iter().enumerate().map(async |(first, node)| {

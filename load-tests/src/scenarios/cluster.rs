@@ -6,7 +6,7 @@ use anyhow::Context;
 use futures_util::StreamExt;
 use tokio::time::{sleep, timeout};
 
-use super::{FLAT_OUT, Plan, Rig, measure_delivery, measure_echo};
+use super::{Deployment, FLAT_OUT, Plan, measure_delivery, measure_echo};
 use crate::bots;
 use crate::cluster::Cluster;
 use crate::ledger::{Ledger, Stage};
@@ -17,10 +17,10 @@ use crate::webhook::number_in;
 
 const TWO_NODES: &str = "Replyline, two nodes";
 
-/// Webhooks land on these nodes. The bot is on the first of the cluster.
-struct Through<'a>(&'a Cluster, std::ops::Range<usize>);
+/// A cluster, and the range of its nodes that receive webhooks. The bot is on the first node.
+struct ViaNodes<'a>(&'a Cluster, std::ops::Range<usize>);
 
-impl Rig for Through<'_> {
+impl Deployment for ViaNodes<'_> {
     fn hooks(&self) -> Vec<std::net::SocketAddr> {
         self.0.addresses[self.1.clone()].to_vec()
     }
@@ -63,7 +63,8 @@ pub async fn run(plan: &Plan) -> anyhow::Result<()> {
             continue;
         }
         let mut cluster = Cluster::start(2, "").await?;
-        // PostgreSQL takes longer than the warm-up to make the conversations, which no peer has.
+        // The conversations are created first, because PostgreSQL needs longer than the warm-up for
+        // that, and the peers keep no conversations.
         let ledger = Ledger::through(Stage::Consumer);
         let count = FLAT_OUT.conversations;
         let bot = bots::Bots::one(
@@ -77,17 +78,17 @@ pub async fn run(plan: &Plan) -> anyhow::Result<()> {
         sleep(Duration::from_millis(100)).await;
         drop(bot);
 
-        let run = measure_delivery(&Through(&cluster, 0..2), FLAT_OUT, plan.measure).await?;
+        let run = measure_delivery(&ViaNodes(&cluster, 0..2), FLAT_OUT, plan.measure).await?;
         flat.add(TWO_NODES, [run.per_second, run.cpu_micros_each]);
         for (row, nodes) in routes.clone() {
             let load = Load {
                 pace: Pace::PerSecond(1000),
                 ..FLAT_OUT
             };
-            let run = measure_delivery(&Through(&cluster, nodes), load, plan.measure / 2).await?;
+            let run = measure_delivery(&ViaNodes(&cluster, nodes), load, plan.measure / 2).await?;
             crossing.add(row, [run.percentile_ms(50), run.percentile_ms(99)]);
         }
-        let run = measure_echo(&Through(&cluster, 0..2), count, plan.measure / 2).await?;
+        let run = measure_echo(&ViaNodes(&cluster, 0..2), count, plan.measure / 2).await?;
         echo.add(TWO_NODES, [run.per_second, run.cpu_micros_each]);
         takeover.add(
             TWO_NODES,
@@ -120,7 +121,7 @@ pub async fn run(plan: &Plan) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// A member on the second node takes an event, and that node is killed.
+/// Measures the takeover after the second node is killed while its group member holds an event.
 async fn time_takeover(cluster: &mut Cluster) -> anyhow::Result<Duration> {
     async fn next_message(socket: &mut bots::Socket) -> anyhow::Result<()> {
         while number_in(

@@ -11,7 +11,7 @@ use crate::cluster::Cluster;
 use crate::http::Connection;
 use crate::ledger::{Ledger, Stage};
 use crate::report::{Table, Target, ratio, verdict};
-use crate::servers::{ADMIN, API_KEY, Kind, Rig, Server};
+use crate::servers::{ADMIN, API_KEY, Deployment, Kind, Server};
 use crate::{senders, webhook};
 
 const REQUESTS: usize = 200;
@@ -25,7 +25,7 @@ const COLUMNS: [&str; 5] = [
 ];
 const TARGETS_MS: [f64; 5] = [20.0, 20.0, 100.0, 100.0, 100.0];
 
-/// A path for each column, with the number of results that it must have.
+/// Returns the path to request for each column, with the number of results that it must give.
 fn requests(chat: usize) -> [(String, usize); 5] {
     let phone = webhook::phone(chat);
     [
@@ -40,7 +40,8 @@ fn requests(chat: usize) -> [(String, usize); 5] {
     ]
 }
 
-/// The index is built behind the log, and is done when the server has gone quiet.
+/// Waits for the search index. It is built in the background, and is done when the server's CPU
+/// goes idle.
 async fn until_indexed(cpu: impl Fn() -> Duration) -> anyhow::Result<Duration> {
     let start = Instant::now();
     let period = Duration::from_secs(3);
@@ -82,8 +83,8 @@ async fn p95_ms(address: SocketAddr, key: &str, chats: usize) -> anyhow::Result<
     }))
 }
 
-/// The token of a user who may read only the group's chats and those that nobody has.
-async fn hire(address: SocketAddr) -> anyhow::Result<String> {
+/// Adds a user who may read only the group's chats and unassigned ones, and returns their token.
+async fn add_user(address: SocketAddr) -> anyhow::Result<String> {
     let mut connection = Connection::to(address).await?;
     let mut call = async |key: &str, method, path: &str, json, member| {
         let answer = connection.call(key, method, path, json).await?;
@@ -120,7 +121,7 @@ async fn fill_and_ask(
     senders::preload(address, &ledger, chats * MESSAGES_A_CHAT, chats).await?;
     let seconds = until_indexed(cpu).await?.as_secs();
     println!("- {size}: indexed {seconds} s after the last one");
-    for (asker, key) in ASKERS.into_iter().zip([API_KEY, &hire(address).await?]) {
+    for (asker, key) in ASKERS.into_iter().zip([API_KEY, &add_user(address).await?]) {
         for _ in 0..runs {
             table.add(
                 &format!("{size}, {asker}"),
@@ -136,7 +137,7 @@ pub async fn run(plan: &Plan, backend: Backend) -> anyhow::Result<()> {
     let runs = plan.turns(&[Kind::Replyline]).len();
     let sizes = match backend {
         Backend::Sqlite => SIZES,
-        // Its index would take many minutes for a million.
+        // PostgreSQL would take many minutes to index a million messages.
         Backend::Postgres => [("10,000 messages", 1000), SIZES[0]],
     };
     for size in sizes {

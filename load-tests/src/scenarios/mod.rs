@@ -16,14 +16,14 @@ use tokio::time::sleep;
 use crate::bots::{Bots, Role};
 use crate::ledger::{Ledger, Stage};
 use crate::senders::{self, Load, Pace};
-use crate::servers::{Kind, Rig, Server};
+use crate::servers::{Deployment, Kind, Server};
 
-/// Long enough for Node.js to compile its hot code.
+/// The warm-up is long enough for Node.js to compile its hot code.
 const WARM_UP: Duration = Duration::from_secs(2);
-/// Flat out, it is also long enough for Replyline to be writing the indexes that trail its log.
+/// At full load the warm-up also lasts until Replyline is writing the indexes that follow its log.
 pub const FLAT_OUT_WARM_UP: Duration = Duration::from_secs(7);
 
-/// Growth in memory that still counts as flat, whatever the length of the work.
+/// Memory counts as flat if it grows by no more than this, however long the work is.
 pub const FLAT_MB: f64 = 16.0;
 
 const FLAT_OUT: Load = Load {
@@ -109,7 +109,7 @@ impl Scenario {
 struct Measured {
     per_second: f64,
     cpu_micros_each: f64,
-    /// Sorted.
+    /// The latencies, in rising order.
     latencies: Vec<Duration>,
 }
 
@@ -121,7 +121,7 @@ impl Measured {
 
 /// Counts the messages that reach the ledger's last stage after the warm-up, then checks them all.
 async fn measure(
-    server: &impl Rig,
+    server: &impl Deployment,
     load: Load,
     ledger: &Ledger,
     length: Duration,
@@ -149,7 +149,7 @@ async fn measure(
     })
 }
 
-/// The work's result, and the most memory that the server had meanwhile, in MB.
+/// Returns the work's result, and the server's peak memory during the work, in MB.
 async fn peak_memory<T>(server: &Server, work: impl Future<Output = T>) -> (T, f64) {
     let mut work = std::pin::pin!(work);
     let mut peak = server.resident_mb();
@@ -161,9 +161,9 @@ async fn peak_memory<T>(server: &Server, work: impl Future<Output = T>) -> (T, f
     }
 }
 
-/// Webhooks to one bot.
+/// Measures the delivery of webhooks to one bot.
 async fn measure_delivery(
-    server: &impl Rig,
+    server: &impl Deployment,
     load: Load,
     length: Duration,
 ) -> anyhow::Result<Measured> {
@@ -172,14 +172,14 @@ async fn measure_delivery(
     // Nchan accepts a socket before it has subscribed for it in Redis.
     sleep(Duration::from_millis(300)).await;
     let measured = measure(server, load, &ledger, length).await;
-    // Time for the last pong, so that the next bot on this store is replayed nothing.
+    // The last pong needs time to arrive, or the next bot on this store would get a replay.
     sleep(Duration::from_millis(100)).await;
     measured
 }
 
-/// Webhooks to a bot that answers each through the provider.
+/// Measures round trips: a webhook reaches a bot, which answers it through the provider.
 async fn measure_echo(
-    server: &impl Rig,
+    server: &impl Deployment,
     conversations: usize,
     length: Duration,
 ) -> anyhow::Result<Measured> {

@@ -16,7 +16,7 @@ use crate::bots::{Bots, Role};
 use crate::http::{self, Connection};
 use crate::ledger::{Ledger, Stage};
 use crate::report::{Table, Target, verdict};
-use crate::servers::{API_KEY, Kind, Rig, Server};
+use crate::servers::{API_KEY, Deployment, Kind, Server};
 use crate::{senders, webhook};
 
 const UPDATES: usize = 1000;
@@ -56,7 +56,7 @@ pub async fn batch(plan: &Plan) -> anyhow::Result<()> {
     Ok(())
 }
 
-/// `length` of this byte, without holding them.
+/// Streams `length` copies of a byte, without holding them all in memory.
 fn repeated(byte: u8, length: usize) -> impl stream::Stream<Item = Result<Bytes, Infallible>> {
     let block = Bytes::from(vec![byte; 1 << 16]);
     stream::iter(

@@ -13,7 +13,7 @@ use crate::http::Connection;
 use crate::ledger::{Ledger, Stage};
 use crate::report::{Table, Target, ratio, verdict};
 use crate::senders::{self, Load, Pace};
-use crate::servers::{Kind, Rig, Server};
+use crate::servers::{Deployment, Kind, Server};
 use crate::webhook::phone;
 
 const SOCKETS: usize = 10_000;
@@ -84,7 +84,8 @@ pub async fn idle(plan: &Plan) -> anyhow::Result<()> {
     }
     for _ in plan.turns(&[Kind::Replyline]) {
         let (mut server, urls) = with_widget_urls(SOCKETS).await?;
-        // A new process, so that the sockets cannot hide in memory that the set-up has freed.
+        // The server is restarted, or the sockets would reuse memory that the set-up has freed and
+        // seem to cost less.
         server.crash_and_restart().await?;
         table.add(WIDGETS, [kib_each(&server, urls).await?]);
     }

@@ -9,12 +9,13 @@ use crate::bots::{Bots, Role};
 use crate::ledger::{Ledger, Stage};
 use crate::report::{Table, Target, figure, ratio, verdict};
 use crate::senders::{self, Load};
-use crate::servers::{Kind, Rig, Server};
+use crate::servers::{Deployment, Kind, Server};
 
-/// The default `idle_conversation`, and time for the allocator to hand memory back.
+/// This covers the default `idle_conversation`, and time for the allocator to hand memory back.
 const UNTIL_IDLE: Duration = Duration::from_secs(45);
 
-/// Stores messages with no bot there, then replays them. Gives the rate and the growth in MB.
+/// Stores messages while no bot is connected, then replays them. Returns the replay's rate and its
+/// growth in memory, in MB.
 async fn fill_and_replay(
     server: &mut Server,
     messages: usize,
@@ -22,7 +23,8 @@ async fn fill_and_replay(
 ) -> anyhow::Result<[f64; 2]> {
     let ledger = Ledger::through(Stage::Consumer);
     senders::preload(server.address, &ledger, messages, conversations).await?;
-    // A new process, so that the replay cannot hide in memory that the filling has freed.
+    // The server is restarted, or the replay would reuse memory that the filling has freed and seem
+    // to cost less.
     sleep(Duration::from_secs(2)).await;
     server.crash_and_restart().await?;
     let before = server.resident_mb();
@@ -85,7 +87,7 @@ pub async fn large(plan: &Plan) -> anyhow::Result<()> {
     for kind in turns {
         let run = measure_delivery(&full, everywhere, plan.measure).await?;
         table.add(rows[0], [run.per_second, run.cpu_micros_each]);
-        // Its indexes catch up now, not during the other's run.
+        // This server's indexes catch up now, so that they take no CPU from the next server's run.
         sleep(Duration::from_secs(2)).await;
         let run = measure_delivery(&Server::start(kind).await?, FLAT_OUT, plan.measure).await?;
         table.add(rows[1], [run.per_second, run.cpu_micros_each]);

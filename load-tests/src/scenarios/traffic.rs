@@ -16,7 +16,8 @@ fn durable_peers<const N: usize>(table: &Table<N>, column: usize) -> impl Iterat
         .filter_map(move |peer| table.median(peer.name(), column))
 }
 
-/// A peer whose run fails its check gets two more tries, and that is said. Replyline gets none.
+/// Measures one run. A peer whose run fails its check gets two more tries, which the output
+/// mentions. Replyline gets only one.
 async fn deliver(kind: Kind, load: Load, plan: &Plan) -> anyhow::Result<Measured> {
     let mut tries_left = if kind == Kind::Replyline { 0 } else { 2 };
     loop {

@@ -12,7 +12,7 @@ use crate::ledger::{Ledger, Stage};
 use crate::receiver;
 use crate::report::{Table, Target, ratio, verdict};
 use crate::senders::{self, Load, Pace};
-use crate::servers::{API_KEY, Kind, Rig, Server};
+use crate::servers::{API_KEY, Deployment, Kind, Server};
 
 async fn manage(server: &Server, method: Method, path: &str, body: Value) -> anyhow::Result<Value> {
     let url = format!("http://{}/api/v1/webhooks/{path}", server.address);
@@ -23,7 +23,8 @@ async fn manage(server: &Server, method: Method, path: &str, body: Value) -> any
     Ok(request.send().await?.error_for_status()?.json().await?)
 }
 
-/// It leads to the provider's port, which these runs have no other use for. Returns its id.
+/// Adds a webhook and returns its id. It points at the provider's port, which these runs do not
+/// otherwise use.
 async fn add_webhook(server: &Server, is_active: bool) -> anyhow::Result<String> {
     let url = format!("http://127.0.0.1:{}/", server.provider_port());
     let made = manage(
@@ -54,7 +55,8 @@ pub async fn rate(plan: &Plan) -> anyhow::Result<()> {
         let ledger = Ledger::through(Stage::Consumer);
         let receiving = receive(&server, &ledger)?;
         add_webhook(&server, true).await?;
-        // Without a bound, the rate would be that of a relay that stores more than it delivers.
+        // Without a bound on outstanding messages, the rate would count messages that are stored
+        // but not yet delivered.
         let load = Load {
             pace: Pace::Outstanding(1000),
             ..FLAT_OUT
@@ -90,7 +92,8 @@ pub async fn backlog(plan: &Plan) -> anyhow::Result<()> {
         let ledger = Ledger::through(Stage::Consumer);
         let id = add_webhook(&server, false).await?;
         senders::preload(server.address, &ledger, messages, FLAT_OUT.conversations).await?;
-        // A new process, so that the backlog cannot hide in memory that the filling has freed.
+        // The server is restarted, or the backlog would reuse memory that the filling has freed and
+        // seem to cost less.
         sleep(Duration::from_secs(2)).await;
         server.crash_and_restart().await?;
         sleep(Duration::from_secs(1)).await;
@@ -102,7 +105,7 @@ pub async fn backlog(plan: &Plan) -> anyhow::Result<()> {
         let ((), down) = peak_memory(&server, sleep(Duration::from_secs(3))).await;
 
         let _receiving = receive(&server, &ledger)?;
-        // That cuts short the wait for the first retry.
+        // Switching the webhook off and on cuts short the wait for its first retry.
         switch(false).await?;
         switch(true).await?;
         let start = Instant::now();

@@ -1,4 +1,5 @@
-//! The account of a soak run. It forgets a message that has been everywhere, so its size stays bounded.
+//! A record of a soak run's messages. It forgets a message that has reached every destination,
+//! so its size stays bounded.
 
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
@@ -6,41 +7,41 @@ use std::time::{Duration, Instant};
 use anyhow::{Context, bail, ensure};
 
 /// A message that is still on its way after this long counts as lost.
-const PATIENCE: Duration = Duration::from_secs(60);
+const WAIT_LIMIT: Duration = Duration::from_secs(60);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Place {
+pub enum Destination {
     Bot,
     Webhook,
     InboxSocket,
     Provider,
     ReplyStatus,
     DeliveryStatus,
-    /// The only place with no order to keep.
+    /// Downloads are the only destination whose order is not checked.
     Download,
 }
 
-const PLACES: usize = Place::Download as usize + 1;
+const DESTINATIONS: usize = Destination::Download as usize + 1;
 
-struct Entry {
+struct SoakEntry {
     conversation: usize,
     sent_at: Instant,
-    due_at: Vec<Place>,
+    due_at: Vec<Destination>,
 }
 
-pub struct Ledger {
+pub struct SoakLedger {
     opened: usize,
-    on_their_way: BTreeMap<usize, Entry>,
-    /// By conversation and place.
-    latest: Vec<[Option<usize>; PLACES]>,
+    on_their_way: BTreeMap<usize, SoakEntry>,
+    /// The latest message seen, for each conversation and destination.
+    latest: Vec<[Option<usize>; DESTINATIONS]>,
 }
 
-impl Ledger {
+impl SoakLedger {
     pub fn new(conversations: usize) -> Self {
         Self {
             opened: 0,
             on_their_way: BTreeMap::new(),
-            latest: vec![[None; PLACES]; conversations],
+            latest: vec![[None; DESTINATIONS]; conversations],
         }
     }
 
@@ -49,9 +50,9 @@ impl Ledger {
         self.opened
     }
 
-    /// A conversation's messages must be posted one at a time.
-    pub fn open(&mut self, conversation: usize, due_at: Vec<Place>) {
-        let entry = Entry {
+    /// Records a new message. A conversation's messages must be posted one at a time.
+    pub fn open(&mut self, conversation: usize, due_at: Vec<Destination>) {
+        let entry = SoakEntry {
             conversation,
             sent_at: Instant::now(),
             due_at,
@@ -60,24 +61,26 @@ impl Ledger {
         self.opened += 1;
     }
 
-    /// Returns the message's conversation.
-    pub fn saw(&mut self, place: Place, number: usize) -> anyhow::Result<usize> {
+    /// Records that a message has reached a destination, and returns the message's conversation.
+    pub fn saw(&mut self, destination: Destination, number: usize) -> anyhow::Result<usize> {
         ensure!(
             number < self.opened,
-            "message {number} was never sent, at {place:?}"
+            "message {number} was never sent, at {destination:?}"
         );
         let entry = (self.on_their_way.get_mut(&number))
-            .filter(|entry| entry.due_at.contains(&place))
-            .with_context(|| format!("message {number} came twice or unasked, at {place:?}"))?;
-        entry.due_at.retain(|due| *due != place);
+            .filter(|entry| entry.due_at.contains(&destination))
+            .with_context(|| {
+                format!("message {number} came twice or unasked, at {destination:?}")
+            })?;
+        entry.due_at.retain(|due| *due != destination);
         let conversation = entry.conversation;
         if entry.due_at.is_empty() {
             self.on_their_way.remove(&number);
         }
-        let before = self.latest[conversation][place as usize].replace(number);
+        let before = self.latest[conversation][destination as usize].replace(number);
         ensure!(
-            place == Place::Download || before < Some(number),
-            "message {number} came out of order, at {place:?}"
+            destination == Destination::Download || before < Some(number),
+            "message {number} came out of order, at {destination:?}"
         );
         Ok(conversation)
     }
@@ -90,16 +93,16 @@ impl Ledger {
         self.opened - self.outstanding()
     }
 
-    /// Where the oldest message on its way has yet to come.
-    pub fn furthest_behind(&self) -> Vec<Place> {
+    /// Returns the destinations that the oldest outstanding message has yet to reach.
+    pub fn furthest_behind(&self) -> Vec<Destination> {
         let oldest = self.on_their_way.values().next();
         oldest.map_or(Vec::new(), |entry| entry.due_at.clone())
     }
 
     pub fn check_for_loss(&self, now: Instant) -> anyhow::Result<()> {
         match self.on_their_way.first_key_value() {
-            Some((number, entry)) if now - entry.sent_at > PATIENCE => bail!(
-                "message {number} did not reach {:?} in {PATIENCE:?}; {} are on their way",
+            Some((number, entry)) if now - entry.sent_at > WAIT_LIMIT => bail!(
+                "message {number} did not reach {:?} in {WAIT_LIMIT:?}; {} are on their way",
                 entry.due_at,
                 self.outstanding()
             ),
@@ -114,13 +117,13 @@ mod tests {
 
     /// Messages 0 and 1 are in one conversation, and 2 is in another.
     fn verdict(arrivals: &[usize]) -> String {
-        let mut ledger = Ledger::new(2);
+        let mut ledger = SoakLedger::new(2);
         for conversation in [0, 0, 1] {
-            ledger.open(conversation, vec![Place::Bot]);
+            ledger.open(conversation, vec![Destination::Bot]);
         }
         (arrivals.iter())
-            .try_for_each(|number| ledger.saw(Place::Bot, *number).map(drop))
-            .and_then(|()| ledger.check_for_loss(Instant::now() + PATIENCE * 2))
+            .try_for_each(|number| ledger.saw(Destination::Bot, *number).map(drop))
+            .and_then(|()| ledger.check_for_loss(Instant::now() + WAIT_LIMIT * 2))
             .map_or_else(|fault| fault.to_string(), |()| "sound".into())
     }
 

@@ -14,18 +14,19 @@ use tokio::task::JoinSet;
 use tokio::time::{sleep, sleep_until};
 use tokio_tungstenite::tungstenite::Message;
 
-use super::ledger::{Ledger, Place};
+use super::ledger::{Destination, SoakLedger};
 use super::visitors;
 use crate::bots::{self, Socket};
 use crate::http::Connection;
-use crate::servers::{Rig, Server};
+use crate::servers::{Deployment, Server};
 use crate::webhook::{self, number_of};
 use crate::{files, inbox, receiver, senders};
 
 const SENDERS: usize = 50;
-/// A multiple of `SENDERS`, so that each has one sender.
+/// This is a multiple of `SENDERS`, so that each conversation has one sender.
 const CONVERSATIONS: usize = 10_000;
-/// Senders wait at this many messages on their way, so a rate counts only what every party keeps up with.
+/// Senders pause while this many messages are outstanding, so a measured rate is one that every
+/// party keeps up with.
 const MAX_OUTSTANDING: usize = 5000;
 const STATUSES_A_WEBHOOK: usize = 100;
 
@@ -37,12 +38,20 @@ fn has_file(number: usize) -> bool {
     number % 100 == 1
 }
 
-fn places_of(number: usize) -> Vec<Place> {
-    let mut places = vec![Place::Bot, Place::Webhook, Place::InboxSocket];
+fn destinations_of(number: usize) -> Vec<Destination> {
+    let mut places = vec![
+        Destination::Bot,
+        Destination::Webhook,
+        Destination::InboxSocket,
+    ];
     if is_answered(number) {
-        places.extend([Place::Provider, Place::ReplyStatus, Place::DeliveryStatus]);
+        places.extend([
+            Destination::Provider,
+            Destination::ReplyStatus,
+            Destination::DeliveryStatus,
+        ]);
     }
-    places.extend(has_file(number).then_some(Place::Download));
+    places.extend(has_file(number).then_some(Destination::Download));
     places
 }
 
@@ -56,7 +65,7 @@ pub struct Heard {
 
 pub struct Mix {
     pub address: SocketAddr,
-    pub ledger: RefCell<Ledger>,
+    pub ledger: RefCell<SoakLedger>,
     pub last_heard: RefCell<Option<Heard>>,
     pub visits: Cell<usize>,
     pub inbox_requests: Cell<usize>,
@@ -68,40 +77,41 @@ impl Mix {
     pub async fn start(server: &Server) -> anyhow::Result<(Rc<Self>, [JoinSet<()>; 3])> {
         let mix = Rc::new(Self {
             address: server.address,
-            ledger: RefCell::new(Ledger::new(CONVERSATIONS)),
+            ledger: RefCell::new(SoakLedger::new(CONVERSATIONS)),
             last_heard: RefCell::default(),
             visits: Cell::default(),
             inbox_requests: Cell::default(),
             fault: RefCell::default(),
         });
-        let witness = |place| {
+        let witness = |destination| {
             let mix = mix.clone();
-            move |number| mix.note(mix.saw(place, number))
+            move |number| mix.note(mix.saw(destination, number))
         };
-        let provider = receiver::provider(server.provider_port(), witness(Place::Provider))?;
-        let subscriber = receiver::subscriber(server.address, witness(Place::Webhook)).await?;
+        let provider = receiver::provider(server.provider_port(), witness(Destination::Provider))?;
+        let subscriber =
+            receiver::subscriber(server.address, witness(Destination::Webhook)).await?;
         let url = format!("{}&events=messages,statuses", server.socket_url());
         let bot = bots::connect(&url, 32 * 1024).await?;
         let inbox = inbox::socket(server.address, 0).await?;
         let mut parties = JoinSet::new();
         let own = mix.clone();
         parties.spawn_local(async move {
-            // The ledger's bound on messages on their way bounds both channels.
+            // Both channels are bounded in practice, by the limit on outstanding messages.
             let (links, links_due) = unbounded_channel();
             let (sends, sends_due) = unbounded_channel();
             own.note(tokio::try_join!(
-                own.be_bot(bot, links, sends),
+                own.run_bot(bot, links, sends),
                 own.download_files(links_due),
                 own.post_statuses(sends_due),
                 own.watch_inbox(inbox),
-                visitors::come_and_go(&own),
+                visitors::run_short_lived_clients(&own),
             ));
         });
         Ok((mix, [provider, subscriber, parties]))
     }
 
-    fn saw(&self, place: Place, number: usize) -> anyhow::Result<usize> {
-        self.ledger.borrow_mut().saw(place, number)
+    fn saw(&self, destination: Destination, number: usize) -> anyhow::Result<usize> {
+        self.ledger.borrow_mut().saw(destination, number)
     }
 
     fn note<T>(&self, outcome: anyhow::Result<T>) {
@@ -110,7 +120,7 @@ impl Mix {
         }
     }
 
-    /// Ends only with the first fault of any party, or with a lost message.
+    /// Returns only when some party fails or a message is lost.
     pub async fn first_fault(&self) -> anyhow::Error {
         loop {
             self.note(self.ledger.borrow().check_for_loss(Instant::now()));
@@ -144,7 +154,7 @@ impl Mix {
                 let number = self.ledger.borrow().opened();
                 self.ledger
                     .borrow_mut()
-                    .open(conversation, places_of(number));
+                    .open(conversation, destinations_of(number));
                 let request = if has_file(number) {
                     webhook::with_file(number, conversation)
                 } else {
@@ -158,12 +168,12 @@ impl Mix {
         while self.ledger.borrow().outstanding() > 0 {
             sleep(Duration::from_millis(10)).await;
         }
-        // Long enough for a late repeat to show.
+        // This pause is long enough for a late duplicate to arrive and be noticed.
         sleep(Duration::from_millis(300)).await;
         self.fault.take().map_or(Ok(()), Err)
     }
 
-    async fn be_bot(
+    async fn run_bot(
         &self,
         mut socket: Socket,
         links: UnboundedSender<(usize, String)>,
@@ -183,7 +193,7 @@ impl Mix {
                     let id = text("/conversationId")?;
                     self.last_heard.replace(Some(Heard {
                         number,
-                        conversation: self.saw(Place::Bot, number)?,
+                        conversation: self.saw(Destination::Bot, number)?,
                         conversation_id: id.into(),
                     }));
                     if has_file(number) {
@@ -200,12 +210,12 @@ impl Mix {
                 "reply_status" => {
                     ensure!(data["success"] == true, "a reply failed: {frame}");
                     let conversation =
-                        self.saw(Place::ReplyStatus, number_of(&data["requestId"])?)?;
+                        self.saw(Destination::ReplyStatus, number_of(&data["requestId"])?)?;
                     sends.send((text("/messageId")?.into(), conversation))?;
                 }
                 "message_status" => {
                     let number = receiver::number_of_send(text("/messageId")?)?;
-                    self.saw(Place::DeliveryStatus, number)?;
+                    self.saw(Destination::DeliveryStatus, number)?;
                 }
                 "connected" | "caught_up" => {}
                 _ => bail!("the bot got {frame}"),
@@ -224,12 +234,12 @@ impl Mix {
                 status == 200 && is_right,
                 "message {number} has a wrong file, with status {status}"
             );
-            self.saw(Place::Download, number)?;
+            self.saw(Destination::Download, number)?;
         }
         Ok(())
     }
 
-    /// One webhook at a time, so that the statuses have an order to check.
+    /// Posts delivery statuses one webhook at a time, so that they have an order to check.
     async fn post_statuses(
         &self,
         mut sends: UnboundedReceiver<(String, usize)>,
@@ -244,14 +254,14 @@ impl Mix {
 
     async fn watch_inbox(&self, mut socket: Socket) -> anyhow::Result<()> {
         loop {
-            // Its frames are large, so they are searched and not parsed.
+            // The inbox's frames are large, so they are searched rather than parsed.
             let frame = bots::next_text(&mut socket)
                 .await
                 .context("the inbox's socket")?;
             if frame.contains(r#""incoming_messages""#) {
                 let number =
                     webhook::number_in(frame.as_bytes()).context("no number in the text")?;
-                self.saw(Place::InboxSocket, number)?;
+                self.saw(Destination::InboxSocket, number)?;
             }
         }
     }

@@ -10,7 +10,7 @@ use anyhow::ensure;
 use clap::Args;
 use tokio::time::sleep_until;
 
-use self::ledger::Place;
+use self::ledger::Destination;
 use self::mix::Mix;
 use crate::report::{Target, figure, verdict};
 use crate::scenarios::{FLAT_MB, FLAT_OUT_WARM_UP};
@@ -19,7 +19,7 @@ use crate::servers::{ADMIN, Kind, Server};
 const PEAK_LENGTH: Duration = Duration::from_secs(8);
 const FLAT_DESCRIPTORS: f64 = 20.0;
 const LONGEST_SAMPLE_GAP: Duration = Duration::from_secs(3);
-/// The samples divide into tenths and into quarters.
+/// The number of samples is a multiple of this, so that they divide into tenths and into quarters.
 const SAMPLES_MULTIPLE: usize = 20;
 
 #[derive(Args)]
@@ -37,7 +37,7 @@ struct Sample {
     resident_mb: f64,
     descriptors: f64,
     outstanding: f64,
-    furthest_behind: Vec<Place>,
+    furthest_behind: Vec<Destination>,
 }
 
 fn mean(samples: &[Sample], of: fn(&Sample) -> f64) -> f64 {

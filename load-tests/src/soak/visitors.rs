@@ -1,4 +1,4 @@
-//! Those who come and go during a soak run: widgets, bots that only listen, and a user of the inbox.
+//! The short-lived clients of a soak run: widgets, bots that only listen, and a user of the inbox.
 
 use std::time::Duration;
 
@@ -13,13 +13,14 @@ use crate::{bots, inbox};
 
 const WIDGETS: usize = 20;
 const BROWSING_PAUSE: Duration = Duration::from_millis(600);
-/// A passing bot hears the whole account, so it is away for most of the time.
+/// How long a short-lived bot stays away. It receives the whole account's traffic, so it is
+/// connected only briefly.
 const BOT_ABSENCE: Duration = Duration::from_millis(400);
 
-/// Ends only with a fault.
-pub async fn come_and_go(mix: &Mix) -> anyhow::Result<()> {
-    let widgets = try_join_all((0..WIDGETS).map(|_| be_widgets(mix)));
-    tokio::try_join!(widgets, be_passing_bots(mix), browse_inbox(mix)).map(drop)
+/// Runs the short-lived clients, and returns only when one of them fails.
+pub async fn run_short_lived_clients(mix: &Mix) -> anyhow::Result<()> {
+    let widgets = try_join_all((0..WIDGETS).map(|_| run_widgets(mix)));
+    tokio::try_join!(widgets, run_short_lived_bots(mix), browse_inbox(mix)).map(drop)
 }
 
 async fn last_heard(mix: &Mix) -> Heard {
@@ -63,7 +64,7 @@ async fn visit(
     Ok(())
 }
 
-async fn be_widgets(mix: &Mix) -> anyhow::Result<()> {
+async fn run_widgets(mix: &Mix) -> anyhow::Result<()> {
     loop {
         let id = last_heard(mix).await.conversation_id;
         let path = format!("/v1/conversations/{id}/token");
@@ -77,8 +78,8 @@ async fn be_widgets(mix: &Mix) -> anyhow::Result<()> {
     }
 }
 
-async fn be_passing_bots(mix: &Mix) -> anyhow::Result<()> {
-    // Narrowed, so that they do not move the key's position.
+async fn run_short_lived_bots(mix: &Mix) -> anyhow::Result<()> {
+    // These bots are narrowed to one number, so that they do not move the key's position.
     let url = format!("{}&poolNumberId=main", socket_url(mix.address));
     loop {
         visit(mix, &url, Duration::from_millis(200), None).await?;

@@ -7,8 +7,10 @@ use reqwest::Method;
 use crate::support::contract::DOCUMENTS;
 use crate::support::*;
 
-/// A request, and its status for an app, a user, another account's admin, and the admin, who ask in that order.
-/// The chat is assigned to someone in neither's group. `-` is a request without a body.
+/// Each row is a request, and its status for an app, a user, another account's admin and the admin,
+/// who send it in that order.
+/// The chat is assigned to someone who shares no group with the app or the user. `-` means that the
+/// request has no body.
 const TABLE: &str = r#"
 GET    users                          -                                    200 200 200 200
 POST   users                          {"username":"made$who"}              403 403 201 201
@@ -90,11 +92,11 @@ GET    plugins/read_only_data?type=google -                                200 2
 async fn every_route_answers_each_role_and_another_account_as_it_should() {
     let (relay, admin) = Relay::with_team(QUICK_RETRIES).await;
     let hook = Receiver::start();
-    let owner = relay.hire(&admin, "owner", "admin").await;
-    let spare = relay.hire(&admin, "spare", "app").await;
+    let owner = relay.add_user(&admin, "owner", "admin").await;
+    let spare = relay.add_user(&admin, "spare", "app").await;
     let callers = [
-        relay.hire(&admin, "app", "app").await,
-        relay.hire(&admin, "user", "user").await,
+        relay.add_user(&admin, "app", "app").await,
+        relay.add_user(&admin, "user", "user").await,
         relay.signed_in("foe").await,
         admin.clone(),
     ];
@@ -102,7 +104,7 @@ async fn every_route_answers_each_role_and_another_account_as_it_should() {
     relay
         .receive([relay.meta.message_with(CUSTOMER, "image", File::png())])
         .await;
-    let widget = relay.holder(
+    let widget = relay.user_with_token(
         &relay
             .token(&string(&bot.message().await["conversationId"]), 600)
             .await,
@@ -148,7 +150,10 @@ async fn every_route_answers_each_role_and_another_account_as_it_should() {
         let cells: Vec<_> = row.split_whitespace().collect();
         let method = cells[0].parse::<Method>().unwrap();
         let path = fill(cells[1]);
-        let outsiders = [(relay.holder("unknown"), "401"), (widget.clone(), "403")];
+        let outsiders = [
+            (relay.user_with_token("unknown"), "401"),
+            (widget.clone(), "403"),
+        ];
         Answer::to(relay.request(method.clone(), &format!("/api/v1/{path}")))
             .await
             .expect(403);
@@ -214,8 +219,8 @@ async fn every_route_answers_each_role_and_another_account_as_it_should() {
 #[tokio::test]
 async fn each_reach_holds_on_lists_counts_searches_and_the_other_dialects() {
     let (relay, admin) = Relay::with_team("").await;
-    let user = relay.hire(&admin, "user", "user").await;
-    let mate = relay.hire(&admin, "mate", "user").await;
+    let user = relay.add_user(&admin, "user", "user").await;
+    let mate = relay.add_user(&admin, "mate", "user").await;
     let chats = [
         ("15550000001", &user.id),
         ("15550000002", &mate.id),
@@ -307,12 +312,12 @@ async fn each_reach_holds_on_lists_counts_searches_and_the_other_dialects() {
 #[tokio::test]
 async fn a_media_link_works_without_a_token_until_its_user_loses_the_chat() {
     let (relay, admin) = Relay::with_team("").await;
-    let user = relay.hire(&admin, "user", "user").await;
+    let user = relay.add_user(&admin, "user", "user").await;
     let mut socket = user.socket().await;
     relay
         .receive([relay.meta.message_with(CUSTOMER, "image", File::png())])
         .await;
-    let link = string(&socket.news().await["messages"][0]["image"]["link"]);
+    let link = string(&socket.next_payload().await["messages"][0]["image"]["link"]);
     assert_eq!(Answer::to(relay.http.get(&link)).await.bytes, PNG);
     Answer::to(relay.http.get(format!("{link}x")))
         .await
@@ -334,8 +339,8 @@ async fn a_media_link_works_without_a_token_until_its_user_loses_the_chat() {
 async fn of_two_users_who_take_a_chat_at_once_one_wins_and_the_other_is_told() {
     let (relay, admin) = Relay::with_team("").await;
     let users = [
-        relay.hire(&admin, "first", "user").await,
-        relay.hire(&admin, "second", "user").await,
+        relay.add_user(&admin, "first", "user").await,
+        relay.add_user(&admin, "second", "user").await,
     ];
     relay.customer_says(CUSTOMER, "Hi").await;
     let answers =
@@ -368,7 +373,7 @@ async fn of_two_users_who_take_a_chat_at_once_one_wins_and_the_other_is_told() {
 #[tokio::test]
 async fn a_users_token_gains_nothing_in_another_dialect() {
     let (relay, admin) = Relay::with_team("").await;
-    let user = relay.hire(&admin, "user", "user").await;
+    let user = relay.add_user(&admin, "user", "user").await;
     let mut bot = relay.bot().await;
     assert_eq!(
         relay

@@ -148,7 +148,7 @@ async fn a_cookie_needs_its_csrf_token_and_is_good_nowhere_else() {
         .await
         .expect(401);
     relay
-        .holder(cookies.rsplit('=').next().unwrap())
+        .user_with_token(cookies.rsplit('=').next().unwrap())
         .try_get("chats")
         .await
         .expect(401);
@@ -190,7 +190,7 @@ async fn the_providers_key_signs_in_only_where_an_account_asks_for_it() {
 #[tokio::test]
 async fn deactivating_a_user_ends_their_tokens_sockets_and_cookies() {
     let (relay, admin) = Relay::with_team("").await;
-    let user = relay.hire(&admin, "leaver", "user").await;
+    let user = relay.add_user(&admin, "leaver", "user").await;
     let (cookies, _) = browser_session(&relay, "leaver").await;
     let mut socket = user.socket().await;
     let mut bot = relay.socket(&format!("apiKey={}", user.token)).await;
@@ -231,7 +231,7 @@ async fn deactivating_a_user_ends_their_tokens_sockets_and_cookies() {
 #[tokio::test]
 async fn users_change_their_details_and_password_but_not_their_rights() {
     let (relay, admin) = Relay::with_team("").await;
-    let user = relay.hire(&admin, "clerk", "user").await;
+    let user = relay.add_user(&admin, "clerk", "user").await;
     let elsewhere = relay.signed_in("clerk").await;
     let path = format!("users/{}", user.id);
     let whole = with(user.get(&path).await, json!({ "first_name": "Front" }));

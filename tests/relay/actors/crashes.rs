@@ -63,7 +63,7 @@ async fn kill_9_during_a_burst_loses_nothing_that_got_200() {
         "the kills came during the bursts"
     );
 
-    // Meta now repeats everything; each message must end up there exactly once.
+    // Meta now repeats every webhook, and each message must end up in the log exactly once.
     relay.receive(posted.clone()).await;
     let all = relay.connect("&after=0").await.replay().await;
     assert_eq!(all.len(), posted.len());
@@ -155,7 +155,7 @@ async fn a_send_that_outlasts_the_drain_is_reported_pending_and_goes_out_later()
         "do not send it again",
     );
 
-    // A start without its number leaves it waiting.
+    // If the relay starts without the send's number, the send stays queued.
     relay.edit_settings(r#""main""#, r#""renamed""#);
     relay.start_again().await;
     relay.edit_settings(r#""renamed""#, r#""main""#);

@@ -32,7 +32,7 @@ async fn only_a_pong_moves_the_position() {
     assert_eq!(bot.answer_ping().await, "1");
     relay.customer_says(CUSTOMER, "swallowed").await;
     bot.message().await;
-    // A pong that nobody asked for.
+    // This pong answers no ping, so it must not confirm anything.
     bot.stream.send(Message::Pong("3".into())).await.unwrap();
     relay.until_position(KEY, 1).await;
     drop(bot);
@@ -176,7 +176,7 @@ async fn a_keys_first_connection_replays_at_most_24_hours() {
         each(&relay.connect("").await.messages(2).await, "text"),
         ["3", "4"]
     );
-    // Nothing was confirmed, and the place holds however long the key stays away.
+    // Nothing was confirmed, and the key keeps its position however long it stays away.
     age(3 * 24 * 60, 5).await;
     assert_eq!(
         each(&relay.connect("").await.replay().await, "text"),
@@ -205,7 +205,7 @@ async fn a_cut_log_is_announced_with_a_gap() {
 
 #[tokio::test]
 async fn a_socket_that_stops_reading_loses_nothing_and_holds_up_nobody() {
-    // About 32 MB of frames: far more than the queue and the system's buffers hold.
+    // These make about 32 MB of frames, far more than the queue and the system's buffers hold.
     const BATCHES: usize = 40;
     const EACH: usize = 50;
     let relay = Relay::start().await;

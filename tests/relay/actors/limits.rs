@@ -1,4 +1,4 @@
-//! What happens at each bound.
+//! What happens at each limit on sockets, frames, requests and queues.
 
 use futures_util::future::join_all;
 use futures_util::{SinkExt, StreamExt};

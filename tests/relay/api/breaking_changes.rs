@@ -7,9 +7,9 @@ use std::collections::BTreeSet;
 use crate::support::contract::DOCUMENTS;
 use crate::support::*;
 
-/// Who writes the value.
+/// The side that writes a value, which decides whether a change to its schema breaks clients.
 #[derive(Clone, Copy, PartialEq)]
-enum By {
+enum Writer {
     Client,
     Relay,
 }
@@ -28,7 +28,7 @@ fn resolve<'a>(document: &'a Value, value: &'a Value) -> &'a Value {
     })
 }
 
-/// With `allOf` merged in.
+/// Returns a schema with its `allOf` parts merged in.
 fn flat(document: &Value, schema: &Value) -> Value {
     let schema = resolve(document, schema);
     let mut all = json!({ "properties": {}, "required": [] });
@@ -49,7 +49,7 @@ fn flat(document: &Value, schema: &Value) -> Value {
     all
 }
 
-/// A value, or the values of a list.
+/// Returns the items of a list, or a single value, as a set.
 fn set(value: &Value) -> BTreeSet<String> {
     let single = Some(value).filter(|value| !value.is_null() && !value.is_array());
     items(value).chain(single).map(Value::to_string).collect()
@@ -61,8 +61,8 @@ struct Comparison<'a> {
 }
 
 impl Comparison<'_> {
-    fn schema(&self, old: &Value, new: &Value, by: By, place: &str) -> Vec<String> {
-        // Deeper than any that does not hold itself.
+    fn schema(&self, old: &Value, new: &Value, by: Writer, place: &str) -> Vec<String> {
+        // Only a recursive schema is nested this deeply, so the comparison stops here.
         if old.is_null() || place.matches('.').count() > 10 {
             return Vec::new();
         }
@@ -75,7 +75,7 @@ impl Comparison<'_> {
         let mut check = |holds: bool, what: &str| {
             breaks.extend((!holds).then(|| format!("{place}: `{what}` has changed")))
         };
-        let (written, read) = if by == By::Client {
+        let (written, read) = if by == Writer::Client {
             (&old, &new)
         } else {
             (&new, &old)
@@ -96,7 +96,7 @@ impl Comparison<'_> {
             values(&new).is_empty() || values(&old).is_subset(&values(&new)),
             "enum",
         );
-        if by == By::Client {
+        if by == Writer::Client {
             check(values(&new).is_empty() || !values(&old).is_empty(), "enum");
             for (bound, sign) in [
                 ("maximum", 1.0),
@@ -144,7 +144,7 @@ impl Comparison<'_> {
         breaks
     }
 
-    fn body(&self, old: &Value, new: &Value, by: By, place: &str) -> Vec<String> {
+    fn body(&self, old: &Value, new: &Value, by: Writer, place: &str) -> Vec<String> {
         let old = resolve(self.old, old);
         let new = resolve(self.new, new);
         if !old.is_null() && new.is_null() {
@@ -166,7 +166,7 @@ impl Comparison<'_> {
         &self,
         old: &Value,
         new: &Value,
-        (asks, answers): (By, By),
+        (asks, answers): (Writer, Writer),
         path: &str,
     ) -> Vec<String> {
         let mut breaks = Vec::new();
@@ -213,8 +213,8 @@ fn breaks(old: &Value, new: &Value) -> Vec<String> {
     let comparison = Comparison { old, new };
     let mut breaks = Vec::new();
     for (part, roles) in [
-        ("paths", (By::Client, By::Relay)),
-        ("webhooks", (By::Relay, By::Client)),
+        ("paths", (Writer::Client, Writer::Relay)),
+        ("webhooks", (Writer::Relay, Writer::Client)),
     ] {
         breaks.extend(
             members(&old[part])
@@ -229,13 +229,17 @@ fn breaks(old: &Value, new: &Value) -> Vec<String> {
         breaks.extend(comparison.schema(
             &channel["bindings"]["ws"]["query"],
             &now["bindings"]["ws"]["query"],
-            By::Client,
+            Writer::Client,
             name,
         ));
         for (kind, frame) in members(&channel["messages"]) {
             let is_sent = items(&old["sentByClients"])
                 .any(|sent| sent["$ref"] == format!("#/channels/{name}/messages/{kind}"));
-            let by = if is_sent { By::Client } else { By::Relay };
+            let by = if is_sent {
+                Writer::Client
+            } else {
+                Writer::Relay
+            };
             breaks.extend(comparison.schema(
                 &frame["payload"],
                 &now["messages"][kind]["payload"],

@@ -23,7 +23,7 @@ async fn the_demo_shows_a_round_trip_and_its_next_steps_work() {
         );
         assert_eq!(printed.contains("Password"), is_first_start);
 
-        // The suggested commands, exactly as printed.
+        // The commands that the demo suggests are run exactly as printed.
         let steps = &printed[printed.find("  export").unwrap()..printed.find("For a bot").unwrap()];
         let answered = async || {
             let mut shell = tokio::process::Command::new("sh");

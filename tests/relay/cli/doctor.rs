@@ -2,7 +2,7 @@
 
 use crate::support::*;
 
-/// Whether it found no fault, and its report.
+/// Runs `replyline doctor`. Returns whether it found no fault, and its report.
 async fn doctor(relay: &Relay) -> (bool, String) {
     let mut process = Process::start(&mut relay.command(&["doctor"]));
     let is_well = process.exit().await.success();
@@ -33,7 +33,7 @@ fn section<'a>(report: &'a str, subject: &str) -> &'a str {
     &rest[..end.unwrap().0]
 }
 
-/// With one account, since the fake has one app.
+/// Prepares correct settings in which every number is acme's, since the fake Meta has only one app.
 async fn set_up(relay: &Relay) -> String {
     let url = format!("http://{}", relay.address);
     relay.add_settings(&format!("public_url = '{url}/'"));

@@ -17,7 +17,7 @@ async fn pair_with(setup: Setup) -> (Relay, Relay) {
     (first, second)
 }
 
-/// With a lease that no pause of a busy test machine outlasts.
+/// Starts two nodes whose leases outlast any pause of a busy test machine.
 async fn pair() -> (Relay, Relay) {
     pair_with(Setup {
         cluster: Some("stop_notice = '0s'"),
@@ -64,7 +64,7 @@ async fn a_webhook_is_served_by_one_node_and_then_by_the_survivor() {
     b.receive([aged_text(CUSTOMER, "2", DAY - 10 * MINUTE)])
         .await;
     let expiring = "subscription.service_window.expiring";
-    assert_eq!(receiver.gists(4).await, ["0", "1", "2", expiring]);
+    assert_eq!(receiver.summaries(4).await, ["0", "1", "2", expiring]);
 
     receiver.usually(Reaction::Status(500));
     b.receive(["3", "4"].map(|words| text(CUSTOMER, words)))
@@ -73,7 +73,7 @@ async fn a_webhook_is_served_by_one_node_and_then_by_the_survivor() {
         .await;
     a.process.kill().await;
     receiver.usually(Reaction::Status(200));
-    assert_eq!(receiver.gists(6).await[3..], [expiring, "3", "4"]);
+    assert_eq!(receiver.summaries(6).await[3..], [expiring, "3", "4"]);
 }
 
 #[tokio::test]
@@ -85,13 +85,13 @@ async fn one_inbox_is_served_by_two_nodes() {
     })
     .await;
     let admin = a.signed_in("boss").await;
-    let near = a.hire(&admin, "near", "user").await;
-    let far = a.hire(&admin, "far", "user").await;
-    let far_on_b = b.holder(&far.token);
+    let near = a.add_user(&admin, "near", "user").await;
+    let far = a.add_user(&admin, "far", "user").await;
+    let far_on_b = b.user_with_token(&far.token);
     let mut socket = far_on_b.socket().await;
     a.customer_says(CUSTOMER, "Where is my parcel?").await;
     assert_eq!(
-        words_of(&socket.news().await["incoming_messages"][0]),
+        words_of(&socket.next_payload().await["incoming_messages"][0]),
         "Where is my parcel?"
     );
     assert_eq!(
@@ -111,7 +111,7 @@ async fn one_inbox_is_served_by_two_nodes() {
     );
     let winner = if one.status == 200 { &near.id } else { &far.id };
     assert_eq!(
-        &socket.news().await["chat_assignment"]["assigned_to_user_set"]["id"],
+        &socket.next_payload().await["chat_assignment"]["assigned_to_user_set"]["id"],
         winner
     );
 
@@ -347,7 +347,7 @@ async fn a_node_frozen_past_its_lease_loses_its_work_and_repeats_none_of_it() {
     release.cancel();
     a.process.signal("CONT").await;
 
-    // It learns what became of both, and the outcome that was unknown is corrected.
+    // The node that was frozen learns what became of both sends, and corrects the unknown outcome.
     assert_eq!(
         [
             &frozen.status().await["success"],
@@ -394,7 +394,7 @@ async fn a_group_spans_nodes_and_a_rolling_restart_drops_nothing() {
     })
     .await;
     let mut members = [a.member("bots").await, b.member("bots").await];
-    share_out(&b, &mut members).await;
+    until_rebalanced(&b, &mut members).await;
     let conversation = a.latest_conversation().await;
     let release = a.meta.hold("last words");
     let [mut leaving, mut staying] = members;
@@ -421,7 +421,7 @@ async fn a_group_spans_nodes_and_a_rolling_restart_drops_nothing() {
 #[tokio::test]
 async fn nodes_that_start_together_migrate_once_and_show_one_first_key() {
     let folder = tempfile::TempDir::new().unwrap();
-    let shared = Shared::create().await;
+    let shared = SharedServices::create().await;
     std::fs::write(
         folder.path().join("relay.toml"),
         format!("listen = '127.0.0.1:0'{}", shared.settings("")),
@@ -509,13 +509,13 @@ async fn one_command_copies_a_sqlite_installation_with_its_ids_keys_and_position
         .post_as(KEY, "/v1/media/upload", json!({ "data": base64(PNG) }))
         .await
         .expect(200);
-    let shared = Shared::create().await;
+    let shared = SharedServices::create().await;
     relay.edit_settings("# end", &shared.settings("lease = '1s'"));
     assert_mentions(
         &Process::fail(&mut relay.command(&["copy-to-postgres"])).await,
         "already running",
     );
-    // Killed, so that the last message is not yet in the indexes.
+    // The relay is killed, so that the last message is not yet in the indexes.
     let unseen = text(OTHER_CUSTOMER, "unseen");
     relay.receive([unseen.clone()]).await;
     relay.process.kill().await;

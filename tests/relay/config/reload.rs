@@ -1,4 +1,4 @@
-//! SIGHUP.
+//! Reloading the settings on SIGHUP.
 
 use crate::support::payloads::*;
 use crate::support::*;

@@ -3,7 +3,7 @@
 use crate::support::payloads::{DAY, MINUTE, aged_text};
 use crate::support::*;
 
-/// Both deadlines of every window come now, as if a day had passed.
+/// Makes both deadlines of every window due now, as if a day had passed.
 async fn let_a_day_pass(relay: &mut Relay) {
     relay.stop().await;
     relay
@@ -50,18 +50,18 @@ async fn each_fires_once_a_window_and_a_new_message_resets_both() {
     relay
         .receive([aged_text(CUSTOMER, "newer", DAY - 55 * MINUTE)])
         .await;
-    assigned.taken(5).await;
+    assigned.accepted(5).await;
     relay.customer_says(CUSTOMER, "fresh").await;
-    assigned.taken(6).await;
+    assigned.accepted(6).await;
     let_a_day_pass(&mut relay).await;
-    assigned.taken(7).await;
+    assigned.accepted(7).await;
     relay.restart().await;
     relay.customer_says(CUSTOMER, "end").await;
 
     let expiring = "subscription.service_window.expiring";
     let closed = "subscription.service_window.closed";
     assert_eq!(
-        assigned.gists(8).await,
+        assigned.summaries(8).await,
         [
             "first", expiring, "older", "newer", expiring, "fresh", closed, "end"
         ]

@@ -61,7 +61,7 @@ async fn a_backup_made_while_serving_restores_onto_either_backend() {
         new.until_pending(&conversation, 0).await;
         let restored = new.history(&conversation).await;
         assert_eq!(restored[..2], history);
-        // Either may have gone out after the backup.
+        // Either send may have gone out after the backup was made, so both outcomes are unknown.
         assert_eq!(each(&restored[2..], "status"), ["unknown", "unknown"]);
         assert_eq!(new.download(&key, &image["media"]).await.bytes, PNG);
         assert_eq!(

@@ -8,8 +8,8 @@ use std::path::Path;
 use crate::support::payloads::*;
 use crate::support::*;
 
-/// Members that depend on when they are asked for.
-const PASSING: [&str; 8] = [
+/// The members whose values depend on the time of the request.
+const TIME_DEPENDENT: [&str; 8] = [
     "windowOpen",
     "chatWindowRemainingTime",
     "active",
@@ -42,13 +42,13 @@ async fn ask(relay: &Relay, key: &str, path: &str) -> Value {
     }
 }
 
-/// A later build may add members.
+/// Asserts that `now` has all that `then` had. A later build may add members.
 fn assert_holds(now: &Value, then: &Value, place: &str) {
     match (now, then) {
         (Value::Object(now), Value::Object(then)) => {
             for (name, value) in then
                 .iter()
-                .filter(|(name, _)| !PASSING.contains(&name.as_str()))
+                .filter(|(name, _)| !TIME_DEPENDENT.contains(&name.as_str()))
             {
                 assert_holds(
                     now.get(name).unwrap_or(&"(missing)".into()),
@@ -83,7 +83,7 @@ async fn record(backend: Backend, folder: &Path) {
     };
     let mut relay = Relay::start_with(setup).await;
     let admin = relay.signed_in("boss").await;
-    let colleague = relay.hire(&admin, "colleague", "user").await;
+    let colleague = relay.add_user(&admin, "colleague", "user").await;
     let key = relay.run(&["keys", "create", "--account", "acme"]).await;
     let mut member = relay.member("bots").await;
     relay

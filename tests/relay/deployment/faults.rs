@@ -10,7 +10,7 @@ use tokio::process::Command;
 use crate::support::payloads::*;
 use crate::support::*;
 
-/// All that the relay says to these bytes before it closes the connection.
+/// Sends these bytes, and returns all that the relay answers before it closes the connection.
 async fn answer_to(relay: &Relay, bytes: &str) -> String {
     let mut stream = TcpStream::connect(relay.address).await.unwrap();
     let mut answer = Vec::new();

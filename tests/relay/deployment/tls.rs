@@ -15,7 +15,7 @@ async fn webhooks_sockets_and_files_pass_through_nginx_over_tls() {
     let mut relay = Relay::start().await;
     relay.add_settings("trusted_proxies = ['127.0.0.1']");
     relay.restart().await;
-    // Below the ports that other tests are given.
+    // The port is below the range from which the system gives ports to the other tests.
     let port = std::iter::repeat_with(|| rand::random_range(12_000..14_000))
         .find(|port| TcpListener::bind(("127.0.0.1", *port)).is_ok())
         .unwrap();

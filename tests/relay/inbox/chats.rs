@@ -8,7 +8,7 @@ use crate::support::*;
 #[tokio::test]
 async fn each_user_has_unread_counts_of_their_own_which_outlast_a_crash() {
     let (mut relay, admin) = Relay::with_team("").await;
-    let user = relay.hire(&admin, "user", "user").await;
+    let user = relay.add_user(&admin, "user", "user").await;
     let messages = [30, 20, 10].map(|age| payloads::aged_text(CUSTOMER, &age.to_string(), age));
     relay.receive(messages.clone()).await;
     admin.say(CUSTOMER, "Ours").await.expect(201);
@@ -34,8 +34,8 @@ async fn each_user_has_unread_counts_of_their_own_which_outlast_a_crash() {
     relay.kill_and_restart().await;
     assert_eq!(
         [
-            unread(&relay.holder(&user.token)).await,
-            unread(&relay.holder(&admin.token)).await
+            unread(&relay.user_with_token(&user.token)).await,
+            unread(&relay.user_with_token(&admin.token)).await
         ],
         [2, 1]
     );
@@ -322,8 +322,8 @@ async fn a_messages_tag_goes_on_its_chat_and_both_keep_a_history() {
 async fn neither_a_merge_nor_a_late_message_marks_what_was_not_received() {
     const BSUID: &str = "US.1234567890";
     let (relay, admin) = Relay::with_team("").await;
-    let first = relay.hire(&admin, "first", "user").await;
-    let both = relay.hire(&admin, "both", "user").await;
+    let first = relay.add_user(&admin, "first", "user").await;
+    let both = relay.add_user(&admin, "both", "user").await;
     relay
         .receive([CUSTOMER, BSUID, CUSTOMER].map(|from| payloads::text(from, "Hi")))
         .await;
@@ -365,7 +365,7 @@ async fn neither_a_merge_nor_a_late_message_marks_what_was_not_received() {
 #[tokio::test]
 async fn chats_are_filtered_by_tag_and_by_having_no_owner_within_what_the_user_may_read() {
     let (relay, admin) = Relay::with_team("").await;
-    let user = relay.hire(&admin, "user", "user").await;
+    let user = relay.add_user(&admin, "user", "user").await;
     let tag = admin.post("tags", json!({ "name": "VIP" })).await;
     let chats = ["15550000001", "15550000002", "15550000003"];
     for chat in chats {
@@ -384,7 +384,7 @@ async fn chats_are_filtered_by_tag_and_by_having_no_owner_within_what_the_user_m
         (&admin, format!("{tagged}&unassigned=1"), vec![chats[1]]),
         (&admin, format!("{tagged}&search=0000001"), vec![chats[0]]),
         (&user, tagged.clone(), vec![chats[1]]),
-        (&relay.holder(RIVAL_KEY), tagged.clone(), vec![]),
+        (&relay.user_with_token(RIVAL_KEY), tagged.clone(), vec![]),
     ] {
         assert_eq!(
             each(&who.results(&format!("chats/?{query}")).await, "wa_id"),

@@ -4,7 +4,7 @@ use reqwest::Method;
 
 use crate::support::*;
 
-struct Desk {
+struct Team {
     relay: Relay,
     admin: User,
     bot: User,
@@ -13,11 +13,11 @@ struct Desk {
     group: Value,
 }
 
-impl Desk {
+impl Team {
     async fn open() -> Self {
         let (relay, admin) = Relay::with_team(QUICK_RETRIES).await;
-        let bot = relay.hire(&admin, "filter", "app").await;
-        let person = relay.hire(&admin, "agent", "user").await;
+        let bot = relay.add_user(&admin, "filter", "app").await;
+        let person = relay.add_user(&admin, "agent", "user").await;
         let tag = admin.post("tags", json!({ "name": "Agent needed" })).await["id"].take();
         let group = admin.group_named("Regular user").await;
         Self {
@@ -89,7 +89,7 @@ impl Desk {
         );
     }
 
-    /// The bot is reached by its webhook.
+    /// Takes a chat from the bot to a person, with the bot receiving its messages by webhook.
     async fn walk_through(&self, hello: Value, before_tagging: impl AsyncFnOnce()) {
         let hook = Receiver::start();
         let only_assigned = json!({
@@ -100,7 +100,7 @@ impl Desk {
         });
         self.bot.post("waba_webhooks", only_assigned).await;
         self.relay.receive([hello]).await;
-        let message = &hook.taken(2).await[1].body["assigned_messages"][0];
+        let message = &hook.accepted(2).await[1].body["assigned_messages"][0];
         assert_eq!(words_of(message), "Hello");
         assert_eq!(self.person.get("chats").await["count"], 0);
         self.bot
@@ -116,7 +116,7 @@ impl Desk {
             .await;
         self.person_takes_over().await;
 
-        // Handing it back shows that nothing else was on its way to the bot.
+        // Assigning the chat back to the bot shows that no other event was on its way to the bot.
         self.admin.assign(CUSTOMER, &self.bot.id).await.expect(200);
         let is_back =
             |delivery: &Delivery| delivery.body["chat_assignment"]["done_by"]["username"] == "boss";
@@ -142,31 +142,31 @@ impl Desk {
 
 #[tokio::test]
 async fn a_spam_filter_hands_over_by_the_default_rules() {
-    let desk = Desk::open().await;
-    desk.add_rules().await;
-    desk.walk_through(payloads::text(CUSTOMER, "Hello"), async || {})
+    let team = Team::open().await;
+    team.add_rules().await;
+    team.walk_through(payloads::text(CUSTOMER, "Hello"), async || {})
         .await;
 }
 
 #[tokio::test]
 async fn a_spam_filter_hands_over_by_a_custom_engine() {
-    let desk = Desk::open().await;
+    let team = Team::open().await;
     let engine = Receiver::start();
     let hello = payloads::text(CUSTOMER, "Hello");
-    desk.use_engine(&engine).await;
+    team.use_engine(&engine).await;
     let answer = |assignment| Reaction::Body(json!({ "assignment": [assignment] }).to_string());
     engine.on(
         "",
         [answer(
-            json!({ "message_id": hello["id"], "user": desk.bot.id }),
+            json!({ "message_id": hello["id"], "user": team.bot.id }),
         )],
     );
     let to_group = answer(json!({
         "chat_id": CUSTOMER,
-        "group": desk.group,
+        "group": team.group,
         "group_assign_method": "let_group_decide",
     }));
-    desk.walk_through(hello, async || {
+    team.walk_through(hello, async || {
         engine.until_count(2).await;
         engine.on("", [Reaction::Status(200), to_group]);
     })
@@ -185,46 +185,46 @@ async fn a_spam_filter_hands_over_by_a_custom_engine() {
 
 #[tokio::test]
 async fn a_spam_filter_on_the_bots_socket_hands_over_too() {
-    let desk = Desk::open().await;
-    desk.add_rules().await;
-    let mut bot = desk
+    let team = Team::open().await;
+    team.add_rules().await;
+    let mut bot = team
         .relay
-        .socket(&format!("apiKey={}", desk.bot.token))
+        .socket(&format!("apiKey={}", team.bot.token))
         .await;
-    let mut others = desk.relay.bot().await;
+    let mut others = team.relay.bot().await;
     bot.replay().await;
-    desk.relay.customer_says(CUSTOMER, "Hello").await;
+    team.relay.customer_says(CUSTOMER, "Hello").await;
     let conversation = string(&bot.message().await["conversationId"]);
     assert_eq!(
         bot.ask_text(&conversation, "How may I help?").await["success"],
         true
     );
-    desk.bot
-        .post("chat_tagging", json!({ "tag": desk.tag, "chat": CUSTOMER }))
+    team.bot
+        .post("chat_tagging", json!({ "tag": team.tag, "chat": CUSTOMER }))
         .await;
-    desk.person_takes_over().await;
+    team.person_takes_over().await;
     assert_eq!(
         bot.ask_text(&conversation, "Beep").await["code"],
         "FORBIDDEN"
     );
 
-    desk.admin
+    team.admin
         .delete(&format!(
             "rules/{}",
-            desk.admin.results("rules").await[0]["id"]
+            team.admin.results("rules").await[0]["id"]
         ))
         .await;
-    desk.relay.customer_says(OTHER_CUSTOMER, "For anyone").await;
+    team.relay.customer_says(OTHER_CUSTOMER, "For anyone").await;
     assert_eq!(others.message().await["text"], "For anyone");
 }
 
 #[tokio::test]
 async fn a_message_arrives_whatever_the_engine_does_and_the_fault_is_shown() {
-    let desk = Desk::open().await;
+    let team = Team::open().await;
     let engine = Receiver::start();
-    desk.use_engine(&engine).await;
+    team.use_engine(&engine).await;
     let stranger = json!({
-        "assignment": [{ "chat_id": CUSTOMER, "user": desk.relay.signed_in("foe").await.id }],
+        "assignment": [{ "chat_id": CUSTOMER, "user": team.relay.signed_in("foe").await.id }],
     });
     let reactions = [
         Reaction::Status(500),
@@ -233,14 +233,14 @@ async fn a_message_arrives_whatever_the_engine_does_and_the_fault_is_shown() {
         Reaction::Hold(Default::default()),
     ];
     engine.on("", reactions);
-    let mut bot = desk.relay.bot().await;
+    let mut bot = team.relay.bot().await;
     for text in numbered(4) {
-        desk.relay.customer_says(CUSTOMER, &text).await;
+        team.relay.customer_says(CUSTOMER, &text).await;
         assert_eq!(bot.message().await["text"], text);
     }
     let faults = eventually("the faults", async || {
         Some(each(
-            list(&desk.admin.get("rule_engine").await["recent_faults"]),
+            list(&team.admin.get("rule_engine").await["recent_faults"]),
             "error",
         ))
         .filter(|all| all.len() == 4)
@@ -254,20 +254,20 @@ async fn a_message_arrives_whatever_the_engine_does_and_the_fault_is_shown() {
     ]) {
         assert_mentions(fault, words);
     }
-    desk.admin.delete("rule_engine").await;
-    assert_eq!(desk.admin.get("rule_engine").await["type"], "default");
+    team.admin.delete("rule_engine").await;
+    assert_eq!(team.admin.get("rule_engine").await["type"], "default");
 }
 
 #[tokio::test]
 async fn a_message_that_waits_for_the_engine_survives_a_crash() {
-    let mut desk = Desk::open().await;
+    let mut team = Team::open().await;
     let engine = Receiver::start();
-    desk.use_engine(&engine).await;
+    team.use_engine(&engine).await;
     let _held = engine.hold("");
-    desk.relay.customer_says(CUSTOMER, "Hello").await;
+    team.relay.customer_says(CUSTOMER, "Hello").await;
     engine.until_count(1).await;
-    desk.relay.kill_and_restart().await;
-    let mut bot = desk.relay.connect("&after=0").await;
+    team.relay.kill_and_restart().await;
+    let mut bot = team.relay.connect("&after=0").await;
     let message = match bot.replay().await.pop() {
         Some(message) => message,
         None => bot.message().await,
@@ -277,30 +277,30 @@ async fn a_message_that_waits_for_the_engine_survives_a_crash() {
 
 #[tokio::test]
 async fn a_groups_active_members_take_turns() {
-    let desk = Desk::open().await;
-    let second = desk.relay.hire(&desk.admin, "second", "user").await;
-    let gone = desk.relay.hire(&desk.admin, "gone", "user").await;
-    desk.admin
+    let team = Team::open().await;
+    let second = team.relay.add_user(&team.admin, "second", "user").await;
+    let gone = team.relay.add_user(&team.admin, "gone", "user").await;
+    team.admin
         .patch(&format!("users/{}", gone.id), json!({ "is_active": false }))
         .await
         .expect(200);
-    let rule = desk
+    let rule = team
         .admin
-        .post("rules", json!({ "group": desk.group }))
+        .post("rules", json!({ "group": team.group }))
         .await;
-    desk.admin
+    team.admin
         .patch(
             &format!("rules/{}", rule["id"]),
             json!({ "group_assign_method": "round_robin" }),
         )
         .await
         .expect(200);
-    desk.relay
+    team.relay
         .receive((0..4).map(|n| payloads::text(&format!("1555000000{n}"), "Hi")))
         .await;
     assert_eq!(
         each(
-            &desk.person.results("chats/?assigned_to_me=true").await,
+            &team.person.results("chats/?assigned_to_me=true").await,
             "wa_id"
         ),
         ["15550000002", "15550000000"]
@@ -313,34 +313,34 @@ async fn a_groups_active_members_take_turns() {
 
 #[tokio::test]
 async fn rules_stop_passing_a_chat_back_and_forth() {
-    let desk = Desk::open().await;
-    let other_tag = desk.admin.post("tags", json!({ "name": "Back" })).await["id"].take();
-    for (tag, user) in [(&desk.tag, &desk.person), (&other_tag, &desk.bot)] {
-        desk.admin
+    let team = Team::open().await;
+    let other_tag = team.admin.post("tags", json!({ "name": "Back" })).await["id"].take();
+    for (tag, user) in [(&team.tag, &team.person), (&other_tag, &team.bot)] {
+        team.admin
             .post("rules", json!({ "tag": tag, "user": user.id }))
             .await;
     }
-    desk.relay.customer_says(CUSTOMER, "Hi").await;
-    for tag in [&desk.tag, &other_tag].repeat(8) {
-        let tagging = desk
+    team.relay.customer_says(CUSTOMER, "Hi").await;
+    for tag in [&team.tag, &other_tag].repeat(8) {
+        let tagging = team
             .admin
             .post("chat_tagging", json!({ "tag": tag, "chat": CUSTOMER }))
             .await;
-        desk.admin
+        team.admin
             .delete(&format!("chat_tagging/{}", tagging["id"]))
             .await;
     }
-    assert_eq!(desk.admin.get("chat_assignment_events").await["count"], 10);
-    desk.relay.process.logged("too often").await;
+    assert_eq!(team.admin.get("chat_assignment_events").await["count"], 10);
+    team.relay.process.logged("too often").await;
 }
 
 #[tokio::test]
 async fn a_chat_is_free_for_the_people_once_its_bot_is_taken_over_or_deactivated() {
-    let desk = Desk::open().await;
-    desk.add_rules().await;
-    let conversation = desk.relay.conversation_with(CUSTOMER).await;
-    desk.relay.customer_says(OTHER_CUSTOMER, "Hello").await;
-    desk.bot
+    let team = Team::open().await;
+    team.add_rules().await;
+    let conversation = team.relay.conversation_with(CUSTOMER).await;
+    team.relay.customer_says(OTHER_CUSTOMER, "Hello").await;
+    team.bot
         .call(
             Method::POST,
             &format!("conversations/{conversation}/takeover"),
@@ -348,24 +348,24 @@ async fn a_chat_is_free_for_the_people_once_its_bot_is_taken_over_or_deactivated
         )
         .await
         .expect(200);
-    desk.relay.customer_says(CUSTOMER, "Anyone?").await;
+    team.relay.customer_says(CUSTOMER, "Anyone?").await;
     assert_eq!(
-        each(&desk.bot.results("chats").await, "wa_id"),
+        each(&team.bot.results("chats").await, "wa_id"),
         [OTHER_CUSTOMER]
     );
     assert_eq!(
-        each(&desk.person.results("chats").await, "wa_id"),
+        each(&team.person.results("chats").await, "wa_id"),
         [CUSTOMER]
     );
-    desk.admin
+    team.admin
         .patch(
-            &format!("users/{}", desk.bot.id),
+            &format!("users/{}", team.bot.id),
             json!({ "is_active": false }),
         )
         .await
         .expect(200);
     for chat in [CUSTOMER, OTHER_CUSTOMER] {
-        desk.person.assign(chat, &desk.person.id).await.expect(200);
-        desk.person.say(chat, "Here").await.expect(201);
+        team.person.assign(chat, &team.person.id).await.expect(200);
+        team.person.say(chat, "Here").await.expect(201);
     }
 }

@@ -24,7 +24,7 @@ async fn search_ignores_case_and_accents_in_any_script_and_has_no_syntax() {
         r#"say "a" OR b* NEAR(c) 100%_"#,
     ];
     let mut bot = relay.bot().await;
-    // More chats than are searched one by one.
+    // These are more chats than the relay would search one by one.
     relay
         .receive((0..300).map(|n| payloads::text(&format!("1555100{n:04}"), "filler")))
         .await;

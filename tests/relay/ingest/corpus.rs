@@ -22,7 +22,7 @@ fn payload_files() -> Vec<PathBuf> {
     files
 }
 
-/// No outside address may stay in what is posted.
+/// Replaces every URL with a local one, so that no payload makes the relay call an outside address.
 fn replace_urls(value: &mut Value, local: &str) {
     match value {
         Value::String(text) if text.contains("://") => *text = local.into(),
@@ -43,7 +43,7 @@ fn items<'a>(value: &'a mut Value, name: &str) -> impl Iterator<Item = &'a mut V
 }
 
 /// Points a payload at our number, and returns its customer messages, each with a fresh id.
-fn adopt(payload: &mut Value) -> Vec<Value> {
+fn retarget(payload: &mut Value) -> Vec<Value> {
     let mut customer_messages = Vec::new();
     for entry in items(payload, "entry") {
         entry["id"] = "900".into();
@@ -73,7 +73,7 @@ async fn every_payload_gets_200_and_every_customer_message_reaches_the_bot() {
         Answer::to(relay.hook_request("rival", RIVAL_SECRET, payload.to_string()))
             .await
             .expect(200);
-        let expected = adopt(&mut payload);
+        let expected = retarget(&mut payload);
         relay.webhook(&payload).await;
         for sent in expected {
             let received = bot.message().await;
@@ -114,8 +114,9 @@ async fn every_payload_gets_200_and_every_customer_message_reaches_the_bot() {
     }
 }
 
-/// Meta's file forbids further members in one half of an `allOf`, which would forbid the other half.
-fn open_halves(schemas: &mut Value) {
+/// Allows further members in each half of an `allOf`. Meta's schema forbids them in one half, which
+/// would forbid the members of the other.
+fn allow_more_members(schemas: &mut Value) {
     for schema in schemas.as_object_mut().unwrap().values_mut() {
         items(schema, "allOf")
             .for_each(|half| drop(half.as_object_mut().unwrap().remove("additionalProperties")));
@@ -128,7 +129,7 @@ async fn what_we_send_is_valid_by_metas_openapi_file() {
     let text = std::fs::read_to_string(root.join("meta-openapi/business-messaging-api_v23.0.yaml"))
         .unwrap();
     let mut metas: Value = serde_norway::from_str(&text).unwrap();
-    open_halves(&mut metas["components"]["schemas"]);
+    allow_more_members(&mut metas["components"]["schemas"]);
     let validator = |route: &str| {
         let body = &metas["paths"][format!("/{{Version}}/{route}")]["post"]["requestBody"];
         let schema = &body["content"]["application/json"]["schema"];
@@ -141,7 +142,7 @@ async fn what_we_send_is_valid_by_metas_openapi_file() {
     let relay = Relay::start().await;
     let conversation = json!({ "conversationId": relay.conversation_with(CUSTOMER).await });
     let mut messages = samples::every_kind(&json!("wamid.1"));
-    // The file has no word of these two.
+    // Meta's schema does not describe these two kinds of message.
     messages.retain(|message| {
         !["cta_url", "location_request_message"]
             .iter()

@@ -253,7 +253,8 @@ async fn echoes_history_and_standby_are_stored_and_open_no_window_and_reach_no_b
     );
     relay.send(&conversation, "too early").await.expect(403);
 
-    // The conversation is handed over, and the same message comes as our own.
+    // Once the conversation is handed over to this app, the same message arrives as an ordinary
+    // one.
     relay.receive([copy]).await;
     assert_eq!(
         each(&relay.connect("").await.replay().await, "text"),

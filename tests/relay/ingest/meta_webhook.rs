@@ -30,7 +30,8 @@ async fn the_handshake_echoes_the_challenge_for_this_accounts_token_only() {
 async fn a_message_reaches_the_bot_in_the_pipes_shape() {
     let relay = Relay::start().await;
     let mut bot = relay.bot().await;
-    // Escapes and spaces that would change if the signature were checked on re-encoded JSON.
+    // The body has escapes and spaces that would change if the relay re-encoded the JSON before it
+    // checked the signature.
     let body = r#"{ "entry": [{"id":"900","changes":[{"field":"messages","value":{
         "metadata":{"phone_number_id":"1001"},
         "contacts":[{"wa_id":"1","profile":{"name":"Other"}},

@@ -28,7 +28,7 @@ async fn upload(relay: &Relay, key: &str, mime_type: &str, bytes: Vec<u8>) -> An
     Answer::to(request.multipart(Form::new().part("file", part))).await
 }
 
-/// The last call's member of this kind, and the file that it names.
+/// Returns the member of this kind in the last call to the provider, and the file that it names.
 fn last_sent(relay: &Relay, kind: &str) -> (Value, File) {
     let part = relay.meta.calls().pop().unwrap().body[kind].take();
     let file = relay.meta.file(&part["id"]);

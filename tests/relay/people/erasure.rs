@@ -16,7 +16,7 @@ async fn erase(relay: &Relay, key: &str, who: &str) -> Answer {
     .await
 }
 
-/// Those of the words that are anywhere in the data folder or the database.
+/// Returns the words that can still be found anywhere in the data folder or the database.
 async fn traces(relay: &Relay, words: &[&'static str]) -> Vec<&'static str> {
     let mut all = match &relay.shared {
         Some(shared) => shared.dump().await,
@@ -117,7 +117,7 @@ async fn a_person_is_exported_whole_and_then_erased_from_everywhere() {
 
     let token = relay.token(&conversation, 600).await;
     let mut widget = relay.socket(&format!("token={token}")).await;
-    let colleague = relay.hire(&admin, "colleague", "user").await;
+    let colleague = relay.add_user(&admin, "colleague", "user").await;
     for (key, status) in [(RIVAL_KEY, 404), (&token, 403), (&colleague.token, 403)] {
         relay
             .get_as(key, &format!("/v1/people/{CUSTOMER}/export"))
@@ -151,7 +151,7 @@ async fn a_person_is_exported_whole_and_then_erased_from_everywhere() {
     };
     eventually("every trace to go", is_clean).await;
 
-    // A provider's repeat does not bring them back, but a new message does.
+    // A repeated webhook does not bring the erased person back, but a new message does.
     relay
         .receive([
             first,
@@ -199,7 +199,7 @@ async fn old_copies_go_also_after_a_crash() {
     })
     .await;
     relay.customer_says(CUSTOMER, "xylophone").await;
-    // As a backup does, this keeps the write-ahead log from being emptied.
+    // An open reader keeps the write-ahead log from being emptied, as a running backup does.
     let reader = rusqlite::Connection::open(relay.folder.path().join("data/replyline.db")).unwrap();
     reader
         .set_db_config(

@@ -1,4 +1,4 @@
-//! One person stays one conversation, and replies go to who they are now.
+//! A person keeps one conversation as their ids change, and replies go to their current id.
 
 use crate::support::payloads::*;
 use crate::support::*;

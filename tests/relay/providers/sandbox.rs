@@ -315,14 +315,17 @@ async fn ageing_closes_the_window_for_a_running_bot_and_for_good_and_the_frames_
     let screen = format!("/v1/sandbox/phone?from={CUSTOMER}");
     let phone = relay.get(&screen).await;
     assert_eq!(phone["readThrough"], message["messageId"]);
-    let gist = |frame: &Value| {
+    let summary = |frame: &Value| {
         let inner: Value = serde_json::from_str(&string(&frame["text"])).unwrap();
         format!("{} {}", string(&frame["direction"]), string(&inner["type"]))
     };
     let reply = "from_bot whatsapp_reply";
     let status = "to_bot reply_status";
     assert_eq!(
-        list(&phone["frames"]).iter().map(gist).collect::<Vec<_>>(),
+        list(&phone["frames"])
+            .iter()
+            .map(summary)
+            .collect::<Vec<_>>(),
         [
             "to_bot whatsapp_message",
             reply,

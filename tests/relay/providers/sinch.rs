@@ -38,7 +38,8 @@ fn receipt(id: &str, status: &str, more: Value) -> Value {
     })
 }
 
-/// With a bot, and the id of a conversation whose window is open.
+/// Starts a fake Sinch and a relay. Also returns a bot, and the id of a conversation whose window
+/// is open.
 async fn start() -> (FakeSinch, Socket, String) {
     let sinch = FakeSinch::start().await;
     let mut bot = sinch
@@ -204,7 +205,7 @@ async fn each_callback_becomes_our_event() {
         "unsupported_callback"
     );
 
-    // Our own Conversation API tells these just as Sinch did.
+    // The relay's own Conversation API reports these events just as Sinch did.
     for (kind, data, ours) in [
         (
             "WHATS_APP_QUALITY_RATING_CHANGED",
@@ -235,7 +236,7 @@ async fn each_callback_becomes_our_event() {
             ours
         );
         assert_eq!(
-            receiver.taken(1).await[0].body["channel_event_notification"],
+            receiver.accepted(1).await[0].body["channel_event_notification"],
             notification
         );
     }
@@ -422,7 +423,7 @@ async fn receipts_in_any_order_never_move_a_send_backwards_and_settle_an_unknown
 #[tokio::test]
 async fn the_token_is_shared_and_renewed_and_faults_are_told_apart() {
     let (sinch, mut bot, id) = start().await;
-    let mut send = async |change: fn(&mut fakes::sinch::Record)| {
+    let mut send = async |change: fn(&mut fakes::sinch::SinchState)| {
         change(&mut sinch.record.lock());
         let status = bot.ask_text(&id, "Hi").await;
         (
@@ -446,7 +447,7 @@ async fn the_token_is_shared_and_renewed_and_faults_are_told_apart() {
         send(|record| record.faults.push_back(400)).await,
         ("SEND_FAILED".into(), 1)
     );
-    let withdraw = |record: &mut fakes::sinch::Record| {
+    let withdraw = |record: &mut fakes::sinch::SinchState| {
         record.tokens[0] = "withdrawn".into();
         record.token_seconds = 0;
     };

@@ -1,10 +1,14 @@
-//! What is past its time goes, and those who had not read it are told.
+//! Expired data is removed, and consumers that had not read it are told of the gap.
 
 use crate::support::payloads::*;
 use crate::support::*;
 
 /// Makes all that is stored three days old, and starts the relay again with these settings.
-async fn three_days_on(relay: &mut Relay, retention: &str, later: impl AsyncFnOnce(&Relay)) {
+async fn restart_three_days_later(
+    relay: &mut Relay,
+    retention: &str,
+    later: impl AsyncFnOnce(&Relay),
+) {
     relay.restart().await;
     for (table, column) in [("events", "created_at"), ("media", "used_at")] {
         relay
@@ -47,7 +51,7 @@ async fn every_kind_of_consumer_is_told_of_the_gap_and_history_stays() {
     relay
         .receive(numbered(450).iter().map(|n| text(CUSTOMER, n)))
         .await;
-    three_days_on(&mut relay, "events = '2d'", async |relay| {
+    restart_three_days_later(&mut relay, "events = '2d'", async |relay| {
         relay.customer_says(CUSTOMER, "new").await
     })
     .await;
@@ -96,7 +100,7 @@ async fn old_messages_go_with_their_files_and_search_entries_and_a_late_repeat_s
     drop(bot);
     let conversation = relay.latest_conversation().await;
     relay.send(&conversation, "old answer").await.expect(200);
-    three_days_on(&mut relay, "messages = '2d'", async |relay| {
+    restart_three_days_later(&mut relay, "messages = '2d'", async |relay| {
         relay.customer_says(CUSTOMER, "aubergine again").await
     })
     .await;
@@ -138,7 +142,7 @@ async fn an_old_file_goes_and_its_message_says_so() {
             .await
             .expect(200)
     };
-    three_days_on(&mut relay, "media = '2d'", upload).await;
+    restart_three_days_later(&mut relay, "media = '2d'", upload).await;
     eventually("the file to go", async || {
         (relay.download(KEY, &old["media"]).await.status == 404).then_some(())
     })
@@ -163,7 +167,7 @@ async fn what_was_read_but_not_taken_is_told_as_a_gap_too() {
     member.messages(3).await;
     member.close().await;
     relay.until_hook(&hook, |hook| hook["waiting"] == 3).await;
-    three_days_on(&mut relay, "messages = '2d'", async |_| {}).await;
+    restart_three_days_later(&mut relay, "messages = '2d'", async |_| {}).await;
     until_none(&relay, "messages").await;
 
     let mut member = relay.connect("&group=bots").await;
@@ -177,7 +181,7 @@ async fn what_was_read_but_not_taken_is_told_as_a_gap_too() {
             receiver
                 .requests()
                 .into_iter()
-                .filter(|delivery| delivery.gist() == "log.gap"),
+                .filter(|delivery| delivery.summary() == "log.gap"),
         )
     };
     eventually("a gap to be tried again", async || {
@@ -203,7 +207,7 @@ async fn a_send_that_outwaits_later_messages_keeps_its_idempotency_key() {
     relay.customer_says(CUSTOMER, "later").await;
     relay.edit_settings("id = \"main\"", "id = 'away'");
     relay.kill_and_restart().await;
-    three_days_on(&mut relay, "messages = '2d'", async |_| {}).await;
+    restart_three_days_later(&mut relay, "messages = '2d'", async |_| {}).await;
     until_none(&relay, "messages WHERE text = 'later'").await;
     assert_eq!(
         relay

@@ -256,7 +256,7 @@ async fn an_http_agent_replies_in_its_answer() {
     relay
         .receive([relay.meta.message_with(CUSTOMER, "image", File::png())])
         .await;
-    let asked = receiver.taken(6).await.pop().unwrap().body;
+    let asked = receiver.accepted(6).await.pop().unwrap().body;
     assert_eq!(asked["phone_number"], "+15559876543");
     assert_eq!(
         Answer::to(relay.http.get(string(&asked["image"])))
@@ -273,7 +273,7 @@ async fn a_callback_reaches_its_conversation_while_that_is_the_agents() {
     let receiver = Receiver::start();
     own_agent(&relay, &receiver).await;
     let conversation = relay.conversation_with(CUSTOMER).await;
-    let url = string(&receiver.taken(1).await[0].body["reply_callback"]);
+    let url = string(&receiver.accepted(1).await[0].body["reply_callback"]);
     assert!(url.starts_with(&format!("http://{}/api/callback/", relay.address)));
     let call = async |url: &str, body: Value| Answer::to(relay.http.post(url).json(&body)).await;
 
@@ -322,7 +322,7 @@ async fn an_agent_that_is_asked_again_after_a_crash_does_not_answer_twice() {
     relay.start_again().await;
     relay.customer_says(CUSTOMER, "next").await;
     relay.meta.until_calls(2).await;
-    assert_eq!(receiver.gists(3).await, ["hello", "hello", "next"]);
+    assert_eq!(receiver.summaries(3).await, ["hello", "hello", "next"]);
     assert_eq!(relay.meta.texts(), ["First", "Next"]);
 }
 
@@ -335,7 +335,7 @@ async fn what_waits_for_an_http_agent_is_skipped_after_a_takeover() {
     relay
         .receive(["first", "second"].map(|words| payloads::text(CUSTOMER, words)))
         .await;
-    let callback = string(&receiver.taken(1).await[0].body["reply_callback"]);
+    let callback = string(&receiver.accepted(1).await[0].body["reply_callback"]);
     let path = format!("conversations/{}", relay.latest_conversation().await);
     relay
         .api_post(&format!("{path}/takeover"), Value::Null)

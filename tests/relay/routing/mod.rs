@@ -89,7 +89,7 @@ async fn each_mode_has_its_audience_and_a_later_change_does_not_alter_it() {
         each(&relay.history(&conversation).await, "text"),
         everything
     );
-    assert_eq!(all.gists(4).await, everything);
+    assert_eq!(all.summaries(4).await, everything);
 
     relay
         .api_post(
@@ -98,7 +98,7 @@ async fn each_mode_has_its_audience_and_a_later_change_does_not_alter_it() {
         )
         .await;
     relay.customer_says(CUSTOMER, "last").await;
-    assert_eq!(assigned.gists(2).await, ["to the webhook", "last"]);
+    assert_eq!(assigned.summaries(2).await, ["to the webhook", "last"]);
     let body = &assigned.requests()[0].body;
     let expected = json!({
         "event": "subscription.message.received",
@@ -183,11 +183,11 @@ async fn lifecycle_events_follow_the_effective_webhook_and_number_changes_fire_n
     let gained = "subscription.activated";
     let lost = "subscription.revoked";
     assert_eq!(
-        receivers[0].gists(5).await,
+        receivers[0].summaries(5).await,
         [gained, lost, gained, lost, "end"]
     );
     assert_eq!(
-        receivers[1].gists(5).await,
+        receivers[1].summaries(5).await,
         [gained, lost, lost, gained, "end"]
     );
     let revoked = &receivers[1].requests()[1].body;
@@ -268,7 +268,7 @@ async fn apply_to_existing_clears_overrides_and_without_it_they_and_the_agents_s
         json!(["webhook", webhook, true])
     );
 
-    // What points at a deleted webhook counts as not set.
+    // A route that points at a deleted webhook counts as not set.
     relay
         .api_post(
             &format!("{MAIN}/subscribe"),
@@ -486,7 +486,7 @@ async fn a_number_on_the_sandbox_provider_is_routed_like_any_other() {
         )
         .await
         .expect(200);
-    assert_eq!(receiver.gists(1).await, ["offline"]);
+    assert_eq!(receiver.summaries(1).await, ["offline"]);
 }
 
 #[tokio::test]
@@ -519,11 +519,11 @@ async fn a_merge_keeps_the_override_and_takeover_and_tells_the_webhook() {
         relay.api_get(&format!("conversations/{older}")).await["isHumanTakeover"],
         true
     );
-    let told = receiver.taken(4).await;
+    let told = receiver.accepted(4).await;
     let about = |id: &str| {
         told.iter()
             .filter(|one| one.body["conversationId"] == id)
-            .map(Delivery::gist)
+            .map(Delivery::summary)
             .collect::<Vec<_>>()
     };
     assert_eq!(

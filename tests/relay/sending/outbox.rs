@@ -133,7 +133,8 @@ async fn a_send_that_may_have_arrived_is_unknown_and_never_repeated() {
 
 #[tokio::test]
 async fn a_provider_that_cannot_be_reached_is_tried_again() {
-    // Bound but not listening, so connections are refused and nobody else can take the port.
+    // The socket is bound but not listening, so connections are refused and nobody else can take
+    // the port.
     let reserved = tokio::net::TcpSocket::new_v4().unwrap();
     reserved.bind("127.0.0.1:0".parse().unwrap()).unwrap();
     let base_url = Some(format!("http://{}", reserved.local_addr().unwrap()));

@@ -80,7 +80,7 @@ pub fn check_frame_on(channel: &str, frame: &Value) -> Result<(), String> {
     )
 }
 
-/// A request of the relay to a webhook or an agent.
+/// Checks a request that the relay made to a webhook or an agent.
 pub fn check_delivery(format: &str, headers: &HeaderMap, body: &Value) -> Result<(), String> {
     for parameter in DOCUMENTS["webhooks"][format]["post"]["parameters"]
         .as_array()

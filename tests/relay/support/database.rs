@@ -14,14 +14,15 @@ fn address(name: &str) -> SocketAddr {
     format!("127.0.0.1:{}", service(name)).parse().unwrap()
 }
 
-/// The nodes reach both servers through proxies, which a test can break.
-pub struct Shared {
+/// One test's access to PostgreSQL and Redis. Its nodes reach both through proxies, which the test
+/// can break.
+pub struct SharedServices {
     schema: String,
     pub postgres: Proxy,
     pub redis: Proxy,
 }
 
-impl Shared {
+impl SharedServices {
     pub async fn create() -> Self {
         let shared = Self {
             schema: format!("test_{}", uuid::Uuid::new_v4().simple()),
@@ -59,7 +60,7 @@ impl Shared {
         .await;
     }
 
-    /// Statements that make it all again, in any schema.
+    /// Returns SQL statements that recreate the tables and their rows in any schema.
     pub async fn dump(&self) -> String {
         let mut dump = tokio::process::Command::new("pg_dump");
         dump.args([
@@ -89,7 +90,7 @@ impl Shared {
             .collect()
     }
 
-    /// The first column of each row.
+    /// Runs the statements, and returns the first column of each row.
     pub async fn sql(&self, statements: &str) -> Vec<String> {
         let url = self.postgres_url(address("POSTGRES_PORT"));
         let (client, connection) = tokio_postgres::connect(&url, NoTls).await.unwrap();

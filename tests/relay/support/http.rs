@@ -11,7 +11,7 @@ pub struct Answer {
     pub headers: HeaderMap,
     pub bytes: bytes::Bytes,
     pub text: String,
-    /// Null when the answer is not JSON.
+    /// The parsed body, which is null when the answer is not JSON.
     pub body: Value,
 }
 
@@ -133,7 +133,7 @@ impl Relay {
             .expect(200);
     }
 
-    /// One webhook with these messages, to the number `main`.
+    /// Posts one webhook with these messages to the number `main`.
     pub async fn receive(&self, messages: impl IntoIterator<Item = Value>) {
         self.webhook(&payloads::messages(payloads::MAIN, messages))
             .await;
@@ -154,7 +154,7 @@ impl Relay {
         self.latest_conversation().await
     }
 
-    /// Oldest first.
+    /// Returns a conversation's messages, oldest first.
     pub async fn history(&self, conversation: &str) -> Vec<Value> {
         let path = format!("/v1/conversations/{conversation}/messages?order=asc&limit=1000");
         list(&self.get(&path).await["messages"]).clone()

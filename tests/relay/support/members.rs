@@ -5,7 +5,7 @@ use futures_util::future::select_all;
 use super::*;
 
 impl Relay {
-    /// A member of a group that has nothing waiting.
+    /// Connects a member to a group that has no events waiting.
     pub async fn member(&self, group: &str) -> Socket {
         let mut member = self.connect(&format!("&group={group}")).await;
         member.expect("caught_up").await;
@@ -42,7 +42,8 @@ impl Socket {
     }
 }
 
-/// The next message that any of the members gets, acknowledged, and which member that was.
+/// Waits until any member gets a message, and acknowledges it. Returns that member's index and the
+/// message.
 pub async fn next_of_any(members: &mut [Socket]) -> (usize, Value) {
     loop {
         let (mut frame, index, _) =
@@ -55,8 +56,9 @@ pub async fn next_of_any(members: &mut [Socket]) -> (usize, Value) {
     }
 }
 
-/// Waits until a newcomer has been handed its share, which happens all at once.
-pub async fn share_out(relay: &Relay, members: &mut [Socket; 2]) {
+/// Waits until the new member has been given its share of the conversations, which happens all at
+/// once.
+pub async fn until_rebalanced(relay: &Relay, members: &mut [Socket; 2]) {
     let mut probes = 0..;
     let newcomer_works = async || {
         relay

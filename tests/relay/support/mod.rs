@@ -17,14 +17,14 @@ mod team;
 
 use std::time::Duration;
 
-pub use database::{Shared, service};
+pub use database::{SharedServices, service};
 pub use fakes::{
     Act, Delivery, FakeContacts, FakeMeta, FakeSinch, File, NO_RETRIES, PNG, QUICK_RETRIES,
     Reaction, Receiver, S3, base64,
 };
 pub use files::files_under;
 pub use http::Answer;
-pub use members::{next_of_any, share_out};
+pub use members::{next_of_any, until_rebalanced};
 pub use process::{Process, in_repository, node, python, replyline};
 pub use proxy::Proxy;
 pub use serde_json::{Value, json};
@@ -48,11 +48,11 @@ pub const RIVAL_SECRET: &str = "rival-app-secret";
 pub const CUSTOMER: &str = "15559876543";
 pub const OTHER_CUSTOMER: &str = "15559870000";
 
-/// Only ends a test that has already failed; nothing waits this long on purpose.
-const PATIENCE: Duration = Duration::from_secs(60);
+/// This limit only ends a test that has already failed. Nothing waits so long on purpose.
+const WAIT_LIMIT: Duration = Duration::from_secs(60);
 
 pub async fn in_time<T>(what: &str, work: impl Future<Output = T>) -> T {
-    let result = tokio::time::timeout(PATIENCE, work).await;
+    let result = tokio::time::timeout(WAIT_LIMIT, work).await;
     result.unwrap_or_else(|_| panic!("gave up waiting for {what}"))
 }
 
@@ -75,7 +75,7 @@ pub fn string(value: &Value) -> String {
         .to_owned()
 }
 
-/// One string member of each item in a list.
+/// Returns one string member of each item in a list.
 pub fn each<'a>(items: impl IntoIterator<Item = &'a Value>, member: &str) -> Vec<String> {
     items
         .into_iter()
@@ -89,7 +89,7 @@ pub fn list(value: &Value) -> &Vec<Value> {
         .unwrap_or_else(|| panic!("not a list: {value}"))
 }
 
-/// The first object, with the members of the second.
+/// Returns the first object with the members of the second added to it.
 pub fn with(mut object: Value, more: Value) -> Value {
     object
         .as_object_mut()

@@ -39,7 +39,7 @@ pub fn node(script: &str) -> Command {
     command
 }
 
-/// Killed when dropped.
+/// A child process, which is killed when this is dropped.
 pub struct Process {
     child: Child,
     stdout: Arc<Mutex<String>>,
@@ -109,7 +109,7 @@ impl Process {
         self.stderr.lock().clone()
     }
 
-    /// The rest of the first line of standard output that has these words.
+    /// Waits for these words on standard output, and returns the rest of their line.
     pub async fn printed(&self, words: &str) -> String {
         eventually(words, async || {
             let has_ended = self.collectors.iter().all(JoinHandle::is_finished);

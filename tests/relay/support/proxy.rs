@@ -16,7 +16,7 @@ pub struct Proxy {
 struct State {
     target: SocketAddr,
     is_up: bool,
-    /// These reach the connections that are open now.
+    /// Cancelling `cut` or `stall` affects only the connections that are open at that time.
     cut: CancellationToken,
     stall: CancellationToken,
 }
@@ -60,7 +60,7 @@ impl Proxy {
         proxy
     }
 
-    /// Drops the open connections, and new ones until `restore`.
+    /// Drops the open connections, and drops new ones too until `restore` is called.
     pub fn cut(&self) {
         let mut state = self.state.lock();
         state.is_up = false;

@@ -16,13 +16,13 @@ pub struct Setup {
     /// TOML tables for the end of the file.
     pub tables: &'static str,
     pub base_url: Option<String>,
-    /// Unless a test is about one of them, `REPLYLINE_TEST_BACKEND` chooses.
+    /// Only a test of one backend sets this. Otherwise `REPLYLINE_TEST_BACKEND` chooses.
     pub backend: Option<Backend>,
     /// TOML for `[cluster]`. By default a dead node is soon replaced, and a stop gives no notice.
     pub cluster: Option<&'static str>,
     /// Makes an actor panic: `<place>:<message text>`.
     pub crash: Option<&'static str>,
-    /// Each account gets one. Hashing their passwords slows the start.
+    /// Gives each account an admin. Hashing their passwords slows the start.
     pub has_admins: bool,
 }
 
@@ -38,7 +38,7 @@ pub struct Relay {
     pub meta: FakeMeta,
     pub http: reqwest::Client,
     pub folder: Arc<TempDir>,
-    pub shared: Option<Arc<Shared>>,
+    pub shared: Option<Arc<SharedServices>>,
 }
 
 fn settings(setup: &Setup, fake_url: &str) -> String {
@@ -141,7 +141,7 @@ impl Relay {
         {
             let cluster = setup.cluster.unwrap_or("lease = '1s'\nstop_notice = '0s'");
             text += &shared
-                .insert(Arc::new(Shared::create().await))
+                .insert(Arc::new(SharedServices::create().await))
                 .settings(cluster);
         }
         std::fs::write(folder.path().join("relay.toml"), text).unwrap();
@@ -158,7 +158,7 @@ impl Relay {
         }
     }
 
-    /// One more process on the same settings.
+    /// Starts one more process on the same settings.
     pub async fn another_node(&self) -> Self {
         let process = Process::start(&mut self.command(&["serve"]));
         Self {
@@ -171,7 +171,7 @@ impl Relay {
         }
     }
 
-    pub fn shared(&self) -> &Shared {
+    pub fn shared(&self) -> &SharedServices {
         self.shared.as_ref().unwrap()
     }
 
@@ -203,12 +203,12 @@ impl Relay {
         self.address = self.process.listening_address().await;
     }
 
-    /// Puts settings that are in no table at the start of the file.
+    /// Adds top-level settings at the start of the file.
     pub fn add_settings(&self, lines: &str) {
         self.edit_settings("listen = ", &format!("{lines}\nlisten = "));
     }
 
-    /// Returns once the relay has taken up its settings file.
+    /// Sends SIGHUP, and returns once the relay has reloaded its settings file.
     pub async fn reload(&self) {
         let count = || {
             self.process
@@ -221,7 +221,7 @@ impl Relay {
         eventually("a reload", async || (count() > before).then_some(())).await;
     }
 
-    /// Stops it, and leaves its store as before a first start.
+    /// Stops the relay, and empties its store as if it had never started.
     pub async fn wipe(&mut self) {
         self.stop().await;
         match &self.shared {
@@ -247,7 +247,7 @@ impl Relay {
         std::fs::write(path, text.replace(from, to)).unwrap();
     }
 
-    /// Runs a statement on the store, for what only time or a fault could otherwise bring about.
+    /// Runs a statement on the store, to bring about a state that otherwise takes time or a fault.
     /// Returns the first column of each row.
     pub async fn sql(&self, statement: &str) -> Vec<String> {
         if let Some(shared) = &self.shared {

@@ -23,12 +23,12 @@ impl Relay {
         Socket::open(self.socket_url(query)).await.unwrap()
     }
 
-    /// A socket on acme's first key, with more of the query after it.
+    /// Opens a socket with acme's key. `more` is added to the end of the query.
     pub async fn connect(&self, more: &str) -> Socket {
         self.socket(&format!("apiKey={KEY}{more}")).await
     }
 
-    /// A user-scoped socket that has read its replay.
+    /// Opens a user-scoped socket, and reads its replay.
     pub async fn bot(&self) -> Socket {
         let mut bot = self.connect("").await;
         bot.replay().await;
@@ -69,14 +69,15 @@ impl Socket {
         Ok(socket)
     }
 
-    /// Any message, pings included. `None` once the socket has ended.
+    /// Returns the next message, even a ping, or `None` once the socket has ended.
     pub async fn raw(&mut self) -> Option<Message> {
         in_time("a frame", self.stream.next()).await?.ok()
     }
 
-    /// The next JSON frame, or the close code; 1006 when there was none.
+    /// Returns the next JSON frame or the close code, which is 1006 if no close frame came.
     pub async fn frame_or_close(&mut self) -> Result<Value, u16> {
-        // Heartbeats would keep a wait for any message going for ever.
+        // The time limit covers the whole wait, since heartbeats would keep renewing a limit on
+        // each message.
         in_time("a JSON frame", self.skip_pings()).await
     }
 

@@ -19,8 +19,8 @@ pub struct User {
 }
 
 impl Relay {
-    /// Someone who calls the inbox with this token or key.
-    pub fn holder(&self, token: &str) -> User {
+    /// Makes a client that calls the inbox with this token or key.
+    pub fn user_with_token(&self, token: &str) -> User {
         User {
             id: Value::Null,
             token: token.into(),
@@ -38,14 +38,14 @@ impl Relay {
     }
 
     pub async fn signed_in(&self, username: &str) -> User {
-        let mut user = self.holder(&string(
+        let mut user = self.user_with_token(&string(
             &self.sign_in(username, PASSWORD).await.expect(200)["token"],
         ));
         user.id = user.get("users/current").await["id"].take();
         user
     }
 
-    /// A relay, and acme's admin `boss`. The rival's admin is `foe`.
+    /// Starts a relay, and signs in acme's admin `boss`. The admin of the account `rival` is `foe`.
     pub async fn with_team(tables: &'static str) -> (Self, User) {
         let relay = Self::start_with(Setup {
             tables,
@@ -57,7 +57,7 @@ impl Relay {
         (relay, admin)
     }
 
-    pub async fn hire(&self, admin: &User, username: &str, role: &str) -> User {
+    pub async fn add_user(&self, admin: &User, username: &str, role: &str) -> User {
         let made = admin
             .post(
                 "users",
@@ -70,7 +70,7 @@ impl Relay {
         if role == "app" {
             return User {
                 id: made["id"].clone(),
-                ..self.holder(&string(&activated["token"]))
+                ..self.user_with_token(&string(&activated["token"]))
             };
         }
         admin
@@ -92,7 +92,7 @@ impl User {
             .header("authorization", format!("Token {}", self.token))
     }
 
-    /// A null body is left out.
+    /// Makes a request to the inbox's API. A null body is left out.
     pub async fn call(&self, method: Method, path: &str, body: Value) -> Answer {
         let request = self.request(method, path);
         Answer::to(if body.is_null() {
@@ -115,12 +115,12 @@ impl User {
         list(&self.get(path).await["results"]).clone()
     }
 
-    /// The words of the messages in a list.
+    /// Returns the texts of the messages that this path lists.
     pub async fn texts(&self, path: &str) -> Vec<String> {
         self.results(path).await.iter().map(words_of).collect()
     }
 
-    /// Expects 201.
+    /// Posts to the inbox's API, and expects 201.
     pub async fn post(&self, path: &str, body: Value) -> Value {
         self.call(Method::POST, path, body).await.expect(201)
     }
@@ -219,7 +219,7 @@ impl InboxSocket {
     }
 
     /// The payload of the very next frame.
-    pub async fn news(&mut self) -> Value {
+    pub async fn next_payload(&mut self) -> Value {
         self.frame_or_close().await.unwrap()["waba_payload"].take()
     }
 }

@@ -11,7 +11,7 @@ fn hex_hmac(secret: &Value, text: &str) -> String {
     ))
 }
 
-/// Asks the `standardwebhooks` package.
+/// Returns whether Python's `standardwebhooks` package accepts the delivery's signature.
 async fn verifies(secret: &Value, delivery: &Delivery) -> bool {
     let headers: Value = ["webhook-id", "webhook-timestamp", "webhook-signature"]
         .map(|name| (name, delivery.header(name)))
@@ -34,7 +34,7 @@ async fn every_format_has_its_own_signature_and_that_of_standard_webhooks() {
             )
             .await;
         relay.customer_says(CUSTOMER, "Olá 😀 \"quoted\"").await;
-        receiver.taken(1).await;
+        receiver.accepted(1).await;
         let ping = relay
             .api_post(
                 &format!("webhooks/{}/test", string(&made["id"])),
@@ -46,8 +46,8 @@ async fn every_format_has_its_own_signature_and_that_of_standard_webhooks() {
             ["test.ping", "succeeded"]
         );
         let secret = &made["secret"];
-        let deliveries = receiver.taken(2).await;
-        assert_eq!(deliveries[0].gist(), "Olá 😀 \"quoted\"");
+        let deliveries = receiver.accepted(2).await;
+        assert_eq!(deliveries[0].summary(), "Olá 😀 \"quoted\"");
         for delivery in &deliveries {
             let raw = &delivery.raw;
             let time = delivery.header("webhook-timestamp");
@@ -93,7 +93,7 @@ async fn rotation_ends_the_old_secret_at_once_or_after_an_overlap() {
     ] {
         let new = relay.api_post(&path, body).await["secret"].take();
         relay.customer_says(CUSTOMER, "hello").await;
-        let delivery = receiver.taken(count).await.pop().unwrap();
+        let delivery = receiver.accepted(count).await.pop().unwrap();
         assert_eq!(
             [
                 verifies(&new, &delivery).await,
@@ -123,7 +123,7 @@ async fn wassists_format_tells_each_kind_of_event() {
     relay
         .receive([relay.meta.message_with(CUSTOMER, "image", File::png())])
         .await;
-    receiver.taken(2).await;
+    receiver.accepted(2).await;
     let sent = relay
         .send(&relay.latest_conversation().await, "Hi")
         .await
@@ -136,7 +136,7 @@ async fn wassists_format_tells_each_kind_of_event() {
             json!({}),
         ))
         .await;
-    receiver.taken(4).await;
+    receiver.accepted(4).await;
     relay
         .webhook(&payloads::envelope([payloads::change(
             payloads::MAIN,
@@ -145,7 +145,7 @@ async fn wassists_format_tells_each_kind_of_event() {
         )]))
         .await;
 
-    let deliveries = receiver.taken(5).await;
+    let deliveries = receiver.accepted(5).await;
     assert_eq!(
         deliveries
             .iter()
@@ -216,7 +216,7 @@ async fn pipes_and_meta_get_one_change_a_delivery_in_their_own_ways() {
             relay.meta.message_with(CUSTOMER, "image", File::png()),
         ])
         .await;
-    meta.taken(2).await;
+    meta.accepted(2).await;
     let conversation = relay.latest_conversation().await;
     let sent = relay.send(&conversation, "Hi").await.expect(200);
     relay
@@ -229,7 +229,7 @@ async fn pipes_and_meta_get_one_change_a_delivery_in_their_own_ways() {
         .await;
     relay.customer_says(CUSTOMER, "end").await;
 
-    let got = meta.taken(4).await;
+    let got = meta.accepted(4).await;
     assert!(got[0].raw.is_ascii());
     assert_eq!(
         got[0].header("x-hub-signature-256"),
@@ -247,8 +247,8 @@ async fn pipes_and_meta_get_one_change_a_delivery_in_their_own_ways() {
         json!([sent["messageId"], "delivered", CUSTOMER])
     );
 
-    let got = pipes.taken(3).await;
-    assert_eq!(got[2].gist(), "end");
+    let got = pipes.accepted(3).await;
+    assert_eq!(got[2].summary(), "end");
     assert_eq!(
         [
             &got[0].body["entry"][0]["id"],

@@ -9,8 +9,8 @@ use reqwest::Method;
 use crate::support::payloads::text;
 use crate::support::*;
 
-/// `count` messages, numbered from 0, from `people` customers in turn.
-async fn crowd_says(relay: &Relay, people: usize, count: usize) {
+/// Posts `count` messages, numbered from 0, which `people` customers send in turn.
+async fn customers_say(relay: &Relay, people: usize, count: usize) {
     let all: Vec<_> = (0..count)
         .map(|n| text(&format!("1555800{:04}", n % people), &n.to_string()))
         .collect();
@@ -23,7 +23,7 @@ async fn crowd_says(relay: &Relay, people: usize, count: usize) {
 fn assert_whole_and_in_order(deliveries: &[Delivery], people: usize, count: usize) {
     let mut numbers: Vec<usize> = deliveries
         .iter()
-        .map(|one| one.gist().parse().unwrap())
+        .map(|one| one.summary().parse().unwrap())
         .collect();
     numbers.sort_by_key(|n| n % people);
     let mut expected: Vec<_> = (0..count).collect();
@@ -47,13 +47,13 @@ async fn an_endpoint_that_is_down_through_restarts_gets_everything_afterwards_in
     let mut relay = Relay::with_tables(QUICK_RETRIES).await;
     let mut receiver = Receiver::closed();
     let id = relay.hook_all_to(&receiver).await;
-    crowd_says(&relay, 7, 1500).await;
+    customers_say(&relay, 7, 1500).await;
     let failed = relay.attempts(&id, 7).await.remove(0);
     assert_mentions(&string(&failed["error"]), "could not be reached");
     relay.kill_and_restart().await;
     relay.restart().await;
     receiver.open();
-    assert_whole_and_in_order(&receiver.taken(1500).await, 7, 1500);
+    assert_whole_and_in_order(&receiver.accepted(1500).await, 7, 1500);
     relay
         .until_hook(&id, |hook| {
             json!([hook["lag"], hook["waiting"], hook["consecutiveFailures"]]) == json!([0, 0, 0])
@@ -61,7 +61,7 @@ async fn an_endpoint_that_is_down_through_restarts_gets_everything_afterwards_in
         .await;
     relay.restart().await;
     relay.customer_says(CUSTOMER, "last").await;
-    assert_eq!(receiver.gists(1501).await[1500..], ["last"]);
+    assert_eq!(receiver.summaries(1501).await[1500..], ["last"]);
 }
 
 #[tokio::test]
@@ -70,14 +70,14 @@ async fn more_conversations_fail_than_are_kept_apart_and_none_is_lost() {
     let receiver = Receiver::start();
     let id = relay.hook_all_to(&receiver).await;
     receiver.usually(Reaction::Status(500));
-    crowd_says(&relay, 3000, 4000).await;
+    customers_say(&relay, 3000, 4000).await;
     relay
         .until_hook(&id, |hook| hook["waiting"].as_u64() >= Some(1000))
         .await;
     switch(&relay, &id, false).await;
     receiver.usually(Reaction::Status(200));
     switch(&relay, &id, true).await;
-    assert_whole_and_in_order(&receiver.taken(4000).await, 3000, 4000);
+    assert_whole_and_in_order(&receiver.accepted(4000).await, 3000, 4000);
 }
 
 #[tokio::test]
@@ -107,13 +107,13 @@ async fn a_stuck_conversation_or_endpoint_delays_no_other() {
         )
         .await;
     receiver.until_requests(2).await;
-    crowd_says(&relay, 100, 3000).await;
-    assert_whole_and_in_order(&receiver.taken(3001).await[1..], 100, 3000);
+    customers_say(&relay, 100, 3000).await;
+    assert_whole_and_in_order(&receiver.accepted(3001).await[1..], 100, 3000);
     assert_eq!(hung.until_requests(64).await.len(), 64);
 
     release.cancel();
     assert_eq!(
-        receiver.gists(3301).await[3001..],
+        receiver.summaries(3301).await[3001..],
         numbered(300)
             .iter()
             .map(|n| format!("behind {n}"))
@@ -140,7 +140,7 @@ async fn retries_keep_their_id_wait_longer_each_time_and_are_logged() {
         .await;
     let requests = receiver.until_requests(5).await;
     assert_eq!(
-        requests.iter().map(Delivery::gist).collect::<Vec<_>>(),
+        requests.iter().map(Delivery::summary).collect::<Vec<_>>(),
         ["one", "one", "one", "one", "two"]
     );
     for (pair, wait) in requests.windows(2).zip([20, 60, 180]) {
@@ -195,7 +195,7 @@ async fn retry_after_sets_the_wait_and_with_429_rests_the_whole_endpoint() {
     relay.customer_says(CUSTOMER, "one").await;
     relay.attempts(&id, 1).await;
     relay.customer_says(OTHER_CUSTOMER, "two").await;
-    assert_eq!(receiver.gists(2).await.len(), 2);
+    assert_eq!(receiver.summaries(2).await.len(), 2);
     let requests = receiver.requests();
     assert!(
         requests[1..]
@@ -227,7 +227,10 @@ async fn a_webhook_that_is_switched_off_keeps_its_backlog() {
     assert_mentions(&string(&hook["disabledReason"]), "410");
     relay.customer_says(CUSTOMER, "four").await;
     switch(&relay, &id, true).await;
-    assert_eq!(receiver.gists(4).await, ["one", "gone", "three", "four"]);
+    assert_eq!(
+        receiver.summaries(4).await,
+        ["one", "gone", "three", "four"]
+    );
 
     // A new URL is tried at once.
     receiver.usually(Reaction::Status(500));
@@ -242,7 +245,7 @@ async fn a_webhook_that_is_switched_off_keeps_its_backlog() {
         )
         .await
         .expect(200);
-    assert_eq!(moved.gists(1).await, ["five"]);
+    assert_eq!(moved.summaries(1).await, ["five"]);
 }
 
 #[tokio::test]
@@ -281,7 +284,7 @@ async fn after_the_last_retry_one_bad_event_is_set_aside_and_a_dead_endpoint_is_
         relay.api_get("webhook-deliveries/?status=abandoned").await["count"],
         0
     );
-    assert_eq!(receiver.gists(3).await, ["fine", "behind", "bad"]);
+    assert_eq!(receiver.summaries(3).await, ["fine", "behind", "bad"]);
 
     relay.restart().await;
     receiver.usually(Reaction::Status(500));
@@ -294,7 +297,7 @@ async fn after_the_last_retry_one_bad_event_is_set_aside_and_a_dead_endpoint_is_
     );
     receiver.usually(Reaction::Status(200));
     switch(&relay, &id, true).await;
-    assert_eq!(receiver.gists(4).await[3], "kept");
+    assert_eq!(receiver.summaries(4).await[3], "kept");
 }
 
 #[tokio::test]
@@ -323,7 +326,7 @@ async fn an_endpoint_that_hangs_is_timed_out_and_a_cut_log_is_told() {
         receiver
             .requests()
             .into_iter()
-            .find(|one| one.gist() == "log.gap")
+            .find(|one| one.summary() == "log.gap")
     })
     .await;
     assert_eq!([&gap.body["from"], &gap.body["to"]], [2, 3]);
@@ -387,7 +390,7 @@ async fn webhooks_are_checked_listed_and_deleted_within_their_account() {
         .await
         .expect(200);
     relay.customer_says(CUSTOMER, "private words").await;
-    assert_eq!(receiver.gists(1).await, ["private words"]);
+    assert_eq!(receiver.summaries(1).await, ["private words"]);
     relay.attempts(&string(&made["id"]), 1).await;
     assert_eq!(
         relay
@@ -404,7 +407,7 @@ async fn webhooks_are_checked_listed_and_deleted_within_their_account() {
     let later = Receiver::start();
     relay.hook_all_to(&later).await;
     relay.customer_says(CUSTOMER, "later").await;
-    later.taken(1).await;
+    later.accepted(1).await;
     assert_eq!(receiver.requests().len(), 1);
     assert_eq!(
         relay
@@ -457,10 +460,10 @@ async fn a_clean_stop_repeats_nothing_that_overtook_a_slow_conversation() {
     let id = relay.hook_all_to(&receiver).await;
     let _never = receiver.hold("slow");
     relay.customer_says(CUSTOMER, "slow").await;
-    crowd_says(&relay, 20, 20).await;
+    customers_say(&relay, 20, 20).await;
     relay.attempts(&id, 20).await;
     relay.restart().await;
-    crowd_says(&relay, 20, 20).await;
+    customers_say(&relay, 20, 20).await;
     relay.attempts(&id, 41).await;
     relay.until_hook(&id, |hook| hook["lag"] == 0).await;
     assert_eq!(receiver.requests().len(), 42);
@@ -481,5 +484,5 @@ async fn a_rest_outlasts_a_restart_until_the_owner_ends_it() {
     relay.restart().await;
     assert_eq!(receiver.requests().len(), 1);
     switch(&relay, &id, true).await;
-    receiver.taken(2).await;
+    receiver.accepted(2).await;
 }

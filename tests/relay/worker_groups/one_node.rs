@@ -19,7 +19,7 @@ async fn members_share_conversations_and_each_stays_with_one_in_order() {
     let relay = Relay::start().await;
     let mut members = [relay.member("bots").await, relay.member("bots").await];
     let mut other_group = relay.member("audit").await;
-    share_out(&relay, &mut members).await;
+    until_rebalanced(&relay, &mut members).await;
 
     for round in numbered(3) {
         relay
@@ -101,7 +101,7 @@ async fn the_window_bounds_what_a_member_has_unacknowledged() {
 async fn what_is_not_acknowledged_in_time_goes_to_another_member() {
     let relay = Relay::with_tables("[groups]\nack_timeout = '2s'").await;
     let mut members = [relay.member("bots").await, relay.member("bots").await];
-    share_out(&relay, &mut members).await;
+    until_rebalanced(&relay, &mut members).await;
     relay
         .receive(["first", "second"].map(|words| text(CUSTOMER, words)))
         .await;

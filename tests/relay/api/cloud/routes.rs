@@ -180,7 +180,7 @@ async fn echoes(bot: &mut Command) {
             .expect(201)["id"],
     );
 
-    // On Meta: with a phone number alone, and with a BSUID alone.
+    // On a Meta number, one customer has only a phone number and another has only a BSUID.
     relay.receive([payloads::text(CUSTOMER, "Olá 😀")]).await;
     let sent = relay.meta.until_calls(1).await.remove(0);
     relay
@@ -201,7 +201,7 @@ async fn echoes(bot: &mut Command) {
     assert_eq!(relay.meta.texts(), ["You said: Olá 😀", "You said: hidden"]);
     assert_eq!(sent.body["to"], format!("+{CUSTOMER}"));
 
-    // Offline, on the sandbox.
+    // The same bot also works offline, on the sandbox number.
     for message in [
         json!({ "text": "offline" }),
         json!({ "media": base64(PNG), "mimeType": "image/png" }),

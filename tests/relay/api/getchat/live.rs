@@ -14,7 +14,7 @@ fn fields(payload: &Value) -> String {
 async fn a_webhook_and_a_socket_get_the_same_fields_and_only_the_webhook_marks_as_received() {
     let (relay, admin) = Relay::with_team(QUICK_RETRIES).await;
     let hook = Receiver::start();
-    let user = relay.hire(&admin, "user", "user").await;
+    let user = relay.add_user(&admin, "user", "user").await;
     user.post("waba_webhooks", json!({ "url": hook.url("inbox") }))
         .await;
     user.call(
@@ -54,7 +54,7 @@ async fn a_webhook_and_a_socket_get_the_same_fields_and_only_the_webhook_marks_a
         "chat_assignment",
     ];
     assert_eq!(
-        hook.taken(6)
+        hook.accepted(6)
             .await
             .iter()
             .map(|delivery| fields(&delivery.body))
@@ -62,11 +62,11 @@ async fn a_webhook_and_a_socket_get_the_same_fields_and_only_the_webhook_marks_a
         expected
     );
     for names in expected {
-        assert_eq!(fields(&socket.news().await), names);
+        assert_eq!(fields(&socket.next_payload().await), names);
     }
     relay.customer_says(CUSTOMER, "Again").await;
     assert_eq!(
-        fields(&hook.taken(7).await[6].body),
+        fields(&hook.accepted(7).await[6].body),
         "assigned_messages contacts incoming_messages messages"
     );
     eventually("the mark", async || {
@@ -80,7 +80,7 @@ async fn a_webhook_and_a_socket_get_the_same_fields_and_only_the_webhook_marks_a
 async fn a_user_hears_that_they_lost_a_chat_and_then_nothing_of_it() {
     let (relay, admin) = Relay::with_team(QUICK_RETRIES).await;
     let hook = Receiver::start();
-    let user = relay.hire(&admin, "user", "user").await;
+    let user = relay.add_user(&admin, "user", "user").await;
     relay.customer_says(CUSTOMER, "Hi").await;
     user.post("waba_webhooks", json!({ "url": hook.url("inbox") }))
         .await;
@@ -89,9 +89,9 @@ async fn a_user_hears_that_they_lost_a_chat_and_then_nothing_of_it() {
     relay.customer_says(CUSTOMER, "Private").await;
     admin.say(CUSTOMER, "Private too").await.expect(201);
     admin.assign(CUSTOMER, &Value::Null).await.expect(200);
-    for delivery in hook.taken(2).await {
+    for delivery in hook.accepted(2).await {
         assert_eq!(
-            [fields(&delivery.body), fields(&socket.news().await)],
+            [fields(&delivery.body), fields(&socket.next_payload().await)],
             ["chat_assignment"; 2]
         );
     }
@@ -121,7 +121,7 @@ async fn the_socket_explains_a_bad_sign_in_and_catches_up_after_a_seq() {
     );
     for text in &numbered(300)[1..] {
         assert_eq!(
-            &words_of(&socket.news().await["incoming_messages"][0]),
+            &words_of(&socket.next_payload().await["incoming_messages"][0]),
             text
         );
     }

@@ -57,7 +57,7 @@ async fn a_trail_tells_who_has_a_message_who_answered_and_what_the_provider_said
     relay
         .webhook(&payloads::status(payloads::MAIN, sent, "read", json!({})))
         .await;
-    // A key or a group that starts later has not had it.
+    // A key or a group that starts after the message has not received it.
     let _late = relay
         .socket(&format!("apiKey={KEY}&group=late&after=1"))
         .await;
@@ -82,7 +82,7 @@ async fn a_trail_tells_who_has_a_message_who_answered_and_what_the_provider_said
         async || (relay.get("/v1/connections").await["connections"][0]["lag"] == 0).then_some(());
     eventually("the bot's lag to end", is_up_to_date).await;
 
-    let user = relay.hire(&admin, "user", "user").await;
+    let user = relay.add_user(&admin, "user", "user").await;
     let one = path.strip_suffix("/trail").unwrap();
     assert_eq!(
         relay.get_as(&user.token, one).await.expect(200)["text"],
@@ -158,7 +158,7 @@ async fn traffic_counts_each_message_of_the_account_and_times_replies() {
 #[tokio::test]
 async fn only_an_admin_makes_and_revokes_the_accounts_keys() {
     let (relay, admin) = Relay::with_team("").await;
-    let user = relay.hire(&admin, "user", "user").await;
+    let user = relay.add_user(&admin, "user", "user").await;
     let foe = relay.signed_in("foe").await;
     let made = relay
         .post_as(&admin.token, "/v1/keys", json!({ "name": "CRM" }))

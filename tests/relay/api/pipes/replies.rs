@@ -61,7 +61,7 @@ async fn a_window_at_23_59_is_open_and_at_24_01_closed() {
     assert_eq!(bot.ask_text(&closed, "late").await, refusal);
     assert_eq!(relay.send(&closed, "late").await.expect(403), refusal);
 
-    // A new message opens it again, and an older one that arrives later does not close it.
+    // A new message opens the window again, and an older one that arrives later does not close it.
     relay
         .receive([
             text(CUSTOMER, "back"),
@@ -114,7 +114,7 @@ async fn another_accounts_conversation_looks_like_an_unknown_one() {
     let mut rival = relay.socket(&format!("apiKey={RIVAL_KEY}")).await;
     rival.replay().await;
     for id in [conversation.as_str(), "conv_0000000000000001", "nonsense"] {
-        // The first gets no answer, so the next frame is the second's.
+        // The first reply gets no answer, so the next frame is the status of the second.
         rival.reply(id, "silently dropped").await;
         let status = rival
             .ask(json!({ "conversationId": id, "text": "", "requestId": 7 }))
@@ -249,7 +249,7 @@ async fn an_idempotency_key_gets_the_first_result_everywhere_and_always() {
     let conversation = relay.conversation_with(CUSTOMER).await;
     let mut bot = relay.bot().await;
 
-    // Repeats that arrive while the first is still with the provider.
+    // These repeats arrive while the first send is still waiting for the provider.
     let release = relay.meta.hold("once");
     let reply = json!({ "conversationId": conversation, "text": "once", "idempotencyKey": "k" });
     for _ in 0..3 {
@@ -267,7 +267,8 @@ async fn an_idempotency_key_gets_the_first_result_everywhere_and_always() {
         [first.clone(), first.clone()]
     );
 
-    // After a restart, with other words, and once the window has closed.
+    // The key still gives the first result after a restart, with another text, and once the window
+    // has closed.
     drop(bot);
     relay.stop().await;
     relay

@@ -17,7 +17,7 @@ fn library(address: std::net::SocketAddr, calls: &Value) -> Command {
 }
 
 async fn call(relay: &Relay, calls: Value) -> Vec<Value> {
-    // The library logs there too.
+    // The library also logs to standard output, so only the last line is the result.
     let printed = Process::succeed(&mut library(relay.address, &calls)).await;
     serde_json::from_str(printed.lines().last().unwrap()).unwrap()
 }
@@ -68,7 +68,8 @@ async fn start(triggers: &[&str]) -> (Relay, Receiver) {
     (relay, receiver)
 }
 
-/// The callbacks as the library has verified and parsed them. It must find this trigger in each.
+/// Returns the callbacks as Sinch's library has verified and parsed them. Each must have this
+/// trigger.
 async fn parsed(relay: &Relay, deliveries: &[Delivery], trigger: &str) -> Vec<Value> {
     let check = |delivery: &Delivery, secret| {
         let headers: Value = delivery
@@ -283,7 +284,7 @@ async fn each_kind_of_inbound_message_has_its_callback() {
         ])
         .await;
 
-    let events = parsed(&relay, &receiver.taken(10).await, "MESSAGE_INBOUND").await;
+    let events = parsed(&relay, &receiver.accepted(10).await, "MESSAGE_INBOUND").await;
     let said: Vec<_> = events
         .iter()
         .map(|event| &event["message"]["contact_message"])
@@ -362,7 +363,7 @@ async fn receipts_tell_of_each_send_with_reasons_and_prices() {
     )
     .await;
     release.cancel();
-    receiver.taken(1).await;
+    receiver.accepted(1).await;
     let id = relay.meta.calls()[0].id.clone();
     let pricing = json!({ "pricing": { "category": "service", "type": "free_customer_service" } });
     let too_large = json!({
@@ -387,7 +388,7 @@ async fn receipts_tell_of_each_send_with_reasons_and_prices() {
     for text in ["refused", "unknown"] {
         send(&relay, text_to(CUSTOMER, text)).await;
     }
-    receiver.taken(6).await;
+    receiver.accepted(6).await;
     let outside = send(&relay, text_to(OTHER_CUSTOMER, "outside")).await;
     send(
         &relay,
@@ -395,7 +396,7 @@ async fn receipts_tell_of_each_send_with_reasons_and_prices() {
     )
     .await;
 
-    let events = parsed(&relay, &receiver.taken(8).await, "MESSAGE_DELIVERY").await;
+    let events = parsed(&relay, &receiver.accepted(8).await, "MESSAGE_DELIVERY").await;
     let reports: Vec<_> = events
         .iter()
         .map(|event| &event["message_delivery_report"])
@@ -451,7 +452,7 @@ async fn a_send_whose_ttl_ends_while_it_waits_is_not_made() {
     relay.sql(expire).await;
     relay.start_again().await;
     assert_eq!(
-        receiver.taken(2).await[1].body["message_delivery_report"]["reason"]["code"],
+        receiver.accepted(2).await[1].body["message_delivery_report"]["reason"]["code"],
         "MESSAGE_EXPIRED"
     );
     assert_eq!(relay.meta.texts(), ["first"]);
@@ -499,7 +500,7 @@ async fn account_news_is_a_channel_event_and_the_rest_is_raw() {
             changes.map(|(field, value)| payloads::change(MAIN, field, value)),
         ))
         .await;
-    rest.taken(1).await;
+    rest.accepted(1).await;
     relay
         .receive([
             payloads::text(CUSTOMER, "mapped"),
@@ -507,7 +508,7 @@ async fn account_news_is_a_channel_event_and_the_rest_is_raw() {
         ])
         .await;
 
-    let events = parsed(&relay, &channel.taken(3).await, "CHANNEL_EVENT").await;
+    let events = parsed(&relay, &channel.accepted(3).await, "CHANNEL_EVENT").await;
     let told = |event: &Value| json!([event["event_type"], event["additional_data"]]);
     assert_eq!(
         events
@@ -520,7 +521,7 @@ async fn account_news_is_a_channel_event_and_the_rest_is_raw() {
             ["WHATS_APP_TEMPLATE_STATUS_UPDATED", { "status": "PAUSED", "status_details": "FIRST_PAUSE For 3 hours." }],
         ])
     );
-    let raw = parsed(&relay, &rest.taken(2).await, "UNSUPPORTED").await;
+    let raw = parsed(&relay, &rest.accepted(2).await, "UNSUPPORTED").await;
     assert_mentions(
         &string(&raw[0]["unsupported_callback"]["payload"]),
         "APPROVED",

@@ -20,21 +20,21 @@ const PEOPLE: [(&str, &str); 3] = [
 ];
 
 #[derive(Default)]
-pub struct Record {
+pub struct ContactsState {
     pub tokens_given: u32,
     /// Tokens up to this one have expired.
     pub expired: u32,
-    /// Statuses for the next calls.
+    /// The HTTP statuses with which the next calls fail.
     pub faults: Vec<u16>,
     is_warm: bool,
 }
 
-type Fake = State<Arc<Mutex<Record>>>;
+type Fake = State<Arc<Mutex<ContactsState>>>;
 type Params = Query<HashMap<String, String>>;
 
 pub struct FakeContacts {
     url: String,
-    pub record: Arc<Mutex<Record>>,
+    pub record: Arc<Mutex<ContactsState>>,
 }
 
 async fn token(State(record): Fake, body: String) -> Response {
@@ -70,7 +70,7 @@ async fn gate(State(record): Fake, request: Request, next: Next) -> Response {
         record.faults.pop().or((!is_good).then_some(401))
     };
     match fault {
-        // HubSpot's has no `Retry-After`.
+        // HubSpot's 429 has no `Retry-After` header.
         Some(429) => (
             StatusCode::TOO_MANY_REQUESTS,
             Json(json!({ "status": "error", "errorType": "RATE_LIMIT", "policyName": "SECONDLY" })),
@@ -81,7 +81,7 @@ async fn gate(State(record): Fake, request: Request, next: Next) -> Response {
     }
 }
 
-/// A page, and where the next one starts.
+/// Returns one page of contacts, and the offset at which the next page starts.
 fn slice(
     all: Vec<Value>,
     start: Option<&String>,
@@ -179,7 +179,7 @@ async fn search_hubspot(Json(body): Json<Value>) -> Json<Value> {
 impl FakeContacts {
     pub async fn start() -> Self {
         let listener = tokio::net::TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let record = Arc::<Mutex<Record>>::default();
+        let record = Arc::<Mutex<ContactsState>>::default();
         let routes = Router::new()
             .route("/v1/people/me/connections", get(connections))
             .route("/v1/people:searchContacts", get(search_google))

@@ -18,10 +18,10 @@ use tokio_util::sync::CancellationToken;
 use super::{meta_business, meta_files, meta_setup};
 use crate::support::*;
 
-/// What to do with one call.
+/// How the fake answers one call.
 #[derive(Clone)]
 pub enum Act {
-    /// Meta's error code and the HTTP status.
+    /// Refuse with this error code of Meta's and this HTTP status.
     Refuse(i64, u16),
     /// Accept once the token is cancelled.
     Hold(CancellationToken),
@@ -51,18 +51,18 @@ impl Act {
 pub struct Call {
     pub phone_number_id: String,
     pub body: Value,
-    /// The body of a text, or else the type.
+    /// The body of a text message, or the type of any other message.
     pub text: String,
-    /// The id given, or that would have been.
+    /// The message id that the fake gave, or would have given had it accepted the call.
     pub id: String,
     pub at: Instant,
 }
 
 #[derive(Default)]
-pub(super) struct Record {
+pub(super) struct MetaState {
     calls: Vec<Call>,
     pub script: HashMap<String, VecDeque<Act>>,
-    /// Of the requests that were not sends.
+    /// The bodies of the requests that were not sends.
     pub other_bodies: Vec<Value>,
     pub files: HashMap<String, File>,
     pub templates: Vec<Value>,
@@ -70,7 +70,7 @@ pub(super) struct Record {
     pub profile: serde_json::Map<String, Value>,
 }
 
-pub(super) type Fake = Arc<Mutex<Record>>;
+pub(super) type Fake = Arc<Mutex<MetaState>>;
 
 #[derive(Clone)]
 pub struct FakeMeta {
@@ -140,7 +140,8 @@ fn dialog360_routes(url: String) -> Router<Fake> {
             (StatusCode::UNAUTHORIZED, Json(json!({ "meta": meta }))).into_response()
         }
     };
-    // Its links name Meta's host, which takes no key of 360dialog's. Nothing listens on this one.
+    // 360dialog's links name Meta's host, which accepts no key of 360dialog's. The fake's links
+    // name a port on which nothing listens.
     let look_up = async |State(fake): State<Fake>, Path(id): Path<String>| {
         meta_files::look_up(&fake, &id, "http://127.0.0.1:1")
     };
@@ -189,7 +190,7 @@ impl FakeMeta {
         self.record.lock().other_bodies.clone()
     }
 
-    /// Calls with this text get these acts in turn, and are accepted after that.
+    /// Calls with this text are answered in these ways in turn, and are accepted after that.
     pub fn on(&self, text: &str, acts: impl IntoIterator<Item = Act>) {
         self.record
             .lock()
@@ -232,8 +233,8 @@ pub(super) fn error(code: i64, status: u16, details: &str) -> Response {
         .into_response()
 }
 
-/// Whether every file that is named by id, however deep, is one that the provider has.
-fn knows_files(record: &Record, value: &Value) -> bool {
+/// Returns whether the provider has every file that the value names by id, at any depth.
+fn knows_files(record: &MetaState, value: &Value) -> bool {
     let is_known = |kind| {
         value[kind]["id"]
             .as_str()
@@ -250,7 +251,7 @@ fn knows_files(record: &Record, value: &Value) -> bool {
         && inner.all(|value| knows_files(record, value))
 }
 
-fn invalid_parameter(record: &Record, body: &Value) -> Option<&'static str> {
+fn invalid_parameter(record: &MetaState, body: &Value) -> Option<&'static str> {
     let length = |value: &Value| value.as_str().map_or(0, |text| text.chars().count());
     let is_phone = |to: &str| {
         to.trim_start_matches('+')

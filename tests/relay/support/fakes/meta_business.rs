@@ -12,7 +12,7 @@ use crate::support::*;
 
 type Params = Query<HashMap<String, String>>;
 
-/// Meta caps a page, whatever is asked for.
+/// Meta caps the size of a page, whatever size the request asks for.
 const PAGE: usize = 2;
 
 pub fn templates() -> MethodRouter<Fake> {
@@ -107,7 +107,7 @@ pub fn start_upload() -> MethodRouter<Fake> {
     })
 }
 
-/// The handle is the URL at which the file is then published.
+/// Takes an upload's bytes. The handle in the answer is the URL at which the fake publishes them.
 pub fn finish_upload(url: String) -> MethodRouter<Fake> {
     axum::routing::post(
         async |State(record): State<Fake>,

@@ -21,11 +21,11 @@ pub struct File {
     pub mime_type: String,
     pub name: Option<String>,
     pub bytes: Bytes,
-    /// HTTP statuses for the next downloads.
+    /// The HTTP statuses with which the next downloads fail.
     pub faults: Vec<u16>,
-    /// Its bytes come only once this is cancelled.
+    /// The fake sends the file's bytes only once this token is cancelled.
     pub gate: Option<CancellationToken>,
-    /// In place of the link that the look-up would give.
+    /// A link that the look-up gives in place of the usual one.
     pub link: Option<String>,
     pub downloads: usize,
 }
@@ -53,7 +53,7 @@ pub fn base64(bytes: impl AsRef<[u8]>) -> String {
 }
 
 impl FakeMeta {
-    /// Returns the file's media id.
+    /// Stores a file at the fake, and returns its media id.
     pub fn keep(&self, file: File) -> String {
         let id = rand::random_range(1_u64 << 50..1 << 51).to_string();
         self.record.lock().files.insert(id.clone(), file);
@@ -75,7 +75,7 @@ impl FakeMeta {
         payloads::of_kind(from, kind, part)
     }
 
-    /// A URL that needs no credential.
+    /// Serves a file at a URL that needs no credential, and returns that URL.
     pub fn publish(&self, file: File) -> String {
         format!("{}/public/{}/a%20file.png", self.url, self.keep(file))
     }

@@ -15,7 +15,8 @@ use crate::support::*;
 const APP: &str = "4242";
 
 impl FakeMeta {
-    /// Replaces these of the answers: `urls`, `apps`, `fields`, `expires_at` and `dialog`.
+    /// Overrides parts of the fake's answers. The members may be `urls`, `apps`, `fields`,
+    /// `expires_at` and `dialog`.
     pub fn set_up(&self, members: Value) {
         self.record
             .lock()

@@ -16,17 +16,17 @@ use tokio_util::sync::CancellationToken;
 
 use crate::support::*;
 
-/// Settings under which a relay may call a `Receiver`, and soon tries again.
+/// Settings under which a relay may call a `Receiver`, and retries a failed call quickly.
 pub const QUICK_RETRIES: &str =
     "[outbound]\nallow_private_targets = true\n[webhooks]\nfirst_retry = '20ms'";
-/// The same, but no retry comes by itself within a test.
+/// Settings under which a relay may call a `Receiver`, and no retry falls due during a test.
 pub const NO_RETRIES: &str =
     "[outbound]\nallow_private_targets = true\n[webhooks]\nfirst_retry = '1h'\ntimeout = '1h'";
 
 #[derive(Clone)]
 pub enum Reaction {
     Status(u16),
-    /// A status with one header.
+    /// Answer with this status and this one header.
     Header(u16, &'static str, String),
     Body(String),
     /// Succeed once the token is cancelled.
@@ -53,8 +53,8 @@ impl Delivery {
         &self.body["entry"][0]["changes"][0]["value"]
     }
 
-    /// The message's words in any format, or else the name of the event.
-    pub fn gist(&self) -> String {
+    /// Returns the message's text in any format, or the event's name if it has no text.
+    pub fn summary(&self) -> String {
         let body = &self.body;
         let field = &body["entry"][0]["changes"][0]["field"];
         let places = [
@@ -73,7 +73,7 @@ impl Delivery {
 }
 
 #[derive(Default)]
-struct Record {
+struct ReceiverState {
     deliveries: Vec<Delivery>,
     script: HashMap<String, VecDeque<Reaction>>,
     usual: Option<Reaction>,
@@ -81,12 +81,12 @@ struct Record {
 
 pub struct Receiver {
     base: String,
-    record: Arc<Mutex<Record>>,
+    record: Arc<Mutex<ReceiverState>>,
     unopened: Option<TcpSocket>,
 }
 
 async fn receive(
-    State(record): State<Arc<Mutex<Record>>>,
+    State(record): State<Arc<Mutex<ReceiverState>>>,
     Path(format): Path<String>,
     headers: HeaderMap,
     raw: Bytes,
@@ -105,7 +105,7 @@ async fn receive(
         let mut record = record.lock();
         let scripted = record
             .script
-            .get_mut(&delivery.gist())
+            .get_mut(&delivery.summary())
             .and_then(VecDeque::pop_front);
         let reaction = scripted
             .or(record.usual.clone())
@@ -134,7 +134,7 @@ async fn receive(
 }
 
 impl Receiver {
-    /// It has its port, and refuses connections until `open`.
+    /// Makes a receiver that has reserved its port, but refuses connections until `open` is called.
     pub fn closed() -> Self {
         let socket = TcpSocket::new_v4().unwrap();
         socket.bind("127.0.0.1:0".parse().unwrap()).unwrap();
@@ -161,17 +161,17 @@ impl Receiver {
         format!("{}/{format}", self.base)
     }
 
-    /// Deliveries with this gist get these reactions in turn, and the usual one after that.
-    pub fn on(&self, gist: &str, reactions: impl IntoIterator<Item = Reaction>) {
+    /// Deliveries with this summary get these reactions in turn, and the usual one after that.
+    pub fn on(&self, summary: &str, reactions: impl IntoIterator<Item = Reaction>) {
         self.record
             .lock()
             .script
-            .insert(gist.into(), reactions.into_iter().collect());
+            .insert(summary.into(), reactions.into_iter().collect());
     }
 
-    pub fn hold(&self, gist: &str) -> CancellationToken {
+    pub fn hold(&self, summary: &str) -> CancellationToken {
         let release = CancellationToken::new();
-        self.on(gist, [Reaction::Hold(release.clone())]);
+        self.on(summary, [Reaction::Hold(release.clone())]);
         release
     }
 
@@ -179,7 +179,7 @@ impl Receiver {
         self.record.lock().usual = Some(reaction);
     }
 
-    /// Every request so far, the refused ones too.
+    /// Returns every request so far, including the refused ones.
     pub fn requests(&self) -> Vec<Delivery> {
         let all = self.record.lock().deliveries.clone();
         for Delivery {
@@ -208,8 +208,8 @@ impl Receiver {
         self.requests()
     }
 
-    /// The requests that were not refused, once there are this many.
-    pub async fn taken(&self, count: usize) -> Vec<Delivery> {
+    /// Waits until this many requests have been accepted, and returns the accepted ones.
+    pub async fn accepted(&self, count: usize) -> Vec<Delivery> {
         let has_all = async || {
             (self
                 .record
@@ -228,13 +228,17 @@ impl Receiver {
             .collect()
     }
 
-    pub async fn gists(&self, count: usize) -> Vec<String> {
-        self.taken(count).await.iter().map(Delivery::gist).collect()
+    pub async fn summaries(&self, count: usize) -> Vec<String> {
+        self.accepted(count)
+            .await
+            .iter()
+            .map(Delivery::summary)
+            .collect()
     }
 }
 
 impl Relay {
-    /// A request with acme's key to a path under `/api/v1/`. A null body is left out.
+    /// Makes a request with acme's key to a path under `/api/v1/`. A null body is left out.
     pub async fn api(&self, method: Method, path: &str, body: Value) -> Answer {
         let request = self
             .request(method, &format!("/api/v1/{path}/"))
@@ -251,7 +255,7 @@ impl Relay {
         self.get(&format!("/api/v1/{path}")).await
     }
 
-    /// Expects 200.
+    /// Posts to a path under `/api/v1/`, and expects 200.
     pub async fn api_post(&self, path: &str, body: Value) -> Value {
         self.api(Method::POST, path, body).await.expect(200)
     }
@@ -277,7 +281,7 @@ impl Relay {
         )
     }
 
-    /// The webhook, once `test` holds for it.
+    /// Waits until `test` holds for the webhook, and returns the webhook.
     pub async fn until_hook(&self, id: &str, test: impl Fn(&Value) -> bool) -> Value {
         eventually("a webhook's state", async || {
             Some(self.api_get(&format!("webhooks/{id}")).await).filter(&test)
@@ -285,7 +289,7 @@ impl Relay {
         .await
     }
 
-    /// Newest first, once there are this many.
+    /// Waits until the webhook has this many attempts, and returns them newest first.
     pub async fn attempts(&self, webhook: &str, count: usize) -> Vec<Value> {
         let path = format!("webhook-deliveries/?webhookId={webhook}&limit=1000");
         let enough = async || {

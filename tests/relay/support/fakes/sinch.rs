@@ -18,20 +18,21 @@ use crate::support::*;
 const WEBHOOK_SECRET: &str = "sinch-webhook-secret";
 
 #[derive(Default)]
-pub struct Record {
-    /// Only the last one is good.
+pub struct SinchState {
+    /// The tokens issued so far. Only the last one is valid.
     pub tokens: Vec<String>,
     pub token_seconds: u32,
-    /// HTTP statuses for the next calls.
+    /// The HTTP statuses with which the next calls fail.
     pub token_faults: VecDeque<u16>,
     pub faults: VecDeque<u16>,
-    /// The body of each call that was let in. Its id is `01ID` and its place here.
+    /// The webhooks that the fake lists for the app.
     pub webhooks: Vec<Value>,
+    /// The body of each accepted call. A call's id is `01ID` followed by its index here.
     pub calls: Vec<Value>,
 }
 
 pub struct FakeSinch {
-    pub record: Arc<Mutex<Record>>,
+    pub record: Arc<Mutex<SinchState>>,
     pub relay: Relay,
 }
 
@@ -46,7 +47,7 @@ fn error(status: u16, message: &str) -> Response {
 }
 
 async fn token(
-    State(record): State<Arc<Mutex<Record>>>,
+    State(record): State<Arc<Mutex<SinchState>>>,
     headers: HeaderMap,
     body: String,
 ) -> Response {
@@ -99,7 +100,7 @@ fn is_valid(message: &Value) -> bool {
     }
 }
 
-impl Record {
+impl SinchState {
     fn has_issued(&self, headers: &HeaderMap) -> bool {
         self.tokens
             .last()
@@ -108,7 +109,7 @@ impl Record {
 }
 
 async fn call(
-    State(record): State<Arc<Mutex<Record>>>,
+    State(record): State<Arc<Mutex<SinchState>>>,
     Path(route): Path<String>,
     headers: HeaderMap,
     Json(body): Json<Value>,
@@ -139,7 +140,7 @@ async fn call(
     }
 }
 
-async fn webhooks(State(record): State<Arc<Mutex<Record>>>, headers: HeaderMap) -> Response {
+async fn webhooks(State(record): State<Arc<Mutex<SinchState>>>, headers: HeaderMap) -> Response {
     let record = record.lock();
     if record.has_issued(&headers) {
         Json(json!({ "webhooks": record.webhooks })).into_response()
@@ -149,12 +150,12 @@ async fn webhooks(State(record): State<Arc<Mutex<Record>>>, headers: HeaderMap) 
 }
 
 impl FakeSinch {
-    /// With a relay in which acme has the number `nordic` on it.
+    /// Starts the fake, and a relay in which acme has the Sinch number `nordic`.
     pub async fn start() -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let record = Arc::new(Mutex::new(Record {
+        let record = Arc::new(Mutex::new(SinchState {
             token_seconds: 3600,
-            ..Record::default()
+            ..SinchState::default()
         }));
         let number = format!(
             "[[numbers]]\nid = 'nordic'\naccount = 'acme'\nphone = '+46700000000'\n\
