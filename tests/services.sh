@@ -39,10 +39,22 @@ stop_services() {
   rm -rf "$services"
 }
 
+# Prints the folder to keep the servers' files in. The tests leave PostgreSQL with tens of thousands
+# of files, which can take a minute to delete from a disk, so memory is used if it has 2 GB free.
+scratch_folder() {
+  local free_kb
+  free_kb=$(df -Pk /dev/shm 2>/dev/null | awk 'NR == 2 { print $4 }') || true
+  if [ -w /dev/shm ] && [ "${free_kb:-0}" -ge 2000000 ]; then
+    echo /dev/shm
+  else
+    echo /tmp
+  fi
+}
+
 # Throwaway instances with passwords and TLS, which end with this shell.
 start_services() {
   require_packages OpenSSL 'openssl version' openssl
-  services=$(mktemp -d /tmp/replyline-services.XXXXXX)
+  services=$(mktemp -d "$(scratch_folder)/replyline-services.XXXXXX")
   trap stop_services EXIT
   make_certificates "$services"
   echo test-password >"$services/password"
