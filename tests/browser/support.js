@@ -42,7 +42,7 @@ export const test = base.extend({
   },
 });
 
-/** In both themes, and with nothing wider than the screen. */
+/** Checks accessibility in both themes, and that nothing is wider than the screen. */
 export async function expectAccessible(page) {
   for (const colorScheme of ["dark", "light"]) {
     await page.emulateMedia({ colorScheme });
@@ -59,6 +59,14 @@ export const press = (within, name) => within.getByRole("button", { name, exact:
 export const bubble = (page, text) =>
   page.locator(".message").filter({ has: page.getByText(text, { exact: true }).and(page.locator(":not(.quote)")) });
 export const texts = (page) => page.locator(".message .words");
+
+/** Holds the matching requests until the function that it returns is called. */
+export async function hold(page, pattern) {
+  let release;
+  const released = new Promise((resolve) => (release = resolve));
+  await page.route(pattern, (route) => released.then(() => route.continue()));
+  return release;
+}
 
 export async function choose(page, opener, item) {
   await (typeof opener === "string"

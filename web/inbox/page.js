@@ -1,13 +1,13 @@
 // The inbox, at #/inbox, #/inbox/<conversation id> and #/message/<message id>.
 import { ApiError, get } from "../console/api.js";
-import { onNews } from "../console/live.js";
+import { onEvent } from "../console/live.js";
 import { every } from "../console/timing.js";
 import { empty, failed, isTouch } from "../console/ui.js";
 import { fill, h } from "../shared/dom.js";
 import { Chat } from "./chat.js";
 import { chatList } from "./list.js";
 
-/** For a fault that did not break the socket, whose return is the usual cue. */
+/** A failed load is usually retried when the socket reconnects. This timer covers faults that left the socket open. */
 const RETRY_EVERY = 10_000;
 
 const back = () => h("a", { href: "#/inbox" }, "Back to the chats");
@@ -27,7 +27,10 @@ async function find(kind, id) {
   return { message, chat: await get(`api/v1/chats/${encodeURIComponent(fromNumber)}/`, { number: poolNumberId }) };
 }
 
-/** Whether the user has neither moved on since, nor is typing. @param {Element | null} before */
+/**
+ * The focus may move only if the user has not moved it since `before`, and is not typing.
+ * @param {Element | null} before
+ */
 function mayMoveFocus(before) {
   const now = document.activeElement;
   return now === document.body || (now === before && !now?.matches("input, textarea, select"));
@@ -35,13 +38,15 @@ function mayMoveFocus(before) {
 
 /** @type {import("../console/main.js").Page} */
 export function openInbox(main, signal) {
-  const [list, pane] = [chatList(signal), h("section", { class: "pane", "aria-label": "Chat", tabindex: -1 })];
+  const list = chatList(signal);
+  const pane = h("section", { class: "pane", "aria-label": "Chat", tabindex: -1 });
   fill(main, list.element, pane);
   let open = new AbortController();
 
   /** @param {string[]} route */
   async function go(route) {
-    const [[kind, id], focused] = [route, document.activeElement];
+    const [kind, id] = route;
+    const focused = document.activeElement;
     open.abort();
     const own = (open = new AbortController());
     main.classList.toggle("has-chat", Boolean(id));
@@ -65,7 +70,7 @@ export function openInbox(main, signal) {
       const retry = () => go(route);
       fill(pane, failed(error, retry), back());
       const waiting = AbortSignal.any([signal, (open = new AbortController()).signal]);
-      onNews((news) => news || retry(), waiting);
+      onEvent((payload) => payload || retry(), waiting);
       every(RETRY_EVERY, retry, waiting);
     }
   }

@@ -4,7 +4,10 @@ import { h } from "../shared/dom.js";
 
 /** @typedef {{ name: string, tone: string, values: (number | undefined)[] }} Series */
 
-/** The next of 2, 4, 6, 8, 10, 20, … so that the middle line is whole too. @param {number} most */
+/**
+ * Rounds up to the next of 2, 4, 6, 8, 10, 20, …, so that the middle grid line is a whole number too.
+ * @param {number} most
+ */
 function ceiling(most) {
   const step = 2 * 10 ** Math.floor(Math.log10(Math.max(most, 2) - 0.5));
   return Math.max(1, Math.ceil(most / step)) * step;
@@ -37,14 +40,20 @@ const lines = (all, top) =>
   });
 
 /**
- * @param {{ title: string, kind: "bars" | "lines", times: string[], series: Series[], format: (value: number) => string }} plotted
+ * @param {object} plotted
+ * @param {string} plotted.title
+ * @param {"bars" | "lines"} plotted.kind
+ * @param {string[]} plotted.times
+ * @param {Series[]} plotted.series
+ * @param {(value: number) => string} plotted.format
  */
 export function plot({ title, kind, times, series, format }) {
   const peaks = times.map((_, index) => {
     const values = series.map((one) => one.values[index] ?? 0);
     return kind === "bars" ? values.reduce((sum, value) => sum + value) : Math.max(...values);
   });
-  const [most, top] = [Math.max(...peaks), ceiling(Math.max(...peaks))];
+  const most = Math.max(...peaks);
+  const top = ceiling(most);
   const isEmpty = series.every(({ values }) =>
     values.every((value) => (kind === "bars" ? !value : value === undefined)),
   );

@@ -6,8 +6,10 @@ import { STATUSES } from "./thread.js";
 /** @import { Message } from "./thread.js" */
 
 const RELAY = new URL("../../", import.meta.url);
-/** Longer than the relay waits for the provider. */
+/** A reply's status is awaited for longer than the relay waits for the provider. */
 const ANSWER_WITHIN = 30_000;
+/** The time that the page has to supply a token. Asking sooner would bring two tokens, and a socket for each. */
+const TOKEN_WITHIN = 5000;
 const ERASED = 4504;
 
 export class Conversation {
@@ -61,11 +63,15 @@ export class Conversation {
     this.#run++;
     clearTimeout(this.#timer);
     this.#socket?.close();
-    [this.#socket, this.isLive] = [undefined, false];
+    this.#socket = undefined;
+    this.isLive = false;
   }
 
   #clear() {
-    [this.#stored, this.#unsent, this.#seq, this.#needsHistory] = [new Map(), new Map(), 0, true];
+    this.#stored = new Map();
+    this.#unsent = new Map();
+    this.#seq = 0;
+    this.#needsHistory = true;
     this.about = this.cursor = undefined;
   }
 
@@ -80,20 +86,22 @@ export class Conversation {
       if (!token) throw new Error("no token", { cause: 401 });
       const about = await this.#get("");
       if (about.conversationId !== this.about?.conversationId) this.#clear();
-      [this.about, this.isConfirmed] = [about, true];
+      this.about = about;
+      this.isConfirmed = true;
       if (this.#needsHistory) {
         const page = await this.#get("/messages");
-        // What was there may not join up with this page.
+        // There may be a gap between the stored messages and this page, so they are dropped.
         this.#stored.clear();
-        [this.#seq, this.#needsHistory] = [Math.max(this.#seq, page.messages[0]?.seq ?? 0), false];
+        this.#seq = Math.max(this.#seq, page.messages[0]?.seq ?? 0);
+        this.#needsHistory = false;
         this.#addPage(page);
       }
       this.#hooks.onChange();
       this.#connect(run);
     } catch (error) {
       if (run !== this.#run) return;
-      this.#retry();
-      if (error instanceof Error && error.cause === 401) this.#hooks.needToken();
+      if (error instanceof Error && error.cause === 401) this.#askForToken();
+      else this.#retry();
     }
   }
 
@@ -115,10 +123,20 @@ export class Conversation {
     this.#hooks.onChange();
   }
 
+  #askForToken() {
+    this.#reopenAfter(TOKEN_WITHIN);
+    this.#hooks.needToken();
+  }
+
   #retry() {
-    this.close();
-    this.#timer = setTimeout(() => this.open(), this.#delay * (1 + Math.random()));
+    this.#reopenAfter(this.#delay * (1 + Math.random()));
     this.#delay = Math.min(this.#delay * 2, 8000);
+  }
+
+  /** @param {number} milliseconds */
+  #reopenAfter(milliseconds) {
+    this.close();
+    this.#timer = setTimeout(() => this.open(), milliseconds);
     this.#hooks.onChange();
   }
 
@@ -141,10 +159,11 @@ export class Conversation {
     this.#seq = Math.max(this.#seq, data.seq ?? 0);
     if (this.about && data.windowExpiresAt) this.about.windowExpiresAt = data.windowExpiresAt;
     if (type === "caught_up") {
-      [this.isLive, this.#delay] = [true, 250];
+      this.isLive = true;
+      this.#delay = 250;
       for (const [key, { error }] of this.#unsent) if (!error) this.#write(key);
     } else if (type === "gap") {
-      // Its `seq` is the gap's end, so the next socket starts past it.
+      // The frame's `seq` is the gap's end, so the next socket starts past the gap.
       this.#needsHistory = true;
       this.open();
     } else if (type === "whatsapp_message" || type === "outgoing_message") {
@@ -163,7 +182,10 @@ export class Conversation {
     this.#hooks.onChange();
   }
 
-  /** A repeat is harmless, since the key makes the relay send it once. @param {string} key */
+  /**
+   * Sends a reply. A repeat is harmless, since the idempotency key makes the relay send it once.
+   * @param {string} key
+   */
   #write(key) {
     if (!this.isLive) return;
     const data = { conversationId: this.about?.conversationId, text: this.#unsent.get(key)?.text };
@@ -186,7 +208,7 @@ export class Conversation {
     this.#hooks.onChange();
   }
 
-  /** Oldest first. @returns {Message[]} */
+  /** Returns the messages, oldest first. @returns {Message[]} */
   messages() {
     const stored = [...this.#stored.values()].sort((a, b) => a.seq - b.seq);
     /** @type {Message[]} */

@@ -11,7 +11,7 @@ pub struct Answer {
     pub headers: HeaderMap,
     pub bytes: bytes::Bytes,
     pub text: String,
-    /// Null when the answer is not JSON.
+    /// The parsed body, which is null when the answer is not JSON.
     pub body: Value,
 }
 
@@ -34,12 +34,11 @@ impl Answer {
     pub async fn try_to(request: RequestBuilder) -> reqwest::Result<Self> {
         let (client, request) = request.build_split();
         let request = request?;
-        let (method, path) = (
-            request.method().to_string(),
-            request.url().path().to_owned(),
-        );
+        let method = request.method().to_string();
+        let path = request.url().path().to_owned();
         let response = in_time("an HTTP answer", client.execute(request)).await?;
-        let (status, headers) = (response.status().as_u16(), response.headers().clone());
+        let status = response.status().as_u16();
+        let headers = response.headers().clone();
         let bytes = response.bytes().await?;
         let text = String::from_utf8_lossy(&bytes).into_owned();
         let is_json = headers
@@ -134,7 +133,7 @@ impl Relay {
             .expect(200);
     }
 
-    /// One webhook with these messages, to the number `main`.
+    /// Posts one webhook with these messages to the number `main`.
     pub async fn receive(&self, messages: impl IntoIterator<Item = Value>) {
         self.webhook(&payloads::messages(payloads::MAIN, messages))
             .await;
@@ -155,7 +154,7 @@ impl Relay {
         self.latest_conversation().await
     }
 
-    /// Oldest first.
+    /// Returns a conversation's messages, oldest first.
     pub async fn history(&self, conversation: &str) -> Vec<Value> {
         let path = format!("/v1/conversations/{conversation}/messages?order=asc&limit=1000");
         list(&self.get(&path).await["messages"]).clone()

@@ -16,7 +16,7 @@ pub struct Proxy {
 struct State {
     target: SocketAddr,
     is_up: bool,
-    /// These reach the connections that are open now.
+    /// Cancelling `cut` or `stall` affects only the connections that are open at that time.
     cut: CancellationToken,
     stall: CancellationToken,
 }
@@ -34,14 +34,13 @@ async fn forward(mut client: TcpStream, state: State) -> std::io::Result<()> {
 impl Proxy {
     pub async fn to(target: SocketAddr) -> Self {
         let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
-        let (cut, stall) = Default::default();
         let proxy = Self {
             address: listener.local_addr().unwrap(),
             state: Arc::new(Mutex::new(State {
                 target,
                 is_up: true,
-                cut,
-                stall,
+                cut: CancellationToken::new(),
+                stall: CancellationToken::new(),
             })),
         };
         let state = proxy.state.clone();
@@ -61,7 +60,7 @@ impl Proxy {
         proxy
     }
 
-    /// Drops the open connections, and new ones until `restore`.
+    /// Drops the open connections, and drops new ones too until `restore` is called.
     pub fn cut(&self) {
         let mut state = self.state.lock();
         state.is_up = false;
