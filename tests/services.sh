@@ -9,7 +9,7 @@ require_servers() {
   fi
 }
 
-# Below the range from which outgoing connections take their ports.
+# Prints a free port below the range from which outgoing connections take their ports.
 free_port() {
   local port
   while port=$((10000 + RANDOM % 2000)); (: <"/dev/tcp/127.0.0.1/$port") 2>/dev/null; do :; done
@@ -39,10 +39,22 @@ stop_services() {
   rm -rf "$services"
 }
 
+# Prints the folder to keep the servers' files in. The tests leave PostgreSQL with tens of thousands
+# of files, which can take a minute to delete from a disk, so memory is used if it has 2 GB free.
+scratch_folder() {
+  local free_kb
+  free_kb=$(df -Pk /dev/shm 2>/dev/null | awk 'NR == 2 { print $4 }') || true
+  if [ -w /dev/shm ] && [ "${free_kb:-0}" -ge 2000000 ]; then
+    echo /dev/shm
+  else
+    echo /tmp
+  fi
+}
+
 # Throwaway instances with passwords and TLS, which end with this shell.
 start_services() {
   require_packages OpenSSL 'openssl version' openssl
-  services=$(mktemp -d /tmp/replyline-services.XXXXXX)
+  services=$(mktemp -d "$(scratch_folder)/replyline-services.XXXXXX")
   trap stop_services EXIT
   make_certificates "$services"
   echo test-password >"$services/password"
@@ -52,8 +64,10 @@ start_services() {
   port=$(free_port)
   as_server_user initdb --no-sync --no-locale --encoding UTF8 --username test --auth scram-sha-256 \
     --pwfile "$services/password" --pgdata "$services/postgres" >/dev/null
+  # No test crashes this server or the machine, so nothing that it writes has to reach the disk.
   as_server_user pg_ctl start --silent --pgdata "$services/postgres" --log "$services/postgres.log" \
     --options "-p $port -c listen_addresses=127.0.0.1 -c unix_socket_directories= -c max_connections=500 \
+      -c fsync=off -c full_page_writes=off \
       -c ssl=on -c ssl_cert_file=$services/server.pem -c ssl_key_file=$services/server.key"
   export REPLYLINE_TEST_POSTGRES_PORT=$port
 

@@ -1,4 +1,6 @@
-//! Replyline's benchmark, fault run and soak run. `load-tests/run` builds and starts it; `docs/performance.md` has the method.
+//! Replyline's benchmark, fault run and soak run.
+//!
+//! `load-tests/run` builds and starts it. `docs/performance.md` has the method.
 
 mod bots;
 mod cluster;
@@ -58,9 +60,10 @@ enum Other {
 }
 
 fn or_all<T: ValueEnum>(chosen: Vec<T>) -> Vec<T> {
-    match chosen.is_empty() {
-        true => T::value_variants().to_vec(),
-        false => chosen,
+    if chosen.is_empty() {
+        T::value_variants().to_vec()
+    } else {
+        chosen
     }
 }
 
@@ -86,9 +89,10 @@ fn main() -> anyhow::Result<()> {
             plan.runs
         );
         for scenario in or_all(cli.scenarios) {
-            let (start, stolen) = (Instant::now(), process::stolen_time());
+            let start = Instant::now();
+            let stolen = process::steal_time();
             scenario.run(&plan).await?;
-            let share = (process::stolen_time() - stolen).div_duration_f64(start.elapsed());
+            let share = (process::steal_time() - stolen).div_duration_f64(start.elapsed());
             println!(
                 "- Time that the host took from this virtual machine: {:.0}%",
                 share * 100.0
@@ -96,7 +100,7 @@ fn main() -> anyhow::Result<()> {
         }
         Ok(())
     };
-    // One thread, so that the generator takes at most one core from the server.
+    // The generator has one thread, so that it takes at most one core from the server.
     let runtime = tokio::runtime::Builder::new_current_thread()
         .enable_all()
         .build()?;

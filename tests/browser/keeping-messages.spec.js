@@ -1,5 +1,5 @@
 // The ways in which the inbox could lose a message, or send it to the wrong place.
-import { CUSTOMER, OTHER, PNG, bubble, choose, expect, press, test, texts, write } from "./support.js";
+import { CUSTOMER, OTHER, PNG, bubble, choose, expect, hold, press, test, texts, write } from "./support.js";
 
 const SEND = "**/v1/messages/send";
 const reply = (page) => page.getByRole("textbox", { name: "Reply" });
@@ -11,14 +11,6 @@ const warnsOnLeaving = (page) =>
 async function switchTo(page, phone) {
   await row(page, phone).click();
   await expect(page.getByRole("heading", { name: phone })).toBeVisible();
-}
-
-/** Holds the matching requests until the function that it returns is called. */
-async function hold(page, pattern) {
-  let release;
-  const released = new Promise((resolve) => (release = resolve));
-  await page.route(pattern, (route) => released.then(() => route.continue()));
-  return release;
 }
 
 test("a reply that is refused after a switch of chats is reported, and can be edited", async ({
@@ -56,13 +48,13 @@ for (const isOpen of [true, false]) {
     open,
   }) => {
     const start = Date.now() / 1000 - 1000;
-    await relay.floods(Array.from({ length: 70 }, (_, index) => [CUSTOMER, `Line ${index}`, start + index]));
+    await relay.saysMany(Array.from({ length: 70 }, (_, index) => [CUSTOMER, `Line ${index}`, start + index]));
     await open("inbox");
     await switchTo(page, CUSTOMER);
     await expect.poll(() => unread(relay)).toBe(0);
     await expect(texts(page)).toHaveCount(50);
     if (!isOpen) await open("inbox");
-    await relay.floods([[CUSTOMER, "Late", start - 100]]);
+    await relay.saysMany([[CUSTOMER, "Late", start - 100]]);
     if (!isOpen) await switchTo(page, CUSTOMER);
     await expect(texts(page)).toHaveCount(71);
     expect(await unread(relay)).toBe(1);
@@ -140,7 +132,7 @@ test("the composer gets the focus, and neither a load nor a redraw takes it away
   await expect(page.getByRole("searchbox")).toBeFocused();
 
   await page.getByRole("button", { name: "Chat actions" }).focus();
-  const { id } = await relay.hire("clerk");
+  const { id } = await relay.addUser("clerk");
   await relay.call("PUT", `/api/v1/chat_assignment/${OTHER}/`, { assigned_to_user: id });
   await expect(page.getByText("Assigned to clerk")).toBeVisible();
   await expect(page.getByRole("button", { name: "Chat actions" })).toBeFocused();
@@ -155,7 +147,7 @@ test("a link with a wrong token changes nothing, and one for another user asks f
   relay,
   open,
 }) => {
-  await relay.hire("clerk");
+  await relay.addUser("clerk");
   await open("inbox");
   const account = (name) => page.getByRole("button", { name: `Account: ${name}` });
   for (const isNewPage of [false, true]) {

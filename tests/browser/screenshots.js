@@ -57,7 +57,7 @@ async function fill(relay, admin) {
 
 let customers = 0;
 
-/** As a new customer each time, so that the phone shows one exchange. */
+/** Plays a new customer each time, so that the phone shows one exchange. */
 async function talkToBot(page) {
   const customer = JSON.stringify({ from: `+1555012300${customers++}`, name: "Sandbox customer" });
   await page.evaluate((customer) => localStorage.setItem("replyline.customer", customer), customer);
@@ -73,7 +73,8 @@ async function talkToBot(page) {
   await page.getByRole("button", { name: "Tomorrow" }).last().click();
 }
 
-const [relay, browser] = [await new Relay().start(), await chromium.launch(launchOptions)];
+const relay = await new Relay().start();
+const browser = await chromium.launch(launchOptions);
 try {
   const admin = await relay.signIn();
   const routes = {

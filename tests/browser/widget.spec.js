@@ -8,6 +8,7 @@ import {
   bubble,
   expect,
   expectAccessible,
+  hold,
   press,
   test as base,
   texts,
@@ -33,9 +34,10 @@ test("it loads history, stays live and replies, in under 15 KB and apart from th
   relay,
   host,
 }) => {
-  await relay.floods(Array.from({ length: 60 }, (_, index) => [CUSTOMER, `Line ${index}`]));
+  await relay.saysMany(Array.from({ length: 60 }, (_, index) => [CUSTOMER, `Line ${index}`]));
   await relay.says(CUSTOMER, { media: PHOTO, name: "First customer" });
-  const [files, requests] = [[], []];
+  const files = [];
+  const requests = [];
   page.on("request", (request) => requests.push(request.url() + JSON.stringify(request.headers())));
   page.on("response", (response) => response.ok() && /\.(js|css)$/.test(response.url()) && files.push(response.body()));
   await host();
@@ -87,6 +89,40 @@ test("it gets a fresh token, and resumes across a crash with nothing missing or 
   expect(sockets).toContain("2");
 });
 
+test("it gives a slow token server five seconds, and then opens one socket", async ({ page, relay, host }) => {
+  await relay.says(CUSTOMER, "Hello");
+  const sockets = [];
+  page.on("websocket", (socket) => sockets.push(socket));
+  await page.addInitScript(() => {
+    window.counts = { events: 0, fetches: 0 };
+    document.addEventListener("token-request", () => window.counts.events++);
+    const { fetch } = window;
+    window.fetch = (url, options) => {
+      if (url === "/token") window.counts.fetches++;
+      return fetch(url, options);
+    };
+  });
+  const counts = () => page.evaluate(() => window.counts);
+  const release = await hold(page, "**/token");
+  await page.clock.install({ time: Date.now() - 3_600_000 });
+  await page.clock.pauseAt(Date.now());
+  await host();
+  await expect.poll(counts).toEqual({ events: 1, fetches: 1 });
+
+  await page.clock.runFor(4999);
+  expect(await counts()).toEqual({ events: 1, fetches: 1 });
+  // The widget asks again, and the example's page goes on waiting for its first answer.
+  await page.clock.runFor(1);
+  expect(await counts()).toEqual({ events: 2, fetches: 1 });
+
+  release();
+  await page.clock.resume();
+  await expect(texts(page)).toHaveText(["Hello"]);
+  await relay.says(CUSTOMER, "Live");
+  await expect(texts(page)).toHaveText(["Hello", "Live"]);
+  expect(sockets).toHaveLength(1);
+});
+
 test("it shows a failed reply and the closed window", async ({ page, relay, host }) => {
   await relay.says("15550404404", "Hello");
   await host();
@@ -131,7 +167,8 @@ test("it shows nothing and sends nothing until the relay has confirmed a new tok
   await host();
   await expect(texts(page)).toHaveText(["Hello"]);
   await page.evaluate(() => document.addEventListener("token-request", (event) => event.stopPropagation(), true));
-  const [input, send] = [page.getByRole("textbox"), page.getByRole("button", { name: "Send" })];
+  const input = page.getByRole("textbox");
+  const send = page.getByRole("button", { name: "Send" });
   const give = async (id) => {
     const token = id ? (await relay.post(`/v1/conversations/${id}/token`)).token : "";
     await page.locator("replyline-chat").evaluate((chat, token) => (chat.token = token), token);
@@ -167,7 +204,7 @@ test("after a gap it reads the latest history, and resumes past the gap", async 
   await host();
   await expect.poll(() => sockets.length).toBe(1);
   const missed = Array.from({ length: 60 }, (_, index) => `Line ${index}`);
-  await relay.floods(missed.map((text) => [CUSTOMER, text]));
+  await relay.saysMany(missed.map((text) => [CUSTOMER, text]));
   const { conversationId } = await relay.says(OTHER, "Hi");
   const [{ seq }] = await relay.history(conversationId);
   sockets[0].send(JSON.stringify({ type: "gap", data: { from: 2, to: seq, seq } }));

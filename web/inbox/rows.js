@@ -13,10 +13,11 @@ import { arrange, fill, h } from "../shared/dom.js";
  */
 
 const HEIGHT = 76;
-/** Rows that are read, and rows that are drawn, beyond each edge. */
-const [READ_AHEAD, DRAW_AHEAD] = [30, 6];
-/** Browsers cut an element off at about 17 million pixels. */
-const MOST = 200_000;
+/** How many rows are read, and how many are drawn, beyond each edge of the view. */
+const READ_AHEAD = 30;
+const DRAW_AHEAD = 6;
+/** The list is capped at this many rows, since browsers cut an element off at about 17 million pixels. */
+const MAX_ROWS = 200_000;
 
 export class Rows {
   #list = h("ul");
@@ -24,7 +25,10 @@ export class Rows {
   element = h("div", { class: "rows" }, this.#note, this.#list);
   /** @type {Source | undefined} */
   #source;
-  /** From one read, so that no item is in it twice. @type {{ offset: number, count: number, items: Json[] }} */
+  /**
+   * The loaded items all come from one read, so that none appears twice.
+   * @type {{ offset: number, count: number, items: Json[] }}
+   */
   #slice = { offset: 0, count: 0, items: [] };
   /** @type {Map<string, { item?: Json, row: HTMLElement, link: HTMLElement }>} */
   #drawn = new Map();
@@ -52,7 +56,9 @@ export class Rows {
 
   /** @param {Source} source */
   show(source) {
-    [this.#source, this.#slice, this.element.scrollTop] = [source, { offset: 0, count: 0, items: [] }, 0];
+    this.#source = source;
+    this.#slice = { offset: 0, count: 0, items: [] };
+    this.element.scrollTop = 0;
     fill(this.#note);
     this.#draw();
     this.refresh();
@@ -64,7 +70,7 @@ export class Rows {
     this.#draw();
   }
 
-  /** For when a row shows more than its item. */
+  /** Draws the rows again. This is needed when a row shows something besides its item. */
   redraw() {
     for (const drawn of this.#drawn.values()) drawn.item = undefined;
     this.#draw();
@@ -80,12 +86,13 @@ export class Rows {
   }
 
   async #read() {
-    const [source, [offset, end]] = [this.#source, this.#range(READ_AHEAD)];
+    const source = this.#source;
+    const [offset, end] = this.#range(READ_AHEAD);
     if (!source) return;
     try {
       const { count, results } = await source.read({ offset, limit: end - offset });
       if (source !== this.#source) return;
-      this.#slice = { offset, count: Math.min(count, MOST), items: results };
+      this.#slice = { offset, count: Math.min(count, MAX_ROWS), items: results };
       fill(this.#note, count === 0 && source.empty());
       this.#draw();
     } catch (error) {
@@ -94,7 +101,9 @@ export class Rows {
   }
 
   #draw() {
-    const [source, old, { offset, count, items }] = [this.#source, this.#drawn, this.#slice];
+    const source = this.#source;
+    const old = this.#drawn;
+    const { offset, count, items } = this.#slice;
     if (!source) return;
     this.#list.style.height = `${count * HEIGHT}px`;
     this.#drawn = new Map();
@@ -105,7 +114,9 @@ export class Rows {
       const link = old.get(href)?.link ?? h("a", { href });
       const row = old.get(href)?.row ?? h("li", {}, link);
       if (old.get(href)?.item !== item) fill(link, source.draw(item));
-      [row.style.top, row.ariaPosInSet, row.ariaSetSize] = [`${index * HEIGHT}px`, `${index + 1}`, `${count}`];
+      row.style.top = `${index * HEIGHT}px`;
+      row.ariaPosInSet = `${index + 1}`;
+      row.ariaSetSize = `${count}`;
       link.ariaCurrent = href === this.#current ? "true" : null;
       this.#drawn.set(href, { item, row, link });
     }

@@ -14,7 +14,7 @@ import { Frames } from "./frames.js";
 /** @import { Message } from "../shared/thread.js" */
 
 const REACTIONS = ["👍", "❤️", "😂"];
-/** The statuses of what has reached the phone. */
+/** The statuses of messages that have reached the phone. */
 const ARRIVED = ["delivered", "read", "played"];
 
 export class Handset {
@@ -47,7 +47,7 @@ export class Handset {
   constructor(number, customer, signal) {
     this.#who = { ...customer, poolNumberId: number.id };
     this.#signal = signal;
-    // The frame says when the relay is away, and the next poll tries again.
+    // Errors are ignored here: the console already shows when the relay is away, and the next poll tries again.
     this.poll = coalesced(() => this.#read().catch(() => {}), signal);
     every(1000, this.poll, signal);
     signal.addEventListener("abort", () => this.conversation.close());
@@ -87,10 +87,8 @@ export class Handset {
 
   async #read() {
     const { from, poolNumberId } = this.#who;
-    const [before, state] = [
-      this.#state,
-      await get("v1/sandbox/phone", { from, poolNumberId, after: this.frames.after }),
-    ];
+    const before = this.#state;
+    const state = await get("v1/sandbox/phone", { from, poolNumberId, after: this.frames.after });
     this.#state = state;
     this.frames.add(state.frames);
     if (state.conversationId && state.conversationId !== this.conversation.about?.conversationId) await this.#attach();
@@ -111,7 +109,8 @@ export class Handset {
       const hasArrived = ARRIVED.includes(message.status ?? "") || (message.type === "reaction" && !message.error);
       return hasArrived ? withTemplate({ ...message, status: undefined }, poolNumberId) : [];
     });
-    [this.#earlier.hidden, this.#hint.hidden] = [!this.conversation.cursor, shown.length > 0];
+    this.#earlier.hidden = !this.conversation.cursor;
+    this.#hint.hidden = shown.length > 0;
     this.#thread.show(shown);
     /** @param {string} id @param {() => Promise<unknown>} work */
     const once = (id, work) =>
@@ -124,7 +123,7 @@ export class Handset {
     this.poll();
   }
 
-  /** In the order of the calls. @param {Json} content */
+  /** Sends a message as the customer. Messages are sent in the order of the calls. @param {Json} content */
   async #say(content) {
     const post = () => call("POST", "v1/sandbox/messages", { ...this.#who, ...content });
     await (this.#turn = this.#turn.then(post, post));
@@ -134,7 +133,8 @@ export class Handset {
 
   /** @param {Json} [file] */
   async #submit(file) {
-    const [text, replyTo] = [this.#input.value.trim(), this.#quoted?.id];
+    const text = this.#input.value.trim();
+    const replyTo = this.#quoted?.id;
     if (!text && !file) return;
     this.#input.value = "";
     this.#setQuote(undefined);

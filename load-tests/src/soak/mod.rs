@@ -10,7 +10,7 @@ use anyhow::ensure;
 use clap::Args;
 use tokio::time::sleep_until;
 
-use self::ledger::Place;
+use self::ledger::Destination;
 use self::mix::Mix;
 use crate::report::{Target, figure, verdict};
 use crate::scenarios::{FLAT_MB, FLAT_OUT_WARM_UP};
@@ -19,7 +19,7 @@ use crate::servers::{ADMIN, Kind, Server};
 const PEAK_LENGTH: Duration = Duration::from_secs(8);
 const FLAT_DESCRIPTORS: f64 = 20.0;
 const LONGEST_SAMPLE_GAP: Duration = Duration::from_secs(3);
-/// The samples divide into tenths and into quarters.
+/// The number of samples is a multiple of this, so that they divide into tenths and into quarters.
 const SAMPLES_MULTIPLE: usize = 20;
 
 #[derive(Args)]
@@ -37,7 +37,7 @@ struct Sample {
     resident_mb: f64,
     descriptors: f64,
     outstanding: f64,
-    furthest_behind: Vec<Place>,
+    furthest_behind: Vec<Destination>,
 }
 
 fn mean(samples: &[Sample], of: fn(&Sample) -> f64) -> f64 {
@@ -51,8 +51,10 @@ fn highest(samples: &[Sample], of: fn(&Sample) -> f64) -> f64 {
 async fn sample(server: &Server, mix: &Mix, length: Duration) -> Vec<Sample> {
     let count = (length.div_duration_f64(LONGEST_SAMPLE_GAP).ceil() as usize)
         .next_multiple_of(SAMPLES_MULTIPLE);
-    let (start, gap) = (Instant::now(), length / count as u32);
-    let (mut samples, mut before) = (Vec::new(), 0);
+    let start = Instant::now();
+    let gap = length / count as u32;
+    let mut samples = Vec::new();
+    let mut before = 0;
     for turn in 1..=count {
         sleep_until((start + gap * turn as u32).into()).await;
         let ledger = mix.ledger.borrow();

@@ -14,14 +14,15 @@ fn address(name: &str) -> SocketAddr {
     format!("127.0.0.1:{}", service(name)).parse().unwrap()
 }
 
-/// The nodes reach both servers through proxies, which a test can break.
-pub struct Shared {
+/// One test's access to PostgreSQL and Redis. Its nodes reach both through proxies, which the test
+/// can break.
+pub struct SharedServices {
     schema: String,
     pub postgres: Proxy,
     pub redis: Proxy,
 }
 
-impl Shared {
+impl SharedServices {
     pub async fn create() -> Self {
         let shared = Self {
             schema: format!("test_{}", uuid::Uuid::new_v4().simple()),
@@ -46,7 +47,8 @@ impl Shared {
     }
 
     pub fn settings(&self, more: &str) -> String {
-        let (postgres, redis) = (self.postgres_url(self.postgres.address), self.redis_url());
+        let postgres = self.postgres_url(self.postgres.address);
+        let redis = self.redis_url();
         format!("\n[cluster]\npostgres_url = '{postgres}'\nredis_url = '{redis}'\n{more}\n")
     }
 
@@ -58,7 +60,7 @@ impl Shared {
         .await;
     }
 
-    /// Statements that make it all again, in any schema.
+    /// Returns SQL statements that recreate the tables and their rows in any schema.
     pub async fn dump(&self) -> String {
         let mut dump = tokio::process::Command::new("pg_dump");
         dump.args([
@@ -88,7 +90,7 @@ impl Shared {
             .collect()
     }
 
-    /// The first column of each row.
+    /// Runs the statements, and returns the first column of each row.
     pub async fn sql(&self, statements: &str) -> Vec<String> {
         let url = self.postgres_url(address("POSTGRES_PORT"));
         let (client, connection) = tokio_postgres::connect(&url, NoTls).await.unwrap();
