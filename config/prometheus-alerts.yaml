@@ -72,3 +72,8 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "{{ $labels.instance }} refused its settings file, and would not start with it."
+      - alert: ReplylineTaskPanicked
+        expr: increase(replyline_task_panics_total[15m]) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "The task {{ $labels.task }} panicked on {{ $labels.instance }}. The log has the place. Please report it."

@@ -23,6 +23,7 @@ mod providers;
 mod retention;
 mod routing;
 mod sending;
+mod supervision;
 mod support;
 mod webhooks;
 mod worker_groups;

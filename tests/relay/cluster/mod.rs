@@ -7,6 +7,7 @@ mod failover;
 mod outages;
 mod setup;
 mod shared_state;
+mod supervision;
 
 use crate::support::*;
 

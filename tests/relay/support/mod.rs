@@ -7,6 +7,7 @@ pub mod fakes;
 mod files;
 mod http;
 mod members;
+mod panics;
 pub mod payloads;
 mod process;
 mod proxy;
