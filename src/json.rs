@@ -45,7 +45,8 @@ impl<'a> Document<'a> {
 fn outline(json: &[u8]) -> Vec<Span> {
     let mut spans: Vec<Span> = Vec::with_capacity((json.len() / 10).min(256));
     // The innermost open container. Until one closes, its `next` holds the one around it.
-    let (mut open, mut at) = (0, 0);
+    let mut open = 0;
+    let mut at = 0;
     while let Some(&byte) = json.get(at) {
         let mut span = Span {
             start: at,

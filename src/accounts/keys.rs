@@ -163,7 +163,8 @@ impl Keys {
 
     /// The id of this key, revoked or not.
     pub async fn key_id(&self, key: &Secret) -> Result<Option<KeyId>> {
-        let (sql, hash) = ("SELECT id FROM api_keys WHERE hash = ?1", key.hash());
+        let sql = "SELECT id FROM api_keys WHERE hash = ?1";
+        let hash = key.hash();
         self.database
             .read(move |db| db.value(sql, params![hash]))
             .await
@@ -194,7 +195,8 @@ impl Keys {
 
     /// Who holds this key or token, if it is good at `now`.
     pub async fn identify(&self, secret: &Secret, now: Timestamp) -> Result<Option<Caller>> {
-        let (hash, is_token) = (secret.hash(), secret.expose().starts_with(TOKEN_PREFIX));
+        let hash = secret.hash();
+        let is_token = secret.expose().starts_with(TOKEN_PREFIX);
         let is_app = secret.expose().starts_with(APP_KEY_PREFIX);
         let sql = if is_token {
             "SELECT k.id, k.account, t.conversation_id, t.expires_at, k.user_id

@@ -36,7 +36,8 @@ impl Positions {
 
     /// The last `seq` that this key is known to have received.
     pub async fn of(&self, caller: &Caller) -> db::Result<Seq> {
-        let (key, account) = (caller.key, caller.scope.account.clone());
+        let key = caller.key;
+        let account = caller.scope.account.clone();
         let since = Timestamp::now() - FIRST_REPLAY;
         let saved = self.keys.key_position(key, account, since).await?;
         Ok(saved.max(

@@ -162,7 +162,8 @@ impl ConversationActor {
         reply: Result<Reply, Failure>,
         state: &mut State,
     ) -> Result<(Conversation, Verdict), Failure> {
-        let (relay, desk) = (self.relay(), &self.desk);
+        let relay = self.relay();
+        let desk = &self.desk;
         let is_open = |known: &Conversation| known.window.is_open(Timestamp::now());
         // Memory is enough to let a reply through; only the store may refuse one. Routing and
         // who has joined whom change without an event.

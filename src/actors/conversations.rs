@@ -177,7 +177,8 @@ impl ActiveConversations {
     /// True when the actor has nothing to do and should now stop. The desk stays while it has
     /// widgets, and its next event starts another actor.
     pub(super) fn retire(self: &Arc<Self>, desk: &Desk) -> bool {
-        let (mut active, key) = (self.active.lock(), (desk.account.clone(), desk.id));
+        let mut active = self.active.lock();
+        let key = (desk.account.clone(), desk.id);
         if !desk.replies.lock().is_empty() {
             return false;
         }

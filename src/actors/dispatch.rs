@@ -75,7 +75,8 @@ impl Dispatcher {
         {
             return request.responder.answer(full);
         }
-        let (conversations, earlier) = (conversations.clone(), self.latest.take());
+        let conversations = conversations.clone();
+        let earlier = self.latest.take();
         self.latest = Some(tokio::spawn(async move {
             let found = find(&conversations, target, &request).await;
             if let Some(earlier) = earlier {

@@ -42,10 +42,8 @@ struct Group {
 impl Group {
     /// With the result comes the time at which it was asked for.
     async fn sync(self, report: Report) -> (Instant, db::Result<Option<Synced>>) {
-        let (asked_at, max_attempts) = (
-            Instant::now(),
-            self.relay.settings.groups.max_attempts.get(),
-        );
+        let asked_at = Instant::now();
+        let max_attempts = self.relay.settings.groups.max_attempts.get();
         (
             asked_at,
             self.relay
@@ -82,13 +80,11 @@ impl Member {
         name: String,
         (scope, topics, after): (&Scope, Topics, Option<Seq>),
     ) -> Result<(Self, Option<Seq>), Failure> {
-        let (account, filter) = (
-            scope.account.clone(),
-            GroupFilter {
-                topics,
-                number: scope.number.clone(),
-            },
-        );
+        let account = scope.account.clone();
+        let filter = GroupFilter {
+            topics,
+            number: scope.number.clone(),
+        };
         let start = (after, Timestamp::now() - FIRST_REPLAY);
         let group = relay.worker_groups.find_or_create(
             account.clone(),
@@ -255,7 +251,8 @@ impl Member {
 
 impl Drop for Member {
     fn drop(&mut self) {
-        let (group, syncing) = (self.group.clone(), self.syncing.take());
+        let group = self.group.clone();
+        let syncing = self.syncing.take();
         let report = self.share.report(Instant::now(), true);
         self.departures.spawn(async move {
             // A sync that came after this one would put the member back.

@@ -53,23 +53,24 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::domain::seeded())]
-        #[test]
-        fn confirms_only_forwards_and_never_beyond_what_was_asked(
-            steps in prop::collection::vec((0..3_i64, "-?[0-9]{0,2}|.{0,3}"), 0..60),
-        ) {
-            let (mut sent, mut confirmed) = (0, 0);
-            let mut receipt = Receipt::starting_at(0);
-            for (run, pong) in steps {
-                sent += run;
-                receipt.ask(sent);
-                if let Some(seq) = receipt.on_pong(pong.as_bytes()) {
-                    prop_assert!(confirmed < seq && seq <= sent);
-                    confirmed = seq;
+            #![proptest_config(crate::domain::seeded())]
+            #[test]
+            fn confirms_only_forwards_and_never_beyond_what_was_asked(
+                steps in prop::collection::vec((0..3_i64, "-?[0-9]{0,2}|.{0,3}"), 0..60),
+            ) {
+                let mut sent = 0;
+    let mut confirmed = 0;
+                let mut receipt = Receipt::starting_at(0);
+                for (run, pong) in steps {
+                    sent += run;
+                    receipt.ask(sent);
+                    if let Some(seq) = receipt.on_pong(pong.as_bytes()) {
+                        prop_assert!(confirmed < seq && seq <= sent);
+                        confirmed = seq;
+                    }
                 }
+                let last = receipt.ask(sent + 1);
+                prop_assert_eq!(receipt.on_pong(last.as_bytes()), Some(sent + 1));
             }
-            let last = receipt.ask(sent + 1);
-            prop_assert_eq!(receipt.on_pong(last.as_bytes()), Some(sent + 1));
         }
-    }
 }

@@ -98,7 +98,9 @@ impl Session {
 
     /// Starts on the next item, which counts only once those before it are written.
     fn look_ahead(&mut self, cx: &mut Context<'_>) -> Poll<()> {
-        let (position, run, count) = (self.position, self.run, self.making.len());
+        let position = self.position;
+        let run = self.run;
+        let count = self.making.len();
         let Some(share) = (count < MOST_AHEAD)
             .then(|| AHEAD.try_acquire().ok())
             .flatten()
@@ -287,7 +289,8 @@ impl Session {
                 answer,
             } => {
                 self.link.expect_answer();
-                let (link, tap) = (self.link.clone(), self.tap_request(&target, text));
+                let link = self.link.clone();
+                let tap = self.tap_request(&target, text);
                 let responder = Responder::new(frame.len(), move |result: ReplyResult| {
                     let conversation = result.send.map(|(conversation, _)| conversation);
                     link.answer(answer(result).inspect(|frame| tap(conversation, frame)));

@@ -108,7 +108,8 @@ impl Sockets {
         interest: Interest,
         dialect: Arc<dyn Dialect>,
     ) -> Result<Session, Failure> {
-        let (relay, scope) = (&self.relay, &interest.scope);
+        let relay = &self.relay;
+        let scope = &interest.scope;
         let link = Arc::new(Link::new(match caller.is_widget() {
             true => MAX_UNREAD_WIDGET_BYTES,
             false => MAX_UNREAD_BYTES,

@@ -94,7 +94,8 @@ pub fn copy_tables(
     postgres.value::<String>(sql, &[])?;
     let sql = "SELECT name FROM sqlite_schema WHERE type = 'table' AND name NOT IN ('refinery_schema_history', 'nodes') AND name NOT LIKE 'sqlite%'";
     let tables: Vec<String> = sqlite.all(sql, &[], |row| row.get(0))?;
-    let (mut total, mut done) = (0, 0);
+    let mut total = 0;
+    let mut done = 0;
     for table in &tables {
         // Counting a large table would outlast PostgreSQL's time for an answer.
         let rows = match source.choose(PerBackend {
@@ -130,7 +131,9 @@ fn copy_table(
     columns: &[String],
     mut copied: impl FnMut(usize),
 ) -> Result<usize> {
-    let (list, mut count, mut rows) = (columns.join(", "), 0, Vec::new());
+    let list = columns.join(", ");
+    let mut count = 0;
+    let mut rows = Vec::new();
     let mut insert = |rows: &mut Vec<Owned>| {
         let values: Vec<_> = rows.iter().map(Owned::value).collect();
         target.insert_flat(

@@ -36,7 +36,8 @@ impl Snapshot {
                 .context("cannot copy the database")?;
             return Self::open(folder);
         };
-        let (source, snapshot) = (connect(cluster)?, Self::open(folder)?);
+        let source = connect(cluster)?;
+        let snapshot = Self::open(folder)?;
         let copy = || copy::copy_tables(&source, &snapshot.db, progress);
         let copied = source.transaction(TransactionKind::Read, || {
             snapshot.db.transaction(TransactionKind::Write, copy)

@@ -33,11 +33,10 @@ fn pass_through(
     mut to: impl Write,
     progress: &dyn Fn(u64, u64),
 ) -> std::io::Result<String> {
-    let (mut hash, mut buffer) = (
-        ring::digest::Context::new(&ring::digest::SHA256),
-        vec![0; 1 << 20],
-    );
-    let (mut done, total) = (0, from.metadata()?.len());
+    let mut hash = ring::digest::Context::new(&ring::digest::SHA256);
+    let mut buffer = vec![0; 1 << 20];
+    let mut done = 0;
+    let total = from.metadata()?.len();
     while let length @ 1.. = from.read(&mut buffer)? {
         hash.update(&buffer[..length]);
         to.write_all(&buffer[..length])?;
@@ -113,7 +112,8 @@ fn read_manifest(source: &Path) -> anyhow::Result<Manifest> {
 
 /// The rows come last, so a run that was cut short can be repeated.
 pub async fn restore(settings: &Settings, source: &Path) -> anyhow::Result<()> {
-    let (manifest, folder) = (read_manifest(source)?, &settings.data_dir);
+    let manifest = read_manifest(source)?;
+    let folder = &settings.data_dir;
     let (files, work, _lock) = if settings.cluster.is_some() {
         let target = wiring::open_for_command(settings).await?;
         ensure!(!backup::has_data(&target).await?, backup::NOT_EMPTY);

@@ -19,10 +19,8 @@ pub async fn run(settings: &Settings) -> anyhow::Result<()> {
         folder.display()
     );
     let _lock = FolderLock::acquire(folder)?;
-    let (rows, target) = (
-        Snapshot::open(folder)?,
-        wiring::open_for_command(settings).await?,
-    );
+    let rows = Snapshot::open(folder)?;
+    let target = wiring::open_for_command(settings).await?;
     ensure!(!backup::has_data(&target).await?, backup::NOT_EMPTY);
     // The rows come last, so a run that was cut short can be repeated.
     if settings.bucket.is_none() {

@@ -24,7 +24,8 @@ const PATIENCE: Duration = Duration::from_secs(15);
 pub async fn run(settings: Settings) -> anyhow::Result<()> {
     let sandbox = (settings.numbers.iter()).find(|n| matches!(n.provider, Provider::Sandbox));
     let sandbox = sandbox.context("the demo needs a number with `provider = \"sandbox\"`")?;
-    let (account, number) = (sandbox.account.clone(), sandbox.id.clone());
+    let account = sandbox.account.clone();
+    let number = sandbox.id.clone();
     let node = Node::start(settings).await?;
 
     // Stored keys cannot be read back, so these last until the next start.
@@ -161,8 +162,10 @@ impl Demo {
     }
 
     fn suggest_next_steps(&self, key_is_lasting: bool, sign_in: &Secret) {
-        let (number, sign_in) = (&self.number, sign_in.expose());
-        let (address, key) = (self.address, self.key.expose());
+        let number = &self.number;
+        let sign_in = sign_in.expose();
+        let address = self.address;
+        let key = self.key.expose();
         let note = match key_is_lasting {
             true => "",
             false => "   # lasts until the next start; `keys create` makes a lasting one",

@@ -95,7 +95,8 @@ async fn check_public_url(url: &str) -> anyhow::Result<Finding> {
 }
 
 pub async fn run(settings: &Settings) -> anyhow::Result<()> {
-    let (numbers, mut report) = (Numbers::new(settings)?, Report::default());
+    let numbers = Numbers::new(settings)?;
+    let mut report = Report::default();
     let public_url = settings.public_url.as_deref();
     let mut findings = vec![Finding::Good("they are valid".into())];
     match public_url {

@@ -129,7 +129,9 @@ fn start_upkeep(relay: &Arc<Relay>, actors: &Arc<Actors>) {
         });
     }
 
-    let (saver, tidier, sockets) = (relay.clone(), relay.clone(), actors.sockets.clone());
+    let saver = relay.clone();
+    let tidier = relay.clone();
+    let sockets = actors.sockets.clone();
     every(UPKEEP_EVERY, move || {
         let relay = saver.clone();
         async move { relay.positions.save().await }

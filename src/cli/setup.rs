@@ -43,8 +43,10 @@ pub async fn apply(settings: &Settings, store: &Accounts) -> anyhow::Result<Opti
 }
 
 async fn first_start(settings: &Settings, store: &Accounts) -> anyhow::Result<Option<Secret>> {
-    let (account, number) = (&settings.accounts[0].id, &settings.numbers[0]);
-    let (key, password) = (Secret::generate(KEY_PREFIX), Secret::generate(""));
+    let account = &settings.accounts[0].id;
+    let number = &settings.numbers[0];
+    let key = Secret::generate(KEY_PREFIX);
+    let password = Secret::generate("");
     let new_key = NewKey {
         account: account.clone(),
         name: "first".into(),

@@ -91,10 +91,8 @@ pub async fn run(options: Options, settings: &Settings) -> anyhow::Result<()> {
     let line = |event: &Event| match options.json {
         true => frames.event(event, None),
         false => {
-            let (number, conversation) = (
-                event.number.as_deref(),
-                event.conversation.map(|id| id.to_string()),
-            );
+            let number = event.number.as_deref();
+            let conversation = event.conversation.map(|id| id.to_string());
             Some(format!(
                 "{} {:>6} {} {} {}",
                 event.at,

@@ -53,7 +53,8 @@ pub async fn copy_files(
     to: &Files,
     files: &[(Attachment, String)],
 ) -> anyhow::Result<Vec<Attachment>> {
-    let (bar, mut lost) = (bar("Files"), Vec::new());
+    let bar = bar("Files");
+    let mut lost = Vec::new();
     bar.set_length(files.iter().map(|(file, _)| file.byte_size).sum());
     for listed @ (file, _) in files {
         let is_lost = |error: &io::Error| {

@@ -71,10 +71,8 @@ impl Membership {
 
     /// Lets the others take over at once.
     pub async fn leave(&self) -> Result<()> {
-        let (sql, node) = (
-            "UPDATE nodes SET expires_at = 0 WHERE id = ?1",
-            self.database.node(),
-        );
+        let sql = "UPDATE nodes SET expires_at = 0 WHERE id = ?1";
+        let node = self.database.node();
         self.database
             .write(move |batch| batch.db.execute(sql, params![node]))
             .await

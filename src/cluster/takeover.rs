@@ -17,7 +17,8 @@ const ADOPT_EVERY: u32 = 30;
 pub async fn hold_lease(membership: &Membership, outbox: &Arc<Outbox>, lease: Duration) {
     // When the store has been away, every lease has run out. So a node evicts others only after it
     // has itself been renewing steadily, which gives them time to do the same.
-    let (mut steady_since, mut should_adopt) = (Instant::now(), false);
+    let mut steady_since = Instant::now();
+    let mut should_adopt = false;
     for round in (0..ADOPT_EVERY).cycle() {
         sleep(lease / RENEWALS_PER_LEASE).await;
         let may_evict = steady_since.elapsed() >= lease / 2;

@@ -101,7 +101,8 @@ fn syntax_fault(text: &str, offset: usize, message: &str) -> String {
 fn top_level(table: &mut Table<'_>) -> Settings {
     let starter = Settings::starter();
     let is_starter = !table.has("accounts") && !table.has("numbers");
-    let (mut accounts, mut numbers) = (Vec::new(), Vec::new());
+    let mut accounts = Vec::new();
+    let mut numbers = Vec::new();
     let mut taken = Taken::default();
     table.each_table("accounts", |t| accounts.extend(account(t, &mut taken)));
     table.each_table("numbers", |t| {

@@ -56,17 +56,14 @@ fn matching(
     (limit, offset): Slice,
 ) -> Result<(i64, Vec<ConversationId>)> {
     let flag = |flag: Option<bool>| flag.map_or(-1, i64::from);
-    let (alias, open, unread) = (
-        filter.alias.clone().unwrap_or_default(),
-        flag(filter.is_window_open),
-        flag(filter.has_unread),
-    );
-    let (after, before) = (filter.last_message_after, filter.last_message_before);
+    let alias = filter.alias.clone().unwrap_or_default();
+    let open = flag(filter.is_window_open);
+    let unread = flag(filter.has_unread);
+    let after = filter.last_message_after;
+    let before = filter.last_message_before;
     let is_timed = after.or(before).is_some();
-    let (after, before) = (
-        after.map_or(-1, Timestamp::millis),
-        before.map_or(i64::MAX, Timestamp::millis),
-    );
+    let after = after.map_or(-1, Timestamp::millis);
+    let before = before.map_or(i64::MAX, Timestamp::millis);
     let opened_since = db.now()? - LENGTH;
     let shared = params![
         account,
@@ -100,10 +97,8 @@ fn matching(
                 },
             )
         };
-    let (mut from, mut page) = (
-        if filter.is_oldest_first { 0 } else { i64::MAX },
-        Vec::new(),
-    );
+    let mut from = if filter.is_oldest_first { 0 } else { i64::MAX };
+    let mut page = Vec::new();
     let Some(test) = &filter.test else {
         visit_chunk(from, limit, offset, &mut |conversation, _| {
             page.push(conversation.id)

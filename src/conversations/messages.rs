@@ -171,8 +171,11 @@ impl Messages {
             let first = from.map_or(Ok(0), |from| log::position_at(db, &account, from))?;
             // Messages outlast the log's cut.
             let first = if first > log::trimmed_seq(db, &account)? { first } else { 0 };
-            let (direction, until) = (is_inbound.map_or(-1, i64::from), until.map_or(i64::MAX, Timestamp::millis));
-            let (before, from, rows) = (page.before(), from.unwrap_or_default(), page.rows());
+            let direction = is_inbound.map_or(-1, i64::from);
+let until = until.map_or(i64::MAX, Timestamp::millis);
+            let before = page.before();
+let from = from.unwrap_or_default();
+let rows = page.rows();
             let shared = params![account, before, first, number, direction, from, until, rows];
             let (sql, own) = match (conversation, alias) {
                 (Some(id), _) => (

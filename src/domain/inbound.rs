@@ -187,7 +187,9 @@ impl Update {
             } => {
                 // In a group, each participant has a status of their own.
                 let who = recipient.phone.as_deref().or(recipient.aliases().next());
-                let (id, status, who) = (&report.provider_id, &report.status, who.unwrap_or(""));
+                let id = &report.provider_id;
+                let status = &report.status;
+                let who = who.unwrap_or("");
                 RepeatKey::over(&["status", number, id, status, who].map(str::as_bytes))
             }
             Self::Call {

@@ -94,7 +94,8 @@ impl Route {
 
     /// Each webhook that is to be told of a change to `after`, and whether it gains the conversation.
     pub fn transition(self, after: Self) -> impl Iterator<Item = (WebhookId, bool)> {
-        let (lost, gained) = (self.mode.webhook(), after.mode.webhook());
+        let lost = self.mode.webhook();
+        let gained = after.mode.webhook();
         let told = lost
             .map(|id| (id, false))
             .into_iter()
@@ -279,41 +280,43 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::domain::seeded())]
-        #[test]
-        fn epochs_and_id_ranges_give_what_rewriting_every_conversation_would(steps in prop::collection::vec(step(), 0..30)) {
-            let mut routing = Routing {
-                webhooks: [1, 2].map(WebhookId).into(),
-                agents: [1, 2].map(UserId).into(),
-                ..Routing::default()
-            };
-            let (number, mut default) = (NumberId::from("n"), (Mode::Agent, None));
-            let mut model: Vec<(Conversation, Option<Mode>, Option<UserId>)> = Vec::new();
-            for step in steps {
-                match step {
-                    Step::Start => {
-                        let (id, number) = (ConversationId(model.len() as i64 + 1), number.clone());
-                        let new = Conversation { id, number, contact: Default::default(), window: Default::default(), routing: None };
-                        model.push((new, None, default.1));
+            #![proptest_config(crate::domain::seeded())]
+            #[test]
+            fn epochs_and_id_ranges_give_what_rewriting_every_conversation_would(steps in prop::collection::vec(step(), 0..30)) {
+                let mut routing = Routing {
+                    webhooks: [1, 2].map(WebhookId).into(),
+                    agents: [1, 2].map(UserId).into(),
+                    ..Routing::default()
+                };
+                let number = NumberId::from("n");
+    let mut default = (Mode::Agent, None);
+                let mut model: Vec<(Conversation, Option<Mode>, Option<UserId>)> = Vec::new();
+                for step in steps {
+                    match step {
+                        Step::Start => {
+                            let id = ConversationId(model.len() as i64 + 1);
+    let number = number.clone();
+                            let new = Conversation { id, number, contact: Default::default(), window: Default::default(), routing: None };
+                            model.push((new, None, default.1));
+                        }
+                        Step::Default(mode, agent, to_all) => {
+                            routing.set_default(&number, mode, agent, (!to_all).then_some(model.len() as i64));
+                            default = (mode, agent);
+                            model.iter_mut().filter(|_| to_all).for_each(|(_, own, active)| (*own, *active) = (None, agent));
+                        }
+                        Step::Override(_, _) if model.is_empty() => {}
+                        Step::Override(which, mode) => {
+                            let (conversation, own, _) = which.get_mut(&mut model);
+                            conversation.routing = Some(Arc::new(routing.overriding(conversation, mode, None)));
+                            *own = mode;
+                        }
                     }
-                    Step::Default(mode, agent, to_all) => {
-                        routing.set_default(&number, mode, agent, (!to_all).then_some(model.len() as i64));
-                        default = (mode, agent);
-                        model.iter_mut().filter(|_| to_all).for_each(|(_, own, active)| (*own, *active) = (None, agent));
+                    for (conversation, own, agent) in &model {
+                        let expected = Route { mode: own.unwrap_or(default.0), agent: *agent, is_override: own.is_some(), ..Route::default() };
+                        prop_assert_eq!(routing.of(conversation, false, Timestamp::default()), expected);
+                        prop_assert_eq!(routing.of(conversation, true, Timestamp::default()).audience(), Audience::Bots);
                     }
-                    Step::Override(_, _) if model.is_empty() => {}
-                    Step::Override(which, mode) => {
-                        let (conversation, own, _) = which.get_mut(&mut model);
-                        conversation.routing = Some(Arc::new(routing.overriding(conversation, mode, None)));
-                        *own = mode;
-                    }
-                }
-                for (conversation, own, agent) in &model {
-                    let expected = Route { mode: own.unwrap_or(default.0), agent: *agent, is_override: own.is_some(), ..Route::default() };
-                    prop_assert_eq!(routing.of(conversation, false, Timestamp::default()), expected);
-                    prop_assert_eq!(routing.of(conversation, true, Timestamp::default()).audience(), Audience::Bots);
                 }
             }
         }
-    }
 }

@@ -211,10 +211,8 @@ impl Directive {
     pub const METHODS: [&str; 2] = ["let_group_decide", "round_robin"];
 
     pub fn read(given: &Field<'_>) -> Result<Self, Failure> {
-        let (user, group) = (
-            given.get("user").optional_integer()?.map(UserId),
-            given.get("group").optional_integer()?.map(GroupId),
-        );
+        let user = given.get("user").optional_integer()?.map(UserId);
+        let group = given.get("group").optional_integer()?.map(GroupId);
         let method = given.get("group_assign_method");
         let is_round_robin = !method.optional_words(64)?.is_empty()
             && method.one_of(&Self::METHODS)? == Self::METHODS[1];

@@ -112,13 +112,11 @@ fn store_update(
             recipient,
             report,
         } => {
-            let (place, mut report) = (
-                AccountNumber {
-                    account: &account,
-                    number,
-                },
-                report.clone(),
-            );
+            let place = AccountNumber {
+                account: &account,
+                number,
+            };
+            let mut report = report.clone();
             let (send, conversation) =
                 match sending::apply_status(batch, place, *send, recipient, &mut report)? {
                     Some((sender, send, conversation)) => {
@@ -161,13 +159,11 @@ fn take_message(
     key: RepeatKey,
     node: i64,
 ) -> Result<()> {
-    let (place, at) = (
-        AccountNumber {
-            account,
-            number: &arrival.number,
-        },
-        arrival.sent_at,
-    );
+    let place = AccountNumber {
+        account,
+        number: &arrival.number,
+    };
+    let at = arrival.sent_at;
     let is_live = arrival.origin == Origin::Live;
     let change = arrival.content.new_identity().filter(|_| is_live);
     let how = match is_live && change.is_none() {

@@ -40,17 +40,18 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::domain::seeded())]
-        #[test]
-        fn a_token_is_good_only_whole_for_its_purpose_and_time(claims in ".{0,12}", cut: prop::sample::Index) {
-            let (signer, at) = (Signer::new(b"one"), Timestamp::from_seconds);
-            let mut token = signer.sign("file", &claims, at(10));
-            prop_assert_eq!(signer.claims("file", &token, at(9)), Some(claims));
-            prop_assert_eq!(signer.claims("file", &token, at(10)), None);
-            prop_assert_eq!(signer.claims("callback", &token, at(9)), None);
-            prop_assert_eq!(Signer::new(b"two").claims("file", &token, at(9)), None);
-            token.remove(cut.index(token.len()));
-            prop_assert_eq!(signer.claims("file", &token, at(9)), None);
+            #![proptest_config(crate::domain::seeded())]
+            #[test]
+            fn a_token_is_good_only_whole_for_its_purpose_and_time(claims in ".{0,12}", cut: prop::sample::Index) {
+                let signer = Signer::new(b"one");
+    let at = Timestamp::from_seconds;
+                let mut token = signer.sign("file", &claims, at(10));
+                prop_assert_eq!(signer.claims("file", &token, at(9)), Some(claims));
+                prop_assert_eq!(signer.claims("file", &token, at(10)), None);
+                prop_assert_eq!(signer.claims("callback", &token, at(9)), None);
+                prop_assert_eq!(Signer::new(b"two").claims("file", &token, at(9)), None);
+                token.remove(cut.index(token.len()));
+                prop_assert_eq!(signer.claims("file", &token, at(9)), None);
+            }
         }
-    }
 }

@@ -48,7 +48,8 @@ impl KeyFilter {
     }
 
     fn read_all(&self, db: &DbConnection) -> Result<bool> {
-        let (mut last, mut count) = (Vec::new(), 0);
+        let mut last = Vec::new();
+        let mut count = 0;
         while count < USEFUL_KEYS {
             let mut latest = None;
             let sql = "SELECT repeat_key FROM repeat_keys WHERE repeat_key > ?1 ORDER BY repeat_key LIMIT ?2";

@@ -103,7 +103,8 @@ pub fn trimmed_seq(db: &DbConnection, account: &AccountId) -> Result<Seq> {
 
 /// The position just before the first event written at or after `time`.
 pub fn position_at(db: &DbConnection, account: &AccountId, time: Timestamp) -> Result<Seq> {
-    let (mut older, mut upper) = (trimmed_seq(db, account)?, head(db, account)?);
+    let mut older = trimmed_seq(db, account)?;
+    let mut upper = head(db, account)?;
     while older < upper {
         let middle = older + (upper - older + 1) / 2;
         let sql = "SELECT created_at FROM events WHERE account = ?1 AND seq = ?2";
@@ -123,7 +124,9 @@ fn read_page(
     conversation: Option<ConversationId>,
 ) -> Result<LogPage> {
     let cut_through = Some(trimmed_seq(db, account)?).filter(|cut| *cut > after);
-    let (after, mut events, mut weight) = (cut_through.unwrap_or(after), Vec::new(), 0);
+    let after = cut_through.unwrap_or(after);
+    let mut events = Vec::new();
+    let mut weight = 0;
     let collect = |row: &Row<'_>| {
         let mut event = read(account, row)?;
         // Its timeline includes those of the conversations that were merged into it.

@@ -247,7 +247,8 @@ async fn download(
             true,
         ));
     }
-    let (mut file, sha256) = (fetch.file.clone(), hex::encode(spooled.sha256));
+    let mut file = fetch.file.clone();
+    let sha256 = hex::encode(spooled.sha256);
     if file.mime_type == files::UNKNOWN_TYPE {
         file.mime_type = located.mime_type.unwrap_or(file.mime_type);
     }

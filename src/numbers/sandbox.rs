@@ -187,10 +187,8 @@ impl Sandbox<'_> {
 
     /// The review is over at once, and always approves.
     pub async fn create_template(&self, template: &Map<String, Value>) -> Result<Value, Failure> {
-        let (id, mut new) = (
-            rand::random_range(1_u64 << 47..1 << 52),
-            Value::from(template.clone()),
-        );
+        let id = rand::random_range(1_u64 << 47..1 << 52);
+        let mut new = Value::from(template.clone());
         if new.to_string().len() > MAX_TEMPLATE_BYTES {
             return Err(Failure::invalid("The template is larger than 16 KiB."));
         }
@@ -236,7 +234,8 @@ impl Sandbox<'_> {
     }
 
     pub async fn delete_template(&self, name: &str, id: Option<&str>) -> Result<(), Failure> {
-        let (name, id) = (name.to_owned(), id.map(str::to_owned));
+        let name = name.to_owned();
+        let id = id.map(str::to_owned);
         self.change_templates(move |templates| {
             let before = templates.len();
             templates.retain(|old| {

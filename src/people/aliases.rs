@@ -151,7 +151,9 @@ fn find_or_create(
     at: Timestamp,
     how: Encounter,
 ) -> Result<Conversation> {
-    let (mut person, mut is_former, mut new_aliases) = (None, false, Vec::new());
+    let mut person = None;
+    let mut is_former = false;
+    let mut new_aliases = Vec::new();
     for alias in who.aliases() {
         let is_phone = who.phone.as_deref() == Some(alias);
         let Some(mut holder) = holder(batch.db, place, alias)? else {
@@ -238,7 +240,8 @@ pub fn follow_change(
     (old, new): (&Identity, &Identity),
     at: Timestamp,
 ) -> Result<()> {
-    let (person, at) = (person_of(batch, conversation)?, at.min(batch.now));
+    let person = person_of(batch, conversation)?;
+    let at = at.min(batch.now);
     for alias in new.aliases() {
         match holder(batch.db, place, alias)? {
             // A later notice, which came first, has ended this one too.
@@ -326,13 +329,11 @@ pub fn learn_aliases(
     if is_someone_else || who.aliases().all(|alias| known.contact.answers_to(alias)) {
         return Ok(known);
     }
-    let (place, person) = (
-        AccountNumber {
-            account,
-            number: &known.number,
-        },
-        person_of(batch, known.id)?,
-    );
+    let place = AccountNumber {
+        account,
+        number: &known.number,
+    };
+    let person = person_of(batch, known.id)?;
     for alias in who
         .aliases()
         .filter(|alias| !known.contact.answers_to(alias))
@@ -475,7 +476,9 @@ impl People {
         number: &NumberId,
         who: &Identity,
     ) -> Result<Option<ConversationId>> {
-        let (account, number, is_phone) = (account.clone(), number.clone(), who.user_id.is_none());
+        let account = account.clone();
+        let number = number.clone();
+        let is_phone = who.user_id.is_none();
         let alias = who.aliases().next().unwrap_or_default().to_owned();
         let found = self.database.read(move |db| {
             holder(
@@ -506,7 +509,8 @@ impl People {
         number: &NumberId,
         who: Identity,
     ) -> Result<ConversationId> {
-        let (account, number) = (account.clone(), number.clone());
+        let account = account.clone();
+        let number = number.clone();
         self.database
             .write(move |batch| {
                 let place = AccountNumber {

@@ -234,10 +234,8 @@ fn join(batch: &mut Batch<'_>, arrival: &Arrival, at: Timestamp) -> Result<Optio
         )?;
     }
     // A code that comes late may have been followed by another already.
-    let (released_at, contact) = (
-        later.iter().map(|stay| stay.joined_at).min(),
-        Identity::clone(&arrival.customer),
-    );
+    let released_at = later.iter().map(|stay| stay.joined_at).min();
+    let contact = Identity::clone(&arrival.customer);
     let sql = "UPDATE activations SET joined_at = ?2, released_at = ?3, contact = ?4 WHERE id = ?1";
     batch
         .db
@@ -312,7 +310,9 @@ impl SharedNumbers {
         owner: &AccountId,
         who: &Identity,
     ) -> Result<AccountId> {
-        let (number, owner, who) = (number.clone(), owner.clone(), who.clone());
+        let number = number.clone();
+        let owner = owner.clone();
+        let who = who.clone();
         self.database
             .read(move |db| account_holding(db, (&number, &owner), &who, db.now()?))
             .await
@@ -320,10 +320,8 @@ impl SharedNumbers {
 
     /// The account that a person would join by sending this text.
     pub async fn inviter(&self, number: &NumberId, text: &str) -> Result<Option<AccountId>> {
-        let (number, code) = (
-            number.clone(),
-            activation_codes::code_in(text).unwrap_or_default(),
-        );
+        let number = number.clone();
+        let code = activation_codes::code_in(text).unwrap_or_default();
         self.database
             .read(move |db| Ok(waiting(db, &number, &code, db.now()?)?.map(|(_, account)| account)))
             .await

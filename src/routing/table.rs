@@ -104,7 +104,8 @@ pub fn route(
     account: &AccountId,
     of: (ConversationId, &NumberId, Option<&Override>),
 ) -> Result<Route> {
-    let (is_shared, now) = (owner_of_shared(batch, of.1).is_some(), batch.now);
+    let is_shared = owner_of_shared(batch, of.1).is_some();
+    let now = batch.now;
     Ok(routing_of(batch, account)?.resolve(of, is_shared, now))
 }
 
@@ -140,7 +141,8 @@ pub fn set_override(
     own: Override,
 ) -> Result<()> {
     let mut route = |own| route(batch, account, (before.id, &before.number, own));
-    let (was, is) = (route(before.routing.as_deref())?, route(Some(&own))?);
+    let was = route(before.routing.as_deref())?;
+    let is = route(Some(&own))?;
     conversations::forget(batch, before.id);
     batch.db.execute(
         "UPDATE conversations SET routing = ?2, assigned_user = ?3, assigned_group = ?4 WHERE id = ?1",

@@ -81,7 +81,8 @@ impl Viewer {
                 chats: row.get(2)?,
             })
         })?;
-        let (all, id) = (buckets.len(), |id| Some(id).filter(|id| *id != 0));
+        let all = buckets.len();
+        let id = |id| Some(id).filter(|id| *id != 0);
         buckets.retain(|bucket| {
             self.sees(Assignment {
                 user: id(bucket.user).map(UserId),

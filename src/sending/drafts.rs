@@ -100,7 +100,8 @@ impl Drafts {
         } else {
             reply
         };
-        let (mut content, mut shown) = (reply.content, None);
+        let mut content = reply.content;
+        let mut shown = None;
         for named in content.named_files() {
             match named.source {
                 FileName::Ours(id) => {

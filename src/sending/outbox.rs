@@ -261,7 +261,8 @@ impl Outbox {
         mut responder: Responder,
     ) {
         responder.note_recorded(id);
-        let (mut lanes, mut watched) = (self.lanes.lock(), self.watched.lock());
+        let mut lanes = self.lanes.lock();
+        let mut watched = self.watched.lock();
         // Repeats hold places too, so a conversation may have only as many of them as of sends.
         let own = lanes
             .get(&conversation)

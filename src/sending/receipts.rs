@@ -60,10 +60,8 @@ impl ReadReceipts {
                     && (scope.is_restricted()
                         || self.numbers.in_scope(scope, number.as_deref())?.is_shared) =>
             {
-                let (numbers, id) = (
-                    vec![self.numbers.in_scope(scope, number.as_deref())?.id.clone()],
-                    receipt.message.clone().unwrap_or_default(),
-                );
+                let numbers = vec![self.numbers.in_scope(scope, number.as_deref())?.id.clone()];
+                let id = receipt.message.clone().unwrap_or_default();
                 let found = self
                     .messages
                     .message_named(scope.account.clone(), numbers, id)

@@ -275,10 +275,8 @@ impl SendRecords {
     /// Marks a send as in flight. Only after this may the provider be called. In a cluster, it also
     /// takes one of the number's slots, which are `spacing` apart.
     pub async fn begin_attempt(&self, id: MessageId, spacing: Option<Duration>) -> Result<Attempt> {
-        let (node, spacing) = (
-            self.database.node(),
-            spacing.filter(|_| self.database.profile().coordinates_sends),
-        );
+        let node = self.database.node();
+        let spacing = spacing.filter(|_| self.database.profile().coordinates_sends);
         let begin = move |batch: &mut Batch<'_>, send: StoredSend| {
             if let Some(outcome) = send.state.outcome() {
                 return Ok(Attempt::Settled(outcome));
@@ -297,7 +295,8 @@ impl SendRecords {
             )? {
                 return Ok(Attempt::Settled(Err(Failure::not_joined())));
             }
-            let (mut content, mut uploads) = (send.content(), Vec::new());
+            let mut content = send.content();
+            let mut uploads = Vec::new();
             for file in content.our_files() {
                 match media::upload_of(batch, &file, &send.conversation.number)? {
                     Some(provider_id) => uploads.push((file, provider_id)),
@@ -329,10 +328,8 @@ impl SendRecords {
         id: MessageId,
         hold: Option<(NumberId, Duration)>,
     ) -> Result<()> {
-        let (node, hold) = (
-            self.database.node(),
-            hold.filter(|_| self.database.profile().coordinates_sends),
-        );
+        let node = self.database.node();
+        let hold = hold.filter(|_| self.database.profile().coordinates_sends);
         self.database.write(move |batch| {
             hold.iter()
                 .try_for_each(|(number, wait)| hold_pace(batch, number, *wait))?;

@@ -89,7 +89,8 @@ impl SendWorker {
             carrier.after_send(accepted);
         }
         if let Err(failure) = &outcome {
-            let (code, provider_code) = (failure.code, failure.provider_code);
+            let code = failure.code;
+            let provider_code = failure.provider_code;
             tracing::warn!(send = %id, number = %route.number, ?code, provider_code, "a send failed");
         }
         Some(outcome)
@@ -145,14 +146,12 @@ impl SendWorker {
                     let Some(to) = conversation.contact.address().filter(|_| may_go) else {
                         return Some(Err(Failure::window_expired()));
                     };
-                    let (start, outgoing) = (
-                        Instant::now(),
-                        Outgoing {
-                            id,
-                            to,
-                            content: &content,
-                        },
-                    );
+                    let start = Instant::now();
+                    let outgoing = Outgoing {
+                        id,
+                        to,
+                        content: &content,
+                    };
                     let sent = carrier.send(&route.account, &outgoing).await;
                     let outcome = sent.as_ref().map_or_else(SendFault::name, |_| "accepted");
                     METRICS.called_provider(&route.number, outcome, start.elapsed());
@@ -172,7 +171,8 @@ impl SendWorker {
             self.insist(|| self.sends.abandon_attempt(id, hold.clone()))
                 .await?;
             let failure = Failure::from(fault);
-            let (code, provider_code) = (failure.code, failure.provider_code);
+            let code = failure.code;
+            let provider_code = failure.provider_code;
             tracing::info!(send = %id, ?code, provider_code, after = ?retry.after, "a send will be retried");
             self.pause(retry.after).await?;
         }

@@ -17,7 +17,8 @@ impl Team {
         members: Option<Vec<UserId>>,
     ) -> Checked<GroupId> {
         self.database.write(move |batch| {
-            let (groups, users) = (user_groups_of(batch.db, &account)?, accounts::users_of(batch.db, &account)?);
+            let groups = user_groups_of(batch.db, &account)?;
+let users = accounts::users_of(batch.db, &account)?;
             if groups.iter().any(|other| Some(other.id) != id && Some(&other.name) == name.as_ref()) {
                 return Ok(Err(Failure::invalid("Another group has that `name`.")));
             }

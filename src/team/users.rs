@@ -39,7 +39,8 @@ pub fn set_active(
 }
 
 fn save_user(batch: &mut Batch<'_>, old: &User, new: &User) -> Result<Checked<()>> {
-    let (id, account) = (old.id, &old.account);
+    let id = old.id;
+    let account = &old.account;
     let sql = "SELECT count(*) FROM users WHERE account = ?1 AND role = 'admin' AND is_active = 1 AND id <> ?2";
     let is_admin = |user: &User| user.role == Role::Admin && user.is_active;
     if is_admin(old) && !is_admin(new) && batch.db.value(sql, params![account, id])? == Some(0_i64)

@@ -38,7 +38,8 @@ fn read_one(answer: &Value) -> Result<Vec<Reply>, Failure> {
         }
         _ => Err(Failure::invalid(format!("`{name}` must be a string."))),
     };
-    let (mut words, mut replies) = (string("content")?, Vec::new());
+    let mut words = string("content")?;
+    let mut replies = Vec::new();
     words
         .map(|words| check_text("content", words))
         .transpose()?;
@@ -113,7 +114,8 @@ impl Webhooks {
         replies: Vec<Reply>,
         key: Option<&str>,
     ) -> Result<Vec<Accepted>, Failure> {
-        let (scope, mut accepted) = (self.relay.users.scope_of(account, agent).await?, Vec::new());
+        let scope = self.relay.users.scope_of(account, agent).await?;
+        let mut accepted = Vec::new();
         for (place, reply) in replies.into_iter().enumerate() {
             let request = Ok(Request::Send(Reply {
                 idempotency_key: key.map(|key| format!("{key}:{place}")),
@@ -136,7 +138,8 @@ pub(super) async fn reason_not_to_ask(
     agent: UserId,
     event: &Event,
 ) -> Option<(Outcome, String)> {
-    let (account, conversation) = (event.account.clone(), event.conversation?.to_string());
+    let account = event.account.clone();
+    let conversation = event.conversation?.to_string();
     let failure = async {
         engine
             .relay
@@ -170,10 +173,8 @@ pub(super) async fn take_answer(
 ) -> (Outcome, Option<String>) {
     let sent = async {
         if let Some(conversation) = event.conversation.filter(|_| !body.trim_ascii().is_empty()) {
-            let (replies, key) = (
-                read(body)?.unwrap_or_default(),
-                format!("agent:{}", event.seq),
-            );
+            let replies = read(body)?.unwrap_or_default();
+            let key = format!("agent:{}", event.seq);
             engine
                 .reply_as(
                     (event.account.clone(), agent, conversation),

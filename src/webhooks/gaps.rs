@@ -39,7 +39,8 @@ impl GapTeller {
                 if let Some(due) = self.not_before {
                     sleep_until(due).await;
                 }
-                let (engine, webhook) = (engine.clone(), webhook.clone());
+                let engine = engine.clone();
+                let webhook = webhook.clone();
                 self.attempt.spawn(async move {
                     let (_, attempt) = engine
                         .send_once(webhook, Subject::Gap { from, to })

@@ -111,7 +111,8 @@ impl Webhooks {
         subject: Subject<'_>,
         delivery_id: Uuid,
     ) -> Tried {
-        let (event, started) = (subject.event(), Instant::now());
+        let event = subject.event();
+        let started = Instant::now();
         let mut tried = Tried {
             attempt: Attempt {
                 delivery_id,
@@ -173,15 +174,11 @@ impl Webhooks {
         subject: Subject<'_>,
         tried: &mut Tried,
     ) -> Result<Vec<u8>, String> {
-        let (settings, format) = (
-            &self.relay.settings.webhooks,
-            target.webhook.definition.format,
-        );
+        let settings = &self.relay.settings.webhooks;
+        let format = target.webhook.definition.format;
         let answer_matters = matches!(format, Format::Agent(_) | Format::RuleEngine);
-        let (id, now) = (
-            tried.attempt.delivery_id.to_string(),
-            tried.attempt.created_at,
-        );
+        let id = tried.attempt.delivery_id.to_string();
+        let now = tried.attempt.created_at;
         let body = formats::body(&self.relay, &target.webhook, subject).await;
         let body = body
             .map_err(|_| "was not called, since the store failed")?

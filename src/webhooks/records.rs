@@ -352,7 +352,8 @@ impl WebhookRecords {
                 outcome,
             },
         ) = (account.clone(), filter);
-        let (first, last) = (number.unwrap_or(0), number.unwrap_or(i64::MAX));
+        let first = number.unwrap_or(0);
+        let last = number.unwrap_or(i64::MAX);
         self.database
             .read(move |db| {
                 let count = db.value(

@@ -28,10 +28,8 @@ const MAX_ASSIGNMENTS: usize = 100;
 const AFTER_A_FAULT: Duration = Duration::from_secs(1);
 
 async fn follow(relay: &Relay, event: &Event, assignment: &Field<'_>) -> Result<(), Failure> {
-    let (scope, directive) = (
-        Scope::whole(event.account.clone()),
-        Directive::read(assignment.object()?)?,
-    );
+    let scope = Scope::whole(event.account.clone());
+    let directive = Directive::read(assignment.object()?)?;
     let chat = match assignment.get("message_id").optional_words(512)? {
         "" if assignment.get("chat_id").is_present() => {
             let named = assignment.get("chat_id").label()?;

@@ -73,11 +73,9 @@ impl Worker {
         changes: watch::Receiver<Arc<Target>>,
         start: Start,
     ) -> db::Result<Self> {
-        let (relay, target, inbox) = (
-            &engine.relay,
-            changes.borrow().clone(),
-            Arc::new(ListenerQueue::default()),
-        );
+        let relay = &engine.relay;
+        let target = changes.borrow().clone();
+        let inbox = Arc::new(ListenerQueue::default());
         let account = &target.webhook.account;
         let listening = relay.bus.subscribe(account, None, inbox.clone());
         let (following, head) = relay.log.follow(account).await?;
@@ -134,10 +132,8 @@ impl Worker {
                 tokio::task::yield_now().await;
                 continue;
             }
-            let (may_read, gap) = (
-                self.may_read(),
-                self.health.untold_gap.filter(|_| self.is_active()),
-            );
+            let may_read = self.may_read();
+            let gap = self.health.untold_gap.filter(|_| self.is_active());
             tokio::select! {
                 Some(finished) = self.under_way.join_next() => self.finish(finished)?,
                 next = poll_fn(|cx| self.feed.poll_next(cx)), if may_read => self.take(next),
@@ -234,12 +230,10 @@ impl Worker {
             && let Some((lane, item, wait)) = self.queue.begin(self.retrying < most.div_ceil(2))
         {
             self.retrying += usize::from(wait.failures > 0);
-            let (engine, target, kind, published) = (
-                self.engine.clone(),
-                self.target.clone(),
-                item.key.1,
-                item.payload.clone(),
-            );
+            let engine = self.engine.clone();
+            let target = self.target.clone();
+            let kind = item.key.1;
+            let published = item.payload.clone();
             self.under_way.spawn(async move {
                 let id = published
                     .event
@@ -291,7 +285,8 @@ impl Worker {
         }: &mut Tried,
         now: Timestamp,
     ) -> Verdict {
-        let (settings, webhook) = (&self.engine.relay.settings.webhooks, self.target.webhook.id);
+        let settings = &self.engine.relay.settings.webhooks;
+        let webhook = self.target.webhook.id;
         let schedule = Schedule {
             first_retry: settings.first_retry,
             give_up_after: settings.give_up_after,
@@ -368,7 +363,8 @@ impl Worker {
             health: self.health,
             disable: self.disable.clone(),
         });
-        let (asked_at, relay) = (Instant::now(), &self.engine.relay);
+        let asked_at = Instant::now();
+        let relay = &self.engine.relay;
         let Ok(saved) = relay
             .webhook_records
             .save_checkpoint(self.target.webhook.id, checkpoint.clone())

@@ -171,7 +171,8 @@ impl WorkerGroups {
             }
             let start =
                 after.map_or_else(|| log::position_at(db, &account, first_replay_from), Ok)?;
-            let (id, topics) = (batch.next_id(), filter.topics.names().join(","));
+            let id = batch.next_id();
+let topics = filter.topics.names().join(",");
             db.execute(
                 "INSERT INTO consumer_groups (id, account, name, topics, number, state, created_at, first_position)
                  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)",
@@ -205,7 +206,8 @@ impl WorkerGroups {
                 else {
                     return Ok(None);
                 };
-                let (before, leases) = (group.roster.clone(), leases(db)?);
+                let before = group.roster.clone();
+                let leases = leases(db)?;
                 let (grant, parked) = group.roster.sync(&report, &ids(&leases), max_attempts);
                 parked
                     .iter()
@@ -213,7 +215,8 @@ impl WorkerGroups {
                 if group.roster != before {
                     save(db, &group)?;
                 }
-                let (mut events, mut gap) = (Vec::new(), None);
+                let mut events = Vec::new();
+                let mut gap = None;
                 for seq in grant.redeliveries() {
                     match log::event_at(db, &account, seq)? {
                         Some(event) => events.push(event),
@@ -237,7 +240,8 @@ impl WorkerGroups {
     pub async fn list(&self, account: AccountId) -> Result<Vec<GroupSummary>> {
         self.database
             .read(move |db| {
-                let (head, live) = (log::head(db, &account)?, ids(&leases(db)?));
+                let head = log::head(db, &account)?;
+                let live = ids(&leases(db)?);
                 let groups = db.all(
                     select_groups!("WHERE account = ?1 ORDER BY name"),
                     params![account],

@@ -10,7 +10,8 @@ include!(concat!(env!("OUT_DIR"), "/splitter.rs"));
 
 /// The JSON and the file.
 fn split(body: &[u8], chunk_length: usize) -> Option<(Vec<u8>, Vec<u8>)> {
-    let (mut splitter, mut file) = (Splitter::default(), Vec::new());
+    let mut splitter = Splitter::default();
+let mut file = Vec::new();
     for chunk in body.chunks(chunk_length) {
         file.extend(splitter.feed(chunk)?);
     }

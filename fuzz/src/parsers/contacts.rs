@@ -20,7 +20,8 @@ pub fn check_any_file(file: &[u8]) {
     let Ok(contacts) = book::read_book(file) else {
         return;
     };
-    let (mut paged, mut cursor) = (Vec::new(), None::<String>);
+    let mut paged = Vec::new();
+let mut cursor = None::<String>;
     loop {
         let found = book::ask(
             &contacts,

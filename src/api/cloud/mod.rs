@@ -81,11 +81,13 @@ async fn send(
 ) -> Graph {
     let body = read_body(body, MAX_JSON_BYTES).await?;
     let document = json_body(&body)?;
-    let (fields, number) = (Fields(document.root()), number(&app, &caller, &id)?);
+    let fields = Fields(document.root());
+    let number = number(&app, &caller, &id)?;
     if fields.required_label("messaging_product")? != "whatsapp" {
         return Err(Failure::invalid("`messaging_product` must be `whatsapp`.").into());
     }
-    let (input, who) = (request::recipient(fields)?, request::person(fields)?);
+    let input = request::recipient(fields)?;
+    let who = request::person(fields)?;
     if who.is_none() && fields.0.get("status").is_none() {
         return Err(Failure::invalid("`to` or `recipient` is missing.").into());
     }

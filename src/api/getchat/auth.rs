@@ -171,7 +171,8 @@ impl Call {
 
     /// The one that `?number=` names, or else the account's first.
     pub fn number(&self) -> ApiResult<Arc<Number>> {
-        let (relay, account) = (&self.app.relay, &self.scope().account);
+        let relay = &self.app.relay;
+        let account = &self.scope().account;
         match self.given("number") {
             Some(named) => relay.numbers.by_id_or_phone(self.scope(), named),
             None => relay

@@ -72,10 +72,8 @@ pub async fn templates(call: Call, Page(paging): Page) -> Answer {
 }
 
 pub async fn create_template(call: Call, input: Input) -> Created {
-    let (carrier, mut template) = (
-        admins_carrier(&call)?,
-        input.shaped(&[], &["components"]).members,
-    );
+    let carrier = admins_carrier(&call)?;
+    let mut template = input.shaped(&[], &["components"]).members;
     // WhatsApp has merged its first categories into one.
     let is_old = |name: &str| {
         name.ends_with("_UPDATE") || ["ISSUE_RESOLUTION", "AUTO_REPLY"].contains(&name)
@@ -93,7 +91,8 @@ pub async fn create_template(call: Call, input: Input) -> Created {
 }
 
 pub async fn delete_template(call: Call, name: Part) -> Outcome<StatusCode> {
-    let (carrier, name) = (admins_carrier(&call)?, name.0.0);
+    let carrier = admins_carrier(&call)?;
+    let name = name.0.0;
     if carrier.templates_named(&name).await?.is_empty() {
         return Err(Failure::new(Code::NotFound, "No template has that name.").into());
     }
@@ -114,7 +113,8 @@ pub async fn profile(call: Call) -> Answer {
 }
 
 pub async fn change_profile(call: Call, input: Input) -> Answer {
-    let (carrier, input) = (admins_carrier(&call)?, input.shaped(&[], &["websites"]));
+    let carrier = admins_carrier(&call)?;
+    let input = input.shaped(&[], &["websites"]);
     let mut changes: Map<_, _> = ["address", "description", "email", "websites"]
         .into_iter()
         .filter_map(|name| Some((name.into(), input.get(name).value()?.clone())))
@@ -141,7 +141,8 @@ pub async fn about(call: Call) -> Answer {
 }
 
 pub async fn change_about(call: Call, input: Input) -> Answer {
-    let (carrier, text) = (admins_carrier(&call)?, input.get("text").words(139)?);
+    let carrier = admins_carrier(&call)?;
+    let text = input.get("text").words(139)?;
     carrier
         .update_profile(Map::from_iter([("about".into(), text.into())]))
         .await?;

@@ -16,14 +16,12 @@ use crate::routing::Viewer;
 use crate::text_search::Needle;
 
 pub async fn list(call: Call, Page(paging): Page) -> Answer {
-    let (relay, filter) = (
-        &call.app.relay,
-        ChatFilter {
-            needle: Needle::for_people(call.search()?),
-            searches_tags: true,
-            tag: call.integer("chat_tag_id")?,
-        },
-    );
+    let relay = &call.app.relay;
+    let filter = ChatFilter {
+        needle: Needle::for_people(call.search()?),
+        searches_tags: true,
+        tag: call.integer("chat_tag_id")?,
+    };
     let (count, chats) = relay
         .chats
         .list(call.viewer()?, filter, paging.slice)
@@ -98,15 +96,13 @@ pub async fn assign(call: Call, method: Method, wa_id: Part, input: Input) -> An
 }
 
 pub async fn history(call: Call, Page(paging): Page, kind: HistoryKind) -> Answer {
-    let (relay, mut filter) = (
-        &call.app.relay,
-        HistoryFilter {
-            kind,
-            chat: None,
-            message: None,
-            seconds: call.seconds()?,
-        },
-    );
+    let relay = &call.app.relay;
+    let mut filter = HistoryFilter {
+        kind,
+        chat: None,
+        message: None,
+        seconds: call.seconds()?,
+    };
     if let Some(name) = call
         .given("message_id")
         .filter(|_| matches!(kind, HistoryKind::MessageTagging))

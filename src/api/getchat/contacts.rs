@@ -24,7 +24,8 @@ fn describe(provider: &Provider) -> Value {
 
 /// The contacts of the providers that answered, and the faults of those that did not.
 fn gather(answers: &[(&Provider, Result<Found, String>)]) -> (Vec<Value>, Vec<Value>) {
-    let (mut results, mut faults) = (Vec::new(), Vec::new());
+    let mut results = Vec::new();
+    let mut faults = Vec::new();
     for (provider, answer) in answers {
         match answer {
             Err(why) => {
@@ -50,11 +51,9 @@ fn gather(answers: &[(&Provider, Result<Found, String>)]) -> (Vec<Value>, Vec<Va
 
 /// `next` names each provider that has more, with its own cursor.
 pub async fn list(call: Call, Page(paging): Page) -> Answer {
-    let (providers, search, limit) = (
-        call.app.contacts.of(call.account()).await?,
-        call.search()?,
-        paging.slice.0 as usize,
-    );
+    let providers = call.app.contacts.of(call.account()).await?;
+    let search = call.search()?;
+    let limit = paging.slice.0 as usize;
     let cursors: Vec<_> = call
         .query
         .all("page")
@@ -109,11 +108,10 @@ pub async fn list(call: Call, Page(paging): Page) -> Answer {
 }
 
 pub async fn resolve(call: Call, wa_id: Part) -> Answer {
-    let (wa_id, providers) = (wa_id.0.0, call.app.contacts.of(call.account()).await?);
-    let (person, phone) = (
-        call.chat_if_any(&wa_id).await?.as_ref().map(Views::person),
-        phone_digits(&wa_id),
-    );
+    let wa_id = wa_id.0.0;
+    let providers = call.app.contacts.of(call.account()).await?;
+    let person = call.chat_if_any(&wa_id).await?.as_ref().map(Views::person);
+    let phone = phone_digits(&wa_id);
     let contacts = &call.app.contacts;
     let asked = phone.iter().flat_map(|phone| {
         providers.iter().map(move |provider| async move {
@@ -155,7 +153,8 @@ pub async fn providers(call: Call, Page(paging): Page) -> Answer {
 
 pub async fn connect(call: Call, request: Request) -> Created {
     call.caller.require_account_key()?;
-    let (relay, input) = (&call.app.relay, Input::with_file(request).await?);
+    let relay = &call.app.relay;
+    let input = Input::with_file(request).await?;
     let kind = input.get("type").one_of(&Source::NAMES)?;
     let source = match kind {
         "address_book" => {

@@ -19,7 +19,8 @@ use crate::media::Purpose;
 pub const FILE: &str = "file_encoded";
 
 pub async fn upload(call: Call, request: Request) -> Created {
-    let (relay, account) = (&call.app.relay, call.account());
+    let relay = &call.app.relay;
+    let account = call.account();
     let file = match media::form_boundary(request.headers()) {
         Some(boundary) => {
             media::import_form(&call.app, &account, (boundary, FILE), request.into_body()).await?
@@ -55,7 +56,8 @@ pub async fn download(
     id: Part,
     headers: HeaderMap,
 ) -> Outcome<Response> {
-    let (relay, id) = (&app.relay, id.0.0);
+    let relay = &app.relay;
+    let id = id.0.0;
     let holder = query.get("link").map(|token| {
         relay
             .links

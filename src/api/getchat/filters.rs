@@ -36,7 +36,8 @@ impl Call {
     }
 
     pub fn viewer(&self) -> ApiResult<Viewer> {
-        let (scope, only_group) = (self.scope(), self.integer("assigned_group")?.map(GroupId));
+        let scope = self.scope();
+        let only_group = self.integer("assigned_group")?.map(GroupId);
         if scope.is_restricted()
             && only_group
                 .zip(scope.user.as_ref())

@@ -121,10 +121,8 @@ impl Input {
             return Err(Failure::invalid("The form has more than 2,000 fields."));
         }
         let clash = || Failure::invalid("The form has a name both with a value and with members.");
-        let (mut object, mut parts) = (
-            &mut self.members,
-            name.splitn(MAX_NAME_PARTS, '.').collect::<Vec<_>>(),
-        );
+        let mut object = &mut self.members;
+        let mut parts = name.splitn(MAX_NAME_PARTS, '.').collect::<Vec<_>>();
         let last = parts.pop().unwrap_or_default();
         for part in parts {
             object = object
@@ -145,7 +143,8 @@ impl Input {
     /// In a form, these may be written as JSON, and one value is a list of one.
     pub fn shaped(mut self, objects: &[&str], lists: &[&str]) -> Self {
         for (name, value) in self.members.iter_mut().filter(|_| self.is_form) {
-            let (is_object, is_list) = (objects.contains(&&**name), lists.contains(&&**name));
+            let is_object = objects.contains(&&**name);
+            let is_list = lists.contains(&&**name);
             match value
                 .as_str()
                 .filter(|_| is_object || is_list)

@@ -31,11 +31,9 @@ const OTHER_OBJECTS: [&str; 7] = [
 ];
 
 async fn page(call: &Call, Page(paging): Page, wa_id: Option<&str>) -> Answer {
-    let (relay, viewer, marks) = (
-        &call.app.relay,
-        call.viewer()?,
-        call.flag("mark_as_received")?,
-    );
+    let relay = &call.app.relay;
+    let viewer = call.viewer()?;
+    let marks = call.flag("mark_as_received")?;
     let mut filter = EntryFilter {
         chat: None,
         seconds: call.seconds()?,
@@ -75,10 +73,8 @@ pub async fn list_of(call: Call, paging: Page, wa_id: Part) -> Answer {
 }
 
 pub async fn mark(call: Call, input: Input) -> Created {
-    let (second, chat) = (
-        input.get("timestamp").integer()?,
-        call.chat(&input.get("customer_wa_id").label()?).await?,
-    );
+    let second = input.get("timestamp").integer()?;
+    let chat = call.chat(&input.get("customer_wa_id").label()?).await?;
     call.app
         .relay
         .chats

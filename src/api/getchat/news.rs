@@ -118,11 +118,9 @@ impl Views<'_> {
         team: &TeamEvent,
         wants: Wants,
     ) -> Result<Value, Failure> {
-        let (relay, viewer, view) = (
-            &self.relay,
-            Viewer::of(self.scope),
-            self.team_event(event.at, &chat.contact, team),
-        );
+        let relay = &self.relay;
+        let viewer = Viewer::of(self.scope);
+        let view = self.team_event(event.at, &chat.contact, team);
         let Change::Tagging {
             added,
             tag,

@@ -158,7 +158,8 @@ fn headers(given: &Field<'_>) -> ApiResult<Vec<(String, Secret)>> {
 pub async fn set_engine(call: Call, input: Input) -> Answer {
     call.caller.require_account_key()?;
     let input = input.shaped(&["headers"], &[]);
-    let (url, headers) = (url(&call, &input)?, headers(&input.get("headers"))?);
+    let url = url(&call, &input)?;
+    let headers = headers(&input.get("headers"))?;
     save(
         &call,
         Format::RuleEngine,

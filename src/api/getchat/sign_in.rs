@@ -56,11 +56,10 @@ async fn sign_in(
     prefix: &str,
     lasts: Option<Duration>,
 ) -> ApiResult<Secret> {
-    let (username, password) = (
-        input.get("username").words(150)?,
-        input.get("password").words(MAX_PASSWORD_CHARS)?,
-    );
-    let (relay, secret) = (&app.relay, Secret::generate(prefix));
+    let username = input.get("username").words(150)?;
+    let password = input.get("password").words(MAX_PASSWORD_CHARS)?;
+    let relay = &app.relay;
+    let secret = Secret::generate(prefix);
     if let Some(found) = relay
         .passwords
         .check(username, password.to_owned().into())

@@ -46,7 +46,9 @@ impl Dialect for Frames {
     }
 
     fn slow_event(&self, scope: &Scope, event: &Event) -> Option<Making> {
-        let (relay, scope, event) = (self.relay.clone(), scope.clone(), event.clone());
+        let relay = self.relay.clone();
+        let scope = scope.clone();
+        let event = event.clone();
         Some(tokio::spawn(async move {
             let news = relay
                 .inbox_news(

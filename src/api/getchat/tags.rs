@@ -107,12 +107,11 @@ fn view(tagging: &Tagging, chat: &Conversation) -> Value {
 
 pub async fn put_on(call: Call, input: Input, tagged: Tagged) -> Created {
     require_tags(&call)?;
-    let (relay, input) = (&call.app.relay, input.shaped(&["extra"], &[]));
+    let relay = &call.app.relay;
+    let input = input.shaped(&["extra"], &[]);
     input.get("extra").member_names()?;
-    let (tag, extra) = (
-        input.get("tag").integer()?,
-        input.get("extra").value().cloned().unwrap_or_default(),
-    );
+    let tag = input.get("tag").integer()?;
+    let extra = input.get("extra").value().cloned().unwrap_or_default();
     input
         .get("extra")
         .count(extra.to_string().len(), "bytes", 0..=MAX_EXTRA_BYTES)?;
@@ -143,9 +142,8 @@ pub async fn put_on(call: Call, input: Input, tagged: Tagged) -> Created {
 }
 
 async fn find(call: &Call, id: Part, tagged: Tagged) -> ApiResult<(Tagging, Conversation)> {
-    let (relay, unknown) = (&call.app.relay, || {
-        Failure::new(Code::NotFound, "No such tagging.")
-    });
+    let relay = &call.app.relay;
+    let unknown = || Failure::new(Code::NotFound, "No such tagging.");
     let found = relay
         .inbox_records
         .tagging(call.account(), id_in(id))

@@ -67,7 +67,9 @@ fn permissions(given: &Field<'_>, old: Permissions) -> ApiResult<Permissions> {
 
 /// Changes what the body names.
 fn edit(user: &mut User, input: &Input, by_admin: bool) -> ApiResult<()> {
-    let (before, old_permissions, name) = (user.clone(), user.permissions(), input.get("username"));
+    let before = user.clone();
+    let old_permissions = user.permissions();
+    let name = input.get("username");
     if name.is_present() && name.string()? != user.username {
         user.username = username(&name)?;
     }
@@ -149,14 +151,12 @@ pub async fn create(call: Call, input: Input) -> Created {
     call.caller.require_admin()?;
     let mut input = input.shaped(&["profile", "permissions"], &["groups"]);
     input.members.remove("is_active");
-    let (new, code) = (
-        (
-            call.account(),
-            username(&input.get("username"))?,
-            role(&input)?.unwrap_or(Role::User),
-        ),
-        Secret::generate(""),
+    let new = (
+        call.account(),
+        username(&input.get("username"))?,
+        role(&input)?.unwrap_or(Role::User),
     );
+    let code = Secret::generate("");
     let user = call
         .app
         .relay
@@ -174,10 +174,8 @@ pub async fn create(call: Call, input: Input) -> Created {
 }
 
 pub async fn change(call: Call, method: Method, id: Part, input: Input) -> Answer {
-    let (id, input) = (
-        UserId(id_in(id)),
-        input.shaped(&["profile", "permissions"], &["groups"]),
-    );
+    let id = UserId(id_in(id));
+    let input = input.shaped(&["profile", "permissions"], &["groups"]);
     if call.scope().user_id() != Some(id) {
         call.caller.require_admin()?;
     }
@@ -215,7 +213,8 @@ async fn set_password(call: &Call, user: UserId, field: Field<'_>) -> Answer {
 }
 
 pub async fn change_own_password(call: Call, input: Input) -> Answer {
-    let (relay, current) = (&call.app.relay, input.get("current_password"));
+    let relay = &call.app.relay;
+    let current = input.get("current_password");
     let Json(user) = view(&call, call.user()?).await?;
     let checking = relay.passwords.check(
         user["username"].as_str().unwrap_or_default(),

@@ -43,7 +43,8 @@ pub async fn save(call: &Call, format: Format, edit: Option<WebhookEdit>) -> Api
 }
 
 fn edit(call: &Call, input: &Input) -> ApiResult<WebhookEdit> {
-    let (url, mut switched) = (url(call, input)?, Vec::new());
+    let url = url(call, input)?;
+    let mut switched = Vec::new();
     for (name, kind) in SWITCHES {
         switched.extend(input.get(name).optional_flag()?.map(|is_on| (kind, is_on)));
     }

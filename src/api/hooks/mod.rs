@@ -143,7 +143,8 @@ pub async fn receive_sinch(
     request: Request,
 ) -> ApiResult<StatusCode> {
     let (head, body) = request.into_parts();
-    let (body, now) = (read_body(body, MAX_WEBHOOK_BYTES).await?, Timestamp::now());
+    let body = read_body(body, MAX_WEBHOOK_BYTES).await?;
+    let now = Timestamp::now();
     let refuse = |why| Failure::new(Code::Unauthorized, format!("The callback {why}."));
     let hooks = app.relay.numbers.hooks();
     let (account, hook) = hooks

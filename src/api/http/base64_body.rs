@@ -144,9 +144,11 @@ impl Splitter {
 
 /// The JSON, and the file if it was long enough to be taken out of it.
 pub async fn read(files: &Files, body: Body) -> ApiResult<(Vec<u8>, Option<Spooled>)> {
-    let (mut stream, mut splitter, mut spool) =
-        (body.into_data_stream(), Splitter::default(), None::<Spool>);
-    let (cut_short, mut length) = (|| Failure::invalid("The body was cut short."), 0);
+    let mut stream = body.into_data_stream();
+    let mut splitter = Splitter::default();
+    let mut spool = None::<Spool>;
+    let cut_short = || Failure::invalid("The body was cut short.");
+    let mut length = 0;
     while let Some(chunk) = tokio::time::timeout(STALL_TIMEOUT, stream.next())
         .await
         .map_err(|_| cut_short())?

@@ -68,14 +68,15 @@ mod tests {
     use super::*;
 
     proptest! {
-        #![proptest_config(crate::domain::seeded())]
-        #[test]
-        fn a_client_cannot_choose_its_address(claims in "[0-9., a-f:]{0,40}", inner in 0..3_usize) {
-            let (proxies, real) = (["10.0.0.0/8".parse().unwrap()], IpAddr::from([192, 0, 2, 7]));
-            let line = format!("{claims}, {real}{}", ", 10.0.0.2".repeat(inner));
-            let headers = HeaderMap::from_iter([(HeaderName::from_static("x-forwarded-for"), line.parse().unwrap())]);
-            prop_assert_eq!(client(&proxies, [10, 0, 0, 1].into(), &headers), real);
-            prop_assert_eq!(client(&proxies, [192, 0, 2, 9].into(), &headers), IpAddr::from([192, 0, 2, 9]));
+            #![proptest_config(crate::domain::seeded())]
+            #[test]
+            fn a_client_cannot_choose_its_address(claims in "[0-9., a-f:]{0,40}", inner in 0..3_usize) {
+                let proxies = ["10.0.0.0/8".parse().unwrap()];
+    let real = IpAddr::from([192, 0, 2, 7]);
+                let line = format!("{claims}, {real}{}", ", 10.0.0.2".repeat(inner));
+                let headers = HeaderMap::from_iter([(HeaderName::from_static("x-forwarded-for"), line.parse().unwrap())]);
+                prop_assert_eq!(client(&proxies, [10, 0, 0, 1].into(), &headers), real);
+                prop_assert_eq!(client(&proxies, [192, 0, 2, 9].into(), &headers), IpAddr::from([192, 0, 2, 9]));
+            }
         }
-    }
 }

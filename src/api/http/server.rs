@@ -46,7 +46,8 @@ pub struct Api {
 impl Api {
     /// Returns once `stop` is cancelled and the requests under way have been answered.
     pub async fn serve(self, listener: TcpListener, stop: CancellationToken) {
-        let (api, admission) = (Arc::new(self), Admission::new());
+        let api = Arc::new(self);
+        let admission = Admission::new();
         // Each connection holds a receiver: it hears of the stop, and its end is seen.
         let (connections, _) = watch::channel(());
         while let Some(accepted) = stop.run_until_cancelled(listener.accept()).await {
@@ -129,21 +130,17 @@ impl Api {
     }
 
     async fn route(&self, request: Request<Incoming>) -> Result<Response, Infallible> {
-        let (method, uri, start) = (
-            request.method().clone(),
-            request.uri().clone(),
-            Instant::now(),
-        );
+        let method = request.method().clone();
+        let uri = request.uri().clone();
+        let start = Instant::now();
         let response = match uri.path() {
             path if cloud::serves(path) => self.cloud_routes.call(request).await?,
             path if sinch::serves(path) => self.sinch_routes.call(request).await?,
             _ => self.routes.call(with_last_slash(request)).await?,
         };
-        let (status, route, ms) = (
-            response.status().as_u16(),
-            loggable(uri.path()),
-            start.elapsed().as_millis() as u64,
-        );
+        let status = response.status().as_u16();
+        let route = loggable(uri.path());
+        let ms = start.elapsed().as_millis() as u64;
         match status {
             500.. => tracing::warn!(%method, route, status, ms, "a request failed"),
             _ => tracing::debug!(%method, route, status, ms, "a request was answered"),
@@ -171,10 +168,8 @@ fn loggable(path: &str) -> &str {
 
 /// Paths under `/api/v1/` end in a slash, and work without it too.
 fn with_last_slash(mut request: Request<Incoming>) -> Request<Incoming> {
-    let (path, query) = (
-        request.uri().path(),
-        request.uri().query().unwrap_or_default(),
-    );
+    let path = request.uri().path();
+    let query = request.uri().query().unwrap_or_default();
     if path.starts_with("/api/v1/")
         && !path.ends_with('/')
         && let Ok(uri) = format!("{path}/?{query}").parse()

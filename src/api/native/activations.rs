@@ -54,10 +54,8 @@ pub async fn create(
     body: Body,
 ) -> ApiResult<Json<Value>> {
     let body = read_body(body, MAX_JSON_BYTES).await?;
-    let (number, label) = (
-        shared_number(&app, &caller, &id)?,
-        Fields(json_body(&body)?.root()).label("label")?,
-    );
+    let number = shared_number(&app, &caller, &id)?;
+    let label = Fields(json_body(&body)?.root()).label("label")?;
     let made = app
         .relay
         .shared_numbers

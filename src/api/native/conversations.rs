@@ -189,7 +189,8 @@ pub async fn create_token(
     let conversation = app.relay.access.conversation(&caller.scope, &id).await?;
     let seconds = Fields(json_body(&body)?.root()).number("ttlSeconds", 1..=MAX_TOKEN_SECONDS)?;
     let lifetime = Duration::from_secs(seconds.unwrap_or(DEFAULT_TOKEN_SECONDS).unsigned_abs());
-    let (token, expires_at) = (Secret::generate(TOKEN_PREFIX), Timestamp::now() + lifetime);
+    let token = Secret::generate(TOKEN_PREFIX);
+    let expires_at = Timestamp::now() + lifetime;
     app.relay
         .keys
         .create_token(&token, caller.key, conversation.id, expires_at)

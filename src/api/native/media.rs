@@ -33,7 +33,8 @@ const NOT_IN_NAMES: &AsciiSet = &NON_ALPHANUMERIC.remove(b'.').remove(b'-').remo
 /// Reads the member that holds a file: one of our ids, a URL, or base64.
 pub fn new_file(fields: Fields<'_>, member: &str) -> ApiResult<NewFile> {
     let value = fields.required_string(member)?;
-    let (mut value, mut mime_type) = (value.trim(), fields.label("mimeType")?);
+    let mut value = value.trim();
+    let mut mime_type = fields.label("mimeType")?;
     if let Some((start, data)) = value
         .strip_prefix("data:")
         .and_then(|rest| rest.split_once(','))
@@ -124,7 +125,9 @@ pub async fn import_form(
         boundary,
         multer::Constraints::new().size_limit(limits),
     );
-    let (mut file, mut mime_type, mut file_name) = (None, None, None);
+    let mut file = None;
+    let mut mime_type = None;
+    let mut file_name = None;
     let stalled = |_| Failure::invalid("The body was cut short.");
     while let Some(field) = tokio::time::timeout(STALL_TIMEOUT, form.next_field())
         .await
@@ -257,7 +260,8 @@ pub async fn serve(
     StoredFile { file, sha256 }: &StoredFile,
     headers: &HeaderMap,
 ) -> ApiResult<Response> {
-    let (size, wanted) = (file.byte_size, wanted_range(headers, file.byte_size));
+    let size = file.byte_size;
+    let wanted = wanted_range(headers, file.byte_size);
     if wanted.as_ref().is_some_and(Range::is_empty) {
         return Ok((
             StatusCode::RANGE_NOT_SATISFIABLE,

@@ -74,10 +74,8 @@ pub fn read(
         .as_deref()
         .map(check_idempotency_key)
         .transpose()?;
-    let (has_file, is_claim) = (
-        message.0.get("media").is_some(),
-        routing.0.get("conversationId").is_some(),
-    );
+    let has_file = message.0.get("media").is_some();
+    let is_claim = routing.0.get("conversationId").is_some();
     let mut reply = match message.0.get("message") {
         None => Reply {
             content: content(message, has_file)?,

@@ -65,7 +65,8 @@ fn optional<M: SerializeMap>(
 
 impl Serialize for MessageView<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        let (message, content) = (self.message, &self.message.content);
+        let message = self.message;
+        let content = &self.message.content;
         let mut map = serializer.serialize_map(None)?;
         optional(&mut map, "seq", self.seq.as_ref())?;
         map.serialize_entry("messageId", &message.provider_id)?;

@@ -47,10 +47,8 @@ pub fn delivery_status(report: &StatusReport) -> Option<&'static str> {
 
 /// A receipt's `message_metadata`, which is JSON in a string.
 pub fn pricing(report: &StatusReport) -> Option<String> {
-    let (pricing, conversation) = (
-        report.pricing.as_ref().unwrap_or(&Value::Null),
-        report.members.get("conversation").unwrap_or(&Value::Null),
-    );
+    let pricing = report.pricing.as_ref().unwrap_or(&Value::Null);
+    let conversation = report.members.get("conversation").unwrap_or(&Value::Null);
     let category = pricing["category"]
         .as_str()
         .or(conversation["origin"]["type"].as_str())?;
@@ -98,10 +96,9 @@ pub fn contact_message(
             json!({ "fallback_message": { "raw_message": content.to_cloud().to_string(), "reason": reason } })
         }
         ("location", _) => {
-            let (text, coordinates) = (
-                |name| part[name].as_str().unwrap_or_default(),
-                json!({ "latitude": part["latitude"], "longitude": part["longitude"] }),
-            );
+            let text = |name| part[name].as_str().unwrap_or_default();
+            let coordinates =
+                json!({ "latitude": part["latitude"], "longitude": part["longitude"] });
             json!({ "location_message": { "title": text("name"), "label": text("address"), "coordinates": coordinates } })
         }
         ("order", _) => {

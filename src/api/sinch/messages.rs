@@ -44,14 +44,13 @@ pub async fn list(
     if given("channel").is_some_and(|channel| channel != CHANNEL) {
         return Ok(Json(json!({ "messages": [], "next_page_token": "" })));
     }
-    let (page, mut messages) = (
-        app.relay
-            .messages
-            .list(scope.account.clone(), filter, page)
-            .await
-            .map_err(Failure::from)?,
-        Vec::new(),
-    );
+    let page = app
+        .relay
+        .messages
+        .list(scope.account.clone(), filter, page)
+        .await
+        .map_err(Failure::from)?;
+    let mut messages = Vec::new();
     for (message, conversation) in &page.items {
         messages.push(
             app.relay

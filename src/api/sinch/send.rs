@@ -64,10 +64,8 @@ async fn target(app: &App, scope: &Scope, fields: Fields<'_>) -> ApiResult<Targe
             "`callback_url` is not supported; receipts go to the app's webhooks for MESSAGE_DELIVERY.",
         ));
     }
-    let (number, recipient) = (
-        app_named(app, scope, &fields.required_label("app_id")?)?,
-        fields.object("recipient")?,
-    );
+    let number = app_named(app, scope, &fields.required_label("app_id")?)?;
+    let recipient = fields.object("recipient")?;
     let who = match recipient.label("contact_id")? {
         Some(id) => match app.relay.access.conversation(scope, &id).await {
             Ok(own) if own.number == number.id => return Ok(Target::Conversation(id)),
@@ -226,7 +224,8 @@ pub async fn event(
 ) -> Answer {
     let document = body.parse()?;
     let fields = Fields(document.root());
-    let (target, event) = (target(&app, &scope, fields).await?, fields.object("event")?);
+    let target = target(&app, &scope, fields).await?;
+    let event = fields.object("event")?;
     let is_typing = event.0.get("composing_event").is_some();
     if !is_typing && event.0.get("read_message_event").is_none() {
         return Err(Failure::invalid(

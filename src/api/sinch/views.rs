@@ -31,10 +31,8 @@ impl Relay {
         conversation: &Conversation,
         message: &Message,
     ) -> Result<Value, Failure> {
-        let (content, number) = (
-            &message.content,
-            self.numbers.get(account, &conversation.number),
-        );
+        let content = &message.content;
+        let number = self.numbers.get(account, &conversation.number);
         let notes = content.notes.as_deref();
         let (mut view, direction, metadata) = match &message.direction {
             Direction::Outbound(_) => {

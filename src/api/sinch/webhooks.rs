@@ -179,7 +179,8 @@ pub async fn create(
 }
 
 pub async fn list(State(app): State<App>, Project(scope, id): Project) -> Answer {
-    let (number, mut own) = (app_named(&app, &scope, &id)?, all(&app, &scope).await?);
+    let number = app_named(&app, &scope, &id)?;
+    let mut own = all(&app, &scope).await?;
     own.retain(|webhook| {
         webhook
             .definition
@@ -203,10 +204,8 @@ pub async fn change(
     AsError(query, _): AsError<Query, SinchError>,
     AsError(body, _): Body,
 ) -> Answer {
-    let (old, mask) = (
-        find(&app, &scope, &id).await?,
-        query.all("update_mask").collect::<Vec<_>>().join(","),
-    );
+    let old = find(&app, &scope, &id).await?;
+    let mask = query.all("update_mask").collect::<Vec<_>>().join(",");
     let mut new = edited(
         &app,
         &scope,

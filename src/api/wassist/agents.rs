@@ -243,10 +243,8 @@ pub async fn callback(
             "The body needs `content`, `image`, `video`, `audio`, `document`, `contact` or `location`.",
         )
     };
-    let (replies, key) = (
-        agent::read(&body.0)?.ok_or_else(nothing)?,
-        idempotency_key(&headers),
-    );
+    let replies = agent::read(&body.0)?.ok_or_else(nothing)?;
+    let key = idempotency_key(&headers);
     key.as_deref().map(check_idempotency_key).transpose()?;
     let sent = app
         .webhooks

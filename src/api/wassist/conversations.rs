@@ -39,12 +39,10 @@ fn filter(
         numbers::find(app, &scope.account, named).map_or("".into(), |number| number.id.clone())
     };
     let named_agent = query.get("agent").map(UserId::parse);
-    let (routing, numbers, own, now) = (
-        views.routing.clone(),
-        app.relay.numbers.clone(),
-        scope.clone(),
-        Timestamp::now(),
-    );
+    let routing = views.routing.clone();
+    let numbers = app.relay.numbers.clone();
+    let own = scope.clone();
+    let now = Timestamp::now();
     let test = move |conversation: &Conversation| {
         let route = routing.of(conversation, numbers.is_shared(&conversation.number), now);
         own.admit_routed(Action::Read, route).is_ok()
@@ -117,7 +115,8 @@ pub async fn start(
     headers: HeaderMap,
     body: JsonBody,
 ) -> ApiResult<Response> {
-    let (scope, document) = (&caller.scope, body.parse()?);
+    let scope = &caller.scope;
+    let document = body.parse()?;
     let fields = Fields(document.root());
     let not_a_number =
         || Failure::invalid("`toNumber` must be a phone number with its country code, or a BSUID.");

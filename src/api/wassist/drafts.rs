@@ -86,11 +86,11 @@ pub fn call_to_action(cta: Fields<'_>) -> ApiResult<Reply> {
 
 /// WhatsApp has a button for one link only, so several are written out under the text.
 pub fn unified(unified: Fields<'_>) -> ApiResult<Reply> {
-    let (text, footer) = (
-        optional_words(unified, "unified.text", 1024)?,
-        optional_words(unified, "unified.footer", 60)?,
-    );
-    let (file, mut replies, mut links) = (url_in(unified, "media")?, Vec::new(), Vec::new());
+    let text = optional_words(unified, "unified.text", 1024)?;
+    let footer = optional_words(unified, "unified.footer", 60)?;
+    let file = url_in(unified, "media")?;
+    let mut replies = Vec::new();
+    let mut links = Vec::new();
     for (index, button) in unified.list("buttons")?.into_iter().map(Fields).enumerate() {
         let path = |name| format!("unified.buttons[{index}].{name}");
         let label = words(button, &path("text"), 20)?;
@@ -178,7 +178,8 @@ pub fn needs_definition(sent: Fields<'_>) -> bool {
 
 /// `known` has the template's languages, if `needs_definition` asked for them.
 pub fn template(sent: Fields<'_>, known: &[Value]) -> ApiResult<Reply> {
-    let (name, language) = (sent.required_label("name")?, sent.label("language")?);
+    let name = sent.required_label("name")?;
+    let language = sent.label("language")?;
     let in_language = known.iter().filter(|template| {
         language
             .as_ref()
@@ -216,13 +217,11 @@ pub fn template(sent: Fields<'_>, known: &[Value]) -> ApiResult<Reply> {
     };
     let mut components = Vec::new();
     for kind in ["header", "body"] {
-        let (format, names) = (
-            part(kind)["format"]
-                .as_str()
-                .unwrap_or("text")
-                .to_lowercase(),
-            outgoing::placeholders(part(kind)),
-        );
+        let format = part(kind)["format"]
+            .as_str()
+            .unwrap_or("text")
+            .to_lowercase();
+        let names = outgoing::placeholders(part(kind));
         let parameter = |(place, value): (usize, String)| match (
             &*format,
             names.get(place).filter(|name| name.parse::<u32>().is_err()),

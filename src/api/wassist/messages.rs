@@ -122,7 +122,8 @@ pub async fn send(
     headers: HeaderMap,
     body: JsonBody,
 ) -> ApiResult<Response> {
-    let (scope, document) = (&caller.scope, body.parse()?);
+    let scope = &caller.scope;
+    let document = body.parse()?;
     let conversation = app.relay.access.conversation(scope, &id).await?;
     let reply = read(
         &app,

@@ -88,7 +88,8 @@ pub async fn list(
     KeyCaller(caller): KeyCaller,
     paging: Paging,
 ) -> ApiResult<Json<Value>> {
-    let (views, mut all) = (Views::load(&app, &caller.scope.account).await?, Vec::new());
+    let views = Views::load(&app, &caller.scope.account).await?;
+    let mut all = Vec::new();
     for number in app.relay.numbers.of(&caller.scope.account) {
         all.push(views.number(&number).await?);
     }
@@ -115,7 +116,8 @@ async fn route(
     body: JsonBody,
     implied: Option<&str>,
 ) -> ApiResult<Json<Value>> {
-    let (number, document) = (find(&app, &caller.scope.account, &named)?, body.parse()?);
+    let number = find(&app, &caller.scope.account, &named)?;
+    let document = body.parse()?;
     let fields = Fields(document.root());
     let (mode, agent) = read_routing(fields, Some(implied))?;
     if implied == Some("agent") && agent.is_none() && !fields.0.has_null("agentId") {

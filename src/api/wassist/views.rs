@@ -72,13 +72,12 @@ impl<'a> Views<'a> {
             created_at,
         }: &Summary,
     ) -> Value {
-        let (now, number) = (
-            Timestamp::now(),
-            self.app
-                .relay
-                .numbers
-                .get(self.account, &conversation.number),
-        );
+        let now = Timestamp::now();
+        let number = self
+            .app
+            .relay
+            .numbers
+            .get(self.account, &conversation.number);
         let route = self.routing.of(
             conversation,
             number.as_ref().is_some_and(|number| number.is_shared),
@@ -111,8 +110,10 @@ fn role(message: &Message) -> &'static str {
 
 /// The message's `type`, the member that goes with it, and that member's value.
 fn content(message: &Message, file: Option<Value>) -> (&'static str, &'static str, Value) {
-    let (content, part) = (&message.content, message.content.part());
-    let (body, action) = (&content.text, &part["action"]);
+    let content = &message.content;
+    let part = message.content.part();
+    let body = &content.text;
+    let action = &part["action"];
     let linked = |holder: &Value| {
         ["image", "video", "document"]
             .iter()

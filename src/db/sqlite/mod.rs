@@ -94,11 +94,13 @@ pub fn open_writer(folder: &Path) -> anyhow::Result<DbConnection> {
 /// From one snapshot, whatever is written meanwhile.
 pub fn copy_pages(from: &Path, to: &Path, progress: &dyn Fn(u64, u64)) -> anyhow::Result<()> {
     create_folder(to)?;
-    let (source, mut target) = (open(from, "BEGIN")?, open(to, "")?);
+    let source = open(from, "BEGIN")?;
+    let mut target = open(to, "")?;
     check_format(source.query_row(SELECT_STORED, [], |row| row.get(0))?)?;
     let backup = Backup::new(&source, &mut target)?;
     loop {
-        let (step, pages) = (backup.step(1024)?, backup.progress());
+        let step = backup.step(1024)?;
+        let pages = backup.progress();
         progress(
             (pages.pagecount - pages.remaining) as u64,
             pages.pagecount as u64,

@@ -310,7 +310,8 @@ mod tests {
     #[test]
     fn a_status_settles_an_unknown_outcome_in_either_order() {
         let unknown = Err(Failure::unknown_outcome("timed out"));
-        let (mut early, mut late) = (SendState::default(), SendState::default());
+        let mut early = SendState::default();
+        let mut late = SendState::default();
         early.report("wamid.1", Status::Sent, None);
         early.conclude(&unknown);
         late.conclude(&unknown);

@@ -6,7 +6,8 @@ use crate::domain::failure::Checked;
 /// Returns the body's text.
 pub fn check<'a>(message: &Field<'a>) -> Checked<&'a str> {
     let kind = message.object()?.get("type").words(64)?;
-    let (header, action) = (message.get("header"), message.get("action"));
+    let header = message.get("header");
+    let action = message.get("action");
     let body = message.get("body");
     let text = match kind {
         "list" => body.object()?.get("text").words(4096)?,
@@ -55,7 +56,8 @@ fn check_header(header: &Field<'_>, kinds: &[&'static str]) -> Checked<()> {
 }
 
 fn buttons(buttons: &Field<'_>) -> Checked<()> {
-    let (mut ids, mut titles) = (Vec::new(), Vec::new());
+    let mut ids = Vec::new();
+    let mut titles = Vec::new();
     for button in buttons.list(1..=3)? {
         button.object()?.get("type").one_of(&["reply"])?;
         let reply = button.get("reply");
@@ -67,7 +69,8 @@ fn buttons(buttons: &Field<'_>) -> Checked<()> {
 
 /// The items of up to ten sections, of which there may be `most` in all.
 fn sections<'a>(action: &Field<'a>, member: &str, most: usize) -> Checked<Vec<Field<'a>>> {
-    let (sections, mut items) = (action.get("sections").list(1..=10)?, Vec::new());
+    let sections = action.get("sections").list(1..=10)?;
+    let mut items = Vec::new();
     for section in &sections {
         let title = section.object()?.get("title");
         match sections.len() {

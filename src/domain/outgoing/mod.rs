@@ -105,7 +105,8 @@ fn check<'a>(kind: &str, body: Field<'a>) -> Checked<&'a str> {
 }
 
 fn file(file: &Field<'_>) -> Checked<()> {
-    let (id, link) = (file.object()?.get("id"), file.get("link"));
+    let id = file.object()?.get("id");
+    let link = file.get("link");
     match (id.is_present(), link.is_present()) {
         (true, false) => id.id().map(drop),
         (false, true) => link.url(),

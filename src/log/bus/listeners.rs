@@ -164,22 +164,23 @@ mod tests {
     }
 
     proptest! {
-        #![proptest_config(crate::domain::seeded())]
-        #[test]
-        fn any_order_and_any_repeats_come_out_once_and_in_order(
-            arrivals in prop::collection::vec(prop::collection::vec(1..12_i64, 0..4), 0..20),
-        ) {
-            let (mut listeners, inbox) = (Listeners::default(), Arc::new(ListenerQueue::default()));
-            listeners.add(None, inbox.clone());
-            listeners.follow(2);
-            for run in &arrivals {
-                listeners.offer(&run.iter().copied().map(event).collect::<Vec<_>>());
+            #![proptest_config(crate::domain::seeded())]
+            #[test]
+            fn any_order_and_any_repeats_come_out_once_and_in_order(
+                arrivals in prop::collection::vec(prop::collection::vec(1..12_i64, 0..4), 0..20),
+            ) {
+                let mut listeners = Listeners::default();
+    let inbox = Arc::new(ListenerQueue::default());
+                listeners.add(None, inbox.clone());
+                listeners.follow(2);
+                for run in &arrivals {
+                    listeners.offer(&run.iter().copied().map(event).collect::<Vec<_>>());
+                }
+                let arrived = arrivals.concat();
+                let expected: Vec<_> = (3..).take_while(|seq| arrived.contains(seq)).collect();
+                let Delivery::Events(events) = inbox.take() else { panic!("it lagged") };
+                prop_assert_eq!(events.iter().map(|e| e.event.seq).collect::<Vec<_>>(), &expected[..]);
+                prop_assert_eq!(listeners.has_gap(), arrived.iter().any(|seq| *seq > 2 + expected.len() as Seq));
             }
-            let arrived = arrivals.concat();
-            let expected: Vec<_> = (3..).take_while(|seq| arrived.contains(seq)).collect();
-            let Delivery::Events(events) = inbox.take() else { panic!("it lagged") };
-            prop_assert_eq!(events.iter().map(|e| e.event.seq).collect::<Vec<_>>(), &expected[..]);
-            prop_assert_eq!(listeners.has_gap(), arrived.iter().any(|seq| *seq > 2 + expected.len() as Seq));
         }
-    }
 }

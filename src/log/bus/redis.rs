@@ -162,7 +162,8 @@ impl Redis {
 
         let mut probes = tokio::time::interval(PROBE_EVERY);
         probes.set_missed_tick_behavior(MissedTickBehavior::Delay);
-        let (mut last_probe_heard, mut waiting) = (Instant::now(), Vec::new());
+        let mut last_probe_heard = Instant::now();
+        let mut waiting = Vec::new();
         loop {
             let mut commands = redis::pipe();
             tokio::select! {

@@ -36,7 +36,8 @@ impl Client {
     /// Every page. The cursor is followed, never `paging.next`, so that no other host is called.
     pub async fn templates(&self, filter: &[(&str, &str)]) -> Answer<Vec<Value>> {
         let page_size = Some(PAGE_SIZE).filter(|_| filter.iter().all(|(name, _)| *name != "limit"));
-        let (mut all, mut after) = (Vec::new(), None::<String>);
+        let mut all = Vec::new();
+        let mut after = None::<String>;
         for _ in 0..MAX_PAGES {
             let request = (self
                 .request(Method::GET, self.templates_url()?)
@@ -122,14 +123,12 @@ impl Client {
     /// The profile takes a handle from the resumable upload API, not a media id.
     pub async fn set_photo(&self, photo: bytes::Bytes, mime_type: &str) -> Answer<()> {
         // At Meta, `app` stands for the token's own app.
-        let (root, app) = (
-            self.endpoints.root.trim_end_matches('/'),
-            if self.endpoints.phone_number_id.is_some() {
-                "/app"
-            } else {
-                ""
-            },
-        );
+        let root = self.endpoints.root.trim_end_matches('/');
+        let app = if self.endpoints.phone_number_id.is_some() {
+            "/app"
+        } else {
+            ""
+        };
         let about = [
             ("file_length", &*photo.len().to_string()),
             ("file_type", mime_type),

@@ -189,12 +189,10 @@ fn inbound(message: &Value, at: Timestamp) -> Option<Change> {
         .get("contact_message")
         .filter(|said| said.is_object())?;
     let of = |kind: &str, part: Value| json!({ "type": kind, kind: compact(part) });
-    let (file, choice, place, order) = (
-        said.get("media_message").or(said.get("media_card_message")),
-        &said["choice_response_message"],
-        &said["location_message"],
-        &said["product_response_message"],
-    );
+    let file = said.get("media_message").or(said.get("media_card_message"));
+    let choice = &said["choice_response_message"];
+    let place = &said["location_message"];
+    let order = &said["product_response_message"];
     let mut content = if let Some(words) = said["text_message"]["text"].as_str() {
         json!({ "type": "text", "text": { "body": words } })
     } else if let Some(file) = file {
@@ -243,7 +241,8 @@ fn inbound(message: &Value, at: Timestamp) -> Option<Change> {
 }
 
 fn receipt(report: &Value, metadata: &str, at: Timestamp) -> Option<Change> {
-    let (who, price) = (person(report), json_in(metadata));
+    let who = person(report);
+    let price = json_in(metadata);
     let status = match report["status"].as_str()? {
         "QUEUED_ON_CHANNEL" => "sent".into(),
         other => other.to_lowercase(),

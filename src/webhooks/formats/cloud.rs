@@ -108,10 +108,8 @@ pub fn ping(relay: &Relay, account: &AccountId) -> String {
 
 pub fn for_pipes(relay: &Relay, event: &Event) -> String {
     let number = number(relay, event);
-    let (id, phone) = (
-        event.number.as_deref().unwrap_or_default(),
-        number.as_ref().map_or("", |number| &number.phone),
-    );
+    let id = event.number.as_deref().unwrap_or_default();
+    let phone = number.as_ref().map_or("", |number| &number.phone);
     let (field, mut value) = change(
         event,
         &Metadata {

@@ -54,7 +54,9 @@ pub async fn body(
     webhook: &Webhook,
     subject: Subject<'_>,
 ) -> Result<String, Failure> {
-    let (name, now, format) = (subject.name(), Timestamp::now(), webhook.definition.format);
+    let name = subject.name();
+    let now = Timestamp::now();
+    let format = webhook.definition.format;
     let notice = |notice: Value| {
         if format == Format::Sinch {
             sinch::notice(webhook, &notice)
@@ -126,10 +128,8 @@ pub fn with_headers(
         Format::Pipes => request.header("x-pipes-signature", signature("")),
         Format::Meta => request.header("x-hub-signature-256", format!("sha256={}", signature(""))),
         Format::Sinch => {
-            let (nonce, time) = (
-                uuid::Uuid::new_v4().simple().to_string(),
-                now.seconds().to_string(),
-            );
+            let nonce = uuid::Uuid::new_v4().simple().to_string();
+            let time = now.seconds().to_string();
             let signature = sinch_signature(&target.own_key, body, &nonce, &time);
             let headers = [
                 ("", signature),

@@ -51,10 +51,8 @@ fn report(
 
 pub async fn event(relay: &Relay, webhook: &Webhook, event: &Event) -> Result<String, Failure> {
     let account = &event.account;
-    let (mut body, trigger) = (
-        envelope(webhook, event.number.as_deref(), event.at),
-        callbacks::trigger(event),
-    );
+    let mut body = envelope(webhook, event.number.as_deref(), event.at);
+    let trigger = callbacks::trigger(event);
     let conversation = match event.conversation {
         Some(id) => relay.conversations.get(account, id).await?,
         None => None,

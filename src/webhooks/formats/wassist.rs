@@ -21,7 +21,8 @@ fn media(relay: &Relay, event: &Event, message: &Message) -> Vec<Value> {
 
 /// `content` has what Wassist's own members have no place for, such as a location.
 fn message(relay: &Relay, event: &Event, message: &Message) -> Value {
-    let (content, part) = (&message.content, message.content.part());
+    let content = &message.content;
+    let part = message.content.part();
     let tapped = [
         &part["payload"],
         &part["button_reply"]["id"],
@@ -106,7 +107,8 @@ pub fn for_agent(relay: &Relay, webhook: &Webhook, event: &Event) -> String {
     else {
         return "{}".into();
     };
-    let (content, media) = (&message.content, media(relay, event, message));
+    let content = &message.content;
+    let media = media(relay, event, message);
     json!({
         "message": content.text,
         "image": media.first().filter(|_| content.kind == "image").map(|file| &file["url"]),

@@ -7,7 +7,8 @@ use super::*;
 
 #[test]
 fn retries_start_at_10_30_and_90_seconds_and_go_on_for_days() {
-    let (second, day) = (Duration::from_secs(1), Duration::from_secs(24 * 60 * 60));
+    let second = Duration::from_secs(1);
+    let day = Duration::from_secs(24 * 60 * 60);
     let schedule = Schedule {
         first_retry: 10 * second,
         give_up_after: 3 * day,

@@ -98,7 +98,8 @@ impl Roster {
         live_nodes: &[i64],
         max_attempts: u32,
     ) -> (Grant, Vec<Unacked>) {
-        let (me, mut parked) = (report.member, Vec::new());
+        let me = report.member;
+        let mut parked = Vec::new();
         for (lease, progress, release) in &report.held {
             let partition = &mut self.partitions[lease.partition];
             if (partition.owner, partition.epoch) == (Some(me.id), lease.epoch) {

@@ -87,7 +87,8 @@ impl World {
                 seq
             } else if worker.share.wants_more() && worker.read < self.log.len() {
                 worker.read += 1;
-                let (seq, conversation) = (worker.read as Seq, self.log[worker.read - 1]);
+                let seq = worker.read as Seq;
+                let conversation = self.log[worker.read - 1];
                 match worker.share.offer(seq, Some(conversation), self.now) {
                     Some(_) => seq,
                     None => continue,
@@ -115,7 +116,8 @@ impl World {
             );
         }
         let earlier = (1..seq).filter(|earlier| self.conversation(*earlier) == conversation);
-        let (in_hand, frontier) = (&self.workers[who].inbox, self.frontier.get(&conversation));
+        let in_hand = &self.workers[who].inbox;
+        let frontier = self.frontier.get(&conversation);
         for earlier in earlier {
             assert!(Some(&earlier) <= frontier, "{seq} skipped {earlier}");
             let is_settled = self.done.contains(&earlier) || self.parked.contains(&earlier);

@@ -66,7 +66,9 @@ pub async fn read_body(body: Body, limit: usize) -> ApiResult<Bytes> {
     if body.size_hint().lower() > (limit * OVERSIZE_READ) as u64 {
         return Err(too_large());
     }
-    let (mut stream, mut held, mut length) = (body.into_data_stream(), Held::default(), 0);
+    let mut stream = body.into_data_stream();
+    let mut held = Held::default();
+    let mut length = 0;
     let deadline = Instant::now() + WHOLE_BODY_TIMEOUT;
     let too_slow = |_| {
         Failure::invalid(

@@ -52,10 +52,8 @@ impl Names {
 
 pub async fn list(State(app): State<App>, KeyCaller(caller): KeyCaller) -> ApiResult<Json<Value>> {
     let account = &caller.scope.account;
-    let (names, head) = (
-        Names::load(&app, account).await?,
-        app.relay.log.head(account).await?,
-    );
+    let names = Names::load(&app, account).await?;
+    let head = app.relay.log.head(account).await?;
     let bots = app.actors.sockets.bots(account);
     let view = |bot: &Bot| {
         json!({

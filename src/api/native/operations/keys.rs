@@ -53,7 +53,8 @@ pub async fn create(
     AnyCaller(caller): AnyCaller,
     body: JsonBody,
 ) -> ApiResult<(StatusCode, Json<Value>)> {
-    let (keys, document) = (own(&app, &caller).await?, body.parse()?);
+    let keys = own(&app, &caller).await?;
+    let document = body.parse()?;
     let fields = Fields(document.root());
     let name = fields.label("name")?.unwrap_or_default();
     if !is_key_name(&name) {

@@ -31,7 +31,8 @@ struct Levels {
 
 impl Levels {
     async fn read(&self, app: &App, account: &AccountId) -> ApiResult<()> {
-        let (relay, sockets) = (&app.relay, &app.actors.sockets);
+        let relay = &app.relay;
+        let sockets = &app.actors.sockets;
         let set = |family: &Family<Labels<1>, Gauge>, value| {
             family.get_or_create(&of_account(account)).set(value)
         };
@@ -48,10 +49,8 @@ impl Levels {
             Some(i64::from(sockets.count(account)) - bots.len() as i64),
         );
 
-        let (head, groups) = (
-            relay.log.head(account).await?,
-            relay.worker_groups.list(account.clone()).await?,
-        );
+        let head = relay.log.head(account).await?;
+        let groups = relay.worker_groups.list(account.clone()).await?;
         let mut webhooks = relay.webhook_records.list(account, None).await?;
         webhooks.extend(
             relay
@@ -155,7 +154,9 @@ pub async fn show(State(app): State<App>, headers: HeaderMap) -> ApiResult<impl 
             "Send the settings' `metrics_token` as a Bearer token.",
         ));
     }
-    let (levels, accounts, mut is_up) = (Levels::default(), numbers.accounts(), true);
+    let levels = Levels::default();
+    let accounts = numbers.accounts();
+    let mut is_up = true;
     METRICS.declare(&accounts, numbers.all().map(|number| number.id.clone()));
     for account in &accounts {
         // The rest matters most when the store is away.

@@ -96,7 +96,9 @@ impl Export<'_> {
     }
 
     async fn add_conversation(&mut self, conversation: &Conversation) -> ApiResult<()> {
-        let (relay, account, id) = (&self.app.relay, &self.scope.account, conversation.id);
+        let relay = &self.app.relay;
+        let account = &self.scope.account;
+        let id = conversation.id;
         if let Some(chat) = relay.chats.get(Viewer::of(self.scope), id).await? {
             let mut view = self.views.chat(&chat);
             // It has a link that works without a key.
@@ -106,10 +108,8 @@ impl Export<'_> {
                 .add_json(&format!("{id}/chat.json"), view)
                 .await?;
         }
-        let (thread, mut cursor) = (
-            Thread::new(self.app, account, &conversation.number, id),
-            None,
-        );
+        let thread = Thread::new(self.app, account, &conversation.number, id);
+        let mut cursor = None;
         for part in 1.. {
             let history = relay
                 .conversations
@@ -172,7 +172,9 @@ impl Export<'_> {
     }
 
     async fn add_all(mut self, dossier: &Dossier) -> ApiResult<()> {
-        let (relay, account, mut mentions) = (&self.app.relay, &self.scope.account, Vec::new());
+        let relay = &self.app.relay;
+        let account = &self.scope.account;
+        let mut mentions = Vec::new();
         for seq in &dossier.mentions {
             mentions.extend(
                 relay
@@ -209,14 +211,12 @@ impl Export<'_> {
                 .await?
                 .map(|stored| stored.file);
             if let Some(file) = found.filter(|file| file.state == FileState::Stored) {
-                let (size, name) = (
-                    file.byte_size,
-                    Attachment {
-                        file_name: None,
-                        ..file
-                    }
-                    .name_or_default(),
-                );
+                let size = file.byte_size;
+                let name = Attachment {
+                    file_name: None,
+                    ..file
+                }
+                .name_or_default();
                 self.archive
                     .add(
                         &format!("files/{name}"),
@@ -242,7 +242,9 @@ pub async fn export(
         .await?;
     let (chunks, mut written) = mpsc::channel(4);
     tokio::spawn(async move {
-        let (app, scope, archive) = (&app, &caller.scope, &Archive(chunks));
+        let app = &app;
+        let scope = &caller.scope;
+        let archive = &Archive(chunks);
         let all = async {
             Export {
                 app,
@@ -282,10 +284,8 @@ pub async fn erase(
         .personal_data
         .dossier(&caller.scope.account, &who)
         .await?;
-    let (conversations, mentions) = (
-        dossier.conversations.len(),
-        dossier.mentions.len() + dossier.kept_items.len(),
-    );
+    let conversations = dossier.conversations.len();
+    let mentions = dossier.mentions.len() + dossier.kept_items.len();
     let messages = app
         .relay
         .personal_data

@@ -123,9 +123,11 @@ pub async fn show(
     KeyCaller(caller): KeyCaller,
     PathPart(id): PathPart,
 ) -> ApiResult<Json<Value>> {
-    let (relay, account) = (&app.relay, &caller.scope.account);
+    let relay = &app.relay;
+    let account = &caller.scope.account;
     let found = app.relay.access.message_called(&caller.scope, &id).await?;
-    let (conversation, names) = (found.1.id, Names::load(&app, account).await?);
+    let conversation = found.1.id;
+    let names = Names::load(&app, account).await?;
     let trail = relay
         .diagnostics
         .trail(account.clone(), conversation, found.0.id)

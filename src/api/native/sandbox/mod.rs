@@ -203,7 +203,8 @@ pub async fn send(
         &caller.scope.account,
         fields.label("poolNumberId")?.as_deref(),
     )?;
-    let (id, now) = (sandbox::new_message_id(), Timestamp::now());
+    let id = sandbox::new_message_id();
+    let now = Timestamp::now();
     let at = fields
         .number("timestamp", 0..=now.seconds() + 60)?
         .map_or(now, Timestamp::from_seconds);
@@ -247,10 +248,8 @@ pub async fn report(
         &caller.scope.account,
         fields.label("poolNumberId")?.as_deref(),
     )?;
-    let (id, name) = (
-        fields.required_label("messageId")?,
-        fields.required_label("status")?,
-    );
+    let id = fields.required_label("messageId")?;
+    let name = fields.required_label("status")?;
     if !["sent", "delivered", "read", "played", "failed"].contains(&&*name) {
         return Err(Failure::invalid(
             "`status` must be sent, delivered, read, played or failed.",

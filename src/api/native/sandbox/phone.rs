@@ -21,7 +21,8 @@ async fn conversation(
     number: Option<&str>,
     from: &str,
 ) -> ApiResult<Option<ConversationId>> {
-    let (number, who) = (usable_number(app, account, number)?, customer(from)?);
+    let number = usable_number(app, account, number)?;
+    let who = customer(from)?;
     Ok(app
         .relay
         .people
@@ -44,7 +45,8 @@ pub async fn show(
     KeyCaller(caller): KeyCaller,
     query: Query,
 ) -> ApiResult<Json<Value>> {
-    let (account, after) = (&caller.scope.account, query.number("after", 0..=i64::MAX)?);
+    let account = &caller.scope.account;
+    let after = query.number("after", 0..=i64::MAX)?;
     let from = query.get("from").unwrap_or_default();
     let Some(id) = conversation(&app, account, query.get("poolNumberId"), from).await? else {
         return Ok(Json(
@@ -71,10 +73,8 @@ pub async fn age(
     let document = body.parse()?;
     let fields = Fields(document.root());
     let left = fields.number("secondsLeft", 0..=window::LENGTH.as_secs() as i64)?;
-    let (number, from) = (
-        fields.label("poolNumberId")?,
-        fields.required_label("from")?,
-    );
+    let number = fields.label("poolNumberId")?;
+    let from = fields.required_label("from")?;
     let id = conversation(&app, &caller.scope.account, number.as_deref(), &from).await?;
     let id =
         id.ok_or_else(|| Failure::new(Code::NotFound, "That phone has no conversation yet."))?;

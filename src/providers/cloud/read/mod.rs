@@ -125,10 +125,8 @@ impl Reader<'_> {
                 // With its entry's id and time, so that it can be told from a later one like it.
                 let member = |name| entry.get(name).map(Json::raw).filter(|raw| raw.len() <= 64);
                 let change = change.raw();
-                let (id, time) = (
-                    member("id").unwrap_or("null"),
-                    member("time").unwrap_or("null"),
-                );
+                let id = member("id").unwrap_or("null");
+                let time = member("time").unwrap_or("null");
                 let payload = format!(r#"{{"id":{id},"time":{time},"changes":[{change}]}}"#);
                 self.keep(reason, &detail, payload);
             }
@@ -233,10 +231,8 @@ impl Reader<'_> {
                 "a change is nested too deeply".into(),
             )
         })?;
-        let (id, time) = (
-            entry.id("id").filter(|id| id.len() <= 64),
-            entry.integer("time"),
-        );
+        let id = entry.id("id").filter(|id| id.len() <= 64);
+        let time = entry.integer("time");
         self.updates.push(Update::Account {
             text: format!("{id:?} {time:?} {field} {}", whole.raw()),
             number,

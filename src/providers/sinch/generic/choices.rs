@@ -274,12 +274,11 @@ impl Renderer {
         } else {
             ""
         };
-        let (footer, menu) = (
-            words(&property(message, "whatsapp_footer"))?,
-            property(message, "menu").optional_words(MAX_LABEL_CHARS)?,
-        );
+        let footer = words(&property(message, "whatsapp_footer"))?;
+        let menu = property(message, "menu").optional_words(MAX_LABEL_CHARS)?;
         message.get("choices").list(1..=10)?;
-        let (choices, mut offer) = (read_all(&message.get("choices"), 10)?, Vec::new());
+        let choices = read_all(&message.get("choices"), 10)?;
+        let mut offer = Vec::new();
         let frame = json!({ "body": { "text": text }, "footer": { "text": footer } });
         match native(
             message,
@@ -299,7 +298,8 @@ impl Renderer {
     }
 
     pub(super) fn card(&mut self, source: &Field<'_>) -> Checked<Content> {
-        let (card, mut offer) = (Card::read(source)?, Vec::new());
+        let card = Card::read(source)?;
+        let mut offer = Vec::new();
         let media = (!card.url.is_empty())
             .then(|| self.media(&source.get("media_message")))
             .transpose()?;
@@ -324,7 +324,8 @@ impl Renderer {
     }
 
     pub(super) fn carousel(&self, carousel: &Field<'_>) -> Checked<Content> {
-        let (mut parts, mut offer) = (Vec::new(), Vec::new());
+        let mut parts = Vec::new();
+        let mut offer = Vec::new();
         for card in carousel.get("cards").list(1..=10)? {
             let card = Card::read(&card)?;
             parts.push(card.plain(card.url, &mut offer));

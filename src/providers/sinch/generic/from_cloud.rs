@@ -75,12 +75,10 @@ fn candidate(content: &Content) -> Option<Value> {
     let part = content.part();
     let media =
         |file: &Value| json!({ "url": file["link"], "filename_override": file["filename"] });
-    let (header, body, footer, action) = (
-        &part["header"],
-        &part["body"]["text"],
-        &part["footer"]["text"],
-        &part["action"],
-    );
+    let header = &part["header"];
+    let body = &part["body"]["text"];
+    let footer = &part["footer"]["text"];
+    let action = &part["action"];
     let buttons = || {
         items(&action["buttons"]).map(|b| json!({ "text_message": { "text": b["reply"]["title"] }, "postback_data": b["reply"]["id"] })).collect::<Value>()
     };
@@ -102,10 +100,8 @@ fn candidate(content: &Content) -> Option<Value> {
             json!({ "choice_message": { "text_message": { "text": body }, "choices": buttons(), "message_properties": { "whatsapp_footer": footer } } })
         }
         (_, Some("button")) => {
-            let (file, properties) = (
-                media(&header[header["type"].as_str()?]),
-                json!({ "whatsapp_header": header["text"] }),
-            );
+            let file = media(&header[header["type"].as_str()?]);
+            let properties = json!({ "whatsapp_header": header["text"] });
             json!({ "card_message": { "title": body, "description": footer, "media_message": file, "choices": buttons(), "message_properties": properties } })
         }
         (_, Some("list")) => {

@@ -65,7 +65,9 @@ impl Renderer {
     }
 
     fn choice_list(&self, source: &Field<'_>, list: &List<'_>) -> Checked<Content> {
-        let (mut offer, mut sections, mut plain) = (Vec::new(), Vec::new(), Vec::new());
+        let mut offer = Vec::new();
+        let mut sections = Vec::new();
+        let mut plain = Vec::new();
         for (section, items) in &list.sections {
             let read = |item: &Field<'_>| {
                 let detail = join(
@@ -77,10 +79,8 @@ impl Renderer {
                 );
                 Choice::new(item, item.get("title").words(MAX_TEXT_CHARS)?, detail)
             };
-            let (title, choices) = (
-                words(&section.get("title"))?,
-                items.iter().map(read).collect::<Checked<Vec<_>>>()?,
-            );
+            let title = words(&section.get("title"))?;
+            let choices = items.iter().map(read).collect::<Checked<Vec<_>>>()?;
             let row = |(place, choice): (usize, &Choice)| json!({ "id": place.to_string(), "title": choice.offered.title, "description": choice.detail });
             sections.push(json!({ "title": title, "rows": (offer.len() + 1..).zip(&choices).map(row).collect::<Value>() }));
             plain.push(join("\n", [title, &numbered(&choices, &mut offer)]));
@@ -118,7 +118,8 @@ impl Renderer {
 /// Products have no form in plain text, so what does not fit is refused.
 fn products(source: &Field<'_>, list: &List<'_>) -> Checked<Content> {
     let catalog = property(source, "catalog_id").words(255)?;
-    let (mut sections, mut ids) = (Vec::new(), Vec::new());
+    let mut sections = Vec::new();
+    let mut ids = Vec::new();
     for (section, items) in &list.sections {
         let own = items
             .iter()

@@ -239,10 +239,8 @@ impl Renderer {
     }
 
     fn media<'a>(&mut self, media: &Field<'a>) -> Checked<Media<'a>> {
-        let (url, given_name) = (
-            link_to(media)?,
-            media.get("filename_override").optional_words(240)?,
-        );
+        let url = link_to(media)?;
+        let given_name = media.get("filename_override").optional_words(240)?;
         let path = url
             .split(['?', '#'])
             .next()

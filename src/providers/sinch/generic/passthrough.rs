@@ -32,10 +32,8 @@ pub fn specific(source: &Field<'_>) -> Checked<Content> {
         ("FLOWS", _) => ("flow", "flow", flow(&message)?),
         ("ORDER_DETAILS", payment) => ("order_details", "review_and_pay", order_details(&payment)?),
         (_, payment) => {
-            let (reference, order) = (
-                payment.object()?.get("reference_id").words(60)?,
-                payment.get("order"),
-            );
+            let reference = payment.object()?.get("reference_id").words(60)?;
+            let order = payment.get("order");
             let status = order.object()?.get("status").words(32)?.replace('-', "_");
             let order = json!({ "status": status, "description": order.get("description").optional_words(120)? });
             (
@@ -74,9 +72,8 @@ fn flow(flow: &Field<'_>) -> Checked<Value> {
 
 /// The members `<name>_value`, in hundredths, and `<name>_description`.
 fn amount(holder: &Field<'_>, name: &str, is_required: bool) -> Checked<Value> {
-    let (value, member) = (holder.get(&format!("{name}_value")), |part| {
-        holder.get(&format!("{name}_{part}")).value()
-    });
+    let value = holder.get(&format!("{name}_value"));
+    let member = |part| holder.get(&format!("{name}_{part}")).value();
     if !is_required && !value.is_present() {
         return Ok(Value::Null);
     }
@@ -86,10 +83,8 @@ fn amount(holder: &Field<'_>, name: &str, is_required: bool) -> Checked<Value> {
 }
 
 fn order_details(payment: &Field<'_>) -> Checked<Value> {
-    let (country, order) = (
-        payment.object()?.get("type").one_of(&["br", "sg"])?,
-        payment.get("order"),
-    );
+    let country = payment.object()?.get("type").one_of(&["br", "sg"])?;
+    let order = payment.get("order");
     let item = |item: &Field<'_>| {
         Ok(json!({
             "retailer_id": item.object()?.get("retailer_id").words(255)?,

@@ -19,10 +19,8 @@ pub fn coordinates(location: &Field<'_>) -> Checked<(f64, f64)> {
 
 pub fn location(source: &Field<'_>) -> Checked<Content> {
     let (latitude, longitude) = coordinates(source)?;
-    let (name, address) = (
-        source.get("title").optional_words(MAX_CHARS)?,
-        source.get("label").optional_words(MAX_CHARS)?,
-    );
+    let name = source.get("title").optional_words(MAX_CHARS)?;
+    let address = source.get("label").optional_words(MAX_CHARS)?;
     let location =
         json!({ "latitude": latitude, "longitude": longitude, "name": name, "address": address });
     cloud(

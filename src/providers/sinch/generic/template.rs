@@ -96,10 +96,8 @@ fn components(source: &Field<'_>) -> Checked<Vec<Value>> {
     let mut cards: BTreeMap<Option<u32>, BTreeMap<Component<'_>, Parameters<'_>>> = BTreeMap::new();
     for name in source.member_names()? {
         let field = source.get(name);
-        let (key, text) = (
-            parse(name).ok_or_else(|| field.fault(FORMS))?,
-            field.string()?,
-        );
+        let key = parse(name).ok_or_else(|| field.fault(FORMS))?;
+        let text = field.string()?;
         let card = cards.entry(key.card).or_default();
         // Sinch wants a key for each quick reply, and WhatsApp takes no empty payload.
         if key.kind == "payload" && text.is_empty() {
@@ -127,7 +125,8 @@ fn components(source: &Field<'_>) -> Checked<Vec<Value>> {
             .err()
             .inspect(|name| parameter["parameter_name"] = (*name).into());
     }
-    let (mut all, mut carousel) = (Vec::new(), Vec::new());
+    let mut all = Vec::new();
+    let mut carousel = Vec::new();
     for (card, own) in cards {
         let own = own
             .into_iter()
