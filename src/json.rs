@@ -227,6 +227,16 @@ pub fn mend_lone_surrogates(json: &str) -> Cow<'_, str> {
     mended
 }
 
+/// Returns a string's text, and an empty one for any other value.
+pub fn text_of(value: &Value) -> &str {
+    value.as_str().unwrap_or_default()
+}
+
+/// Returns a list's items, and none for any other value.
+pub fn items_of(list: &Value) -> impl Iterator<Item = &Value> {
+    list.as_array().into_iter().flatten()
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

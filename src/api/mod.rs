@@ -93,16 +93,7 @@ fn router(app: App) -> Router {
         .layer(map_response(console::for_any_origin));
     Router::new()
         .route("/", get(root))
-        .route(
-            "/hooks/meta/{account}",
-            get(hooks::verify_meta).post(hooks::receive_meta),
-        )
-        .route("/hooks/360dialog/{number}", post(hooks::receive_dialog360))
-        .route(
-            "/hooks/360dialog-partner/{account}",
-            post(hooks::receive_partner),
-        )
-        .route("/hooks/sinch/{number}", post(hooks::receive_sinch))
+        .merge(hooks::routes())
         .route("/ws", get(pipes::connect))
         .route("/v1/messages/send", post(send::send))
         .route("/v1/messages/passthrough", post(send::send_as_app))

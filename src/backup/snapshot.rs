@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use anyhow::Context;
 
 use super::copy::{self, Progress};
-use crate::config::{Cluster, Settings};
+use crate::config::{ClusterSettings, Settings};
 use crate::db::{
     self, Backend, DbConnection, PostgresBackend, Result, TransactionKind, database_file,
 };
@@ -19,7 +19,7 @@ pub struct Snapshot {
     file: PathBuf,
 }
 
-fn connect(cluster: &Cluster) -> anyhow::Result<DbConnection> {
+fn connect(cluster: &ClusterSettings) -> anyhow::Result<DbConnection> {
     let backend = tokio::runtime::Handle::current().block_on(PostgresBackend::open(cluster))?;
     Ok(backend.connect()?)
 }
@@ -80,7 +80,7 @@ impl Snapshot {
     /// All or nothing. Returns each table with its number of rows.
     pub fn copy_to(
         &self,
-        cluster: &Cluster,
+        cluster: &ClusterSettings,
         progress: Progress<'_>,
     ) -> anyhow::Result<Vec<(String, usize)>> {
         copy::into_empty(&self.db, &connect(cluster)?, progress)

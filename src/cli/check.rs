@@ -2,12 +2,12 @@
 
 use tokio_postgres::config::SslMode;
 
-use crate::config::{Provider, Settings};
+use crate::config::Settings;
 use crate::numbers::Numbers;
-use crate::providers::checkup::hook_path;
+use crate::providers::checkup::ExpectedHook;
 
 pub fn run(settings: &Settings) -> anyhow::Result<()> {
-    Numbers::new(settings)?;
+    let numbers = Numbers::for_checking(settings)?;
     say!("The settings are valid.");
     say!("Listen on {}", settings.listen);
     match &settings.cluster {
@@ -33,24 +33,25 @@ pub fn run(settings: &Settings) -> anyhow::Result<()> {
             account.id,
             account.api_keys.len()
         );
-        for number in settings.numbers.iter().filter(|n| n.account == account.id) {
-            let public_url = settings
-                .public_url
-                .as_deref()
-                .unwrap_or("<your public URL>");
-            let provider = match &number.provider {
-                Provider::Sandbox => "sandbox".to_owned(),
-                Provider::Meta(meta) => format!("meta, id {}", meta.phone_number_id),
-                Provider::Sinch(sinch) => format!("sinch at {}", sinch.base_url),
-                Provider::Dialog360(_) => "360dialog".to_owned(),
-            };
-            let hook = hook_path(number).map(|path| format!(", webhook at {public_url}{path}"));
-            say!(
-                "  Number {}: +{}, {provider}{}",
+        let own = settings
+            .numbers
+            .iter()
+            .filter(|number| number.account == account.id);
+        for number in own.filter_map(|number| numbers.get(&account.id, &number.id)) {
+            let mut line = format!(
+                "  Number {}: {}, {}",
                 number.id,
                 number.phone,
-                hook.unwrap_or_default()
+                number.provider.describe()
             );
+            if let Some(path) = number.provider.hook_path() {
+                let hook = ExpectedHook {
+                    public_url: settings.public_url.as_deref(),
+                    path,
+                };
+                line += &format!(", webhook at {}", hook.url());
+            }
+            say!("{line}");
         }
     }
     Ok(())

@@ -11,18 +11,22 @@ use tokio_tungstenite::tungstenite::Message;
 
 use super::node::Node;
 use crate::accounts::{KeyOrigin, NewKey};
-use crate::config::{Provider, Settings};
+use crate::config::Settings;
 use crate::domain::credential::{KEY_PREFIX, Secret};
 use crate::domain::ids::{KeyId, NumberId};
 use crate::domain::outgoing;
 use crate::outbound;
+use crate::providers::sandbox;
 
 const CUSTOMER: &str = "15550123456";
 const GREETING: &str = "Hello, Replyline!";
 const PATIENCE: Duration = Duration::from_secs(15);
 
 pub async fn run(settings: Settings) -> anyhow::Result<()> {
-    let sandbox = (settings.numbers.iter()).find(|n| matches!(n.provider, Provider::Sandbox));
+    let sandbox = settings
+        .numbers
+        .iter()
+        .find(|number| number.provider == sandbox::NAME);
     let sandbox = sandbox.context("the demo needs a number with `provider = \"sandbox\"`")?;
     let account = sandbox.account.clone();
     let number = sandbox.id.clone();

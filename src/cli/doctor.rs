@@ -7,7 +7,7 @@ use futures_util::{StreamExt, stream};
 use crate::config::Settings;
 use crate::log::Redis;
 use crate::numbers::Numbers;
-use crate::providers::checkup::{self, Finding};
+use crate::providers::checkup::{ExpectedHook, Finding};
 use crate::providers::http_client;
 use crate::{db, media, outbound, wiring};
 
@@ -15,12 +15,12 @@ const NUMBERS_AT_ONCE: usize = 8;
 const PATIENCE: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
-struct Report {
+struct DoctorReport {
     faults: usize,
     warnings: usize,
 }
 
-impl Report {
+impl DoctorReport {
     fn add(&mut self, subject: &str, findings: impl IntoIterator<Item = Finding>) {
         // Providers' words must not drive the terminal.
         let plain = |text: String| text.replace(char::is_control, " ");
@@ -95,16 +95,15 @@ async fn check_public_url(url: &str) -> anyhow::Result<Finding> {
 }
 
 pub async fn run(settings: &Settings) -> anyhow::Result<()> {
-    let numbers = Numbers::new(settings)?;
-    let mut report = Report::default();
+    let numbers = Numbers::for_checking(settings)?;
+    let mut report = DoctorReport::default();
     let public_url = settings.public_url.as_deref();
     let mut findings = vec![Finding::Good("they are valid".into())];
     match public_url {
         Some(url) => findings.push(check_public_url(url).await?),
-        None if settings
-            .numbers
-            .iter()
-            .all(|number| checkup::hook_path(number).is_none()) => {}
+        None if numbers
+            .all()
+            .all(|number| number.provider.hook_path().is_none()) => {}
         None => findings.push(Finding::Warning(
             "`public_url` is not set, so links to files name the address that the relay listens on"
                 .into(),
@@ -114,7 +113,10 @@ pub async fn run(settings: &Settings) -> anyhow::Result<()> {
     report.add("Settings", findings);
     report.add("Store", [check_store(settings).await]);
     if let Some(cluster) = &settings.cluster {
-        let tried = async { Redis::new(cluster)?.0.check().await };
+        let tried = async {
+            let (redis, _) = Redis::new(cluster)?;
+            redis.check().await
+        };
         let fix = "Check `cluster.redis_url`, that the server runs, and that its user may publish and subscribe.";
         report.add("Redis", [outcome(tried.await, "it carries a message", fix)]);
     }
@@ -130,21 +132,23 @@ pub async fn run(settings: &Settings) -> anyhow::Result<()> {
             )],
         );
     }
-    let ready = settings
+    let in_order = settings
         .numbers
         .iter()
-        .filter_map(|number| Some((number, numbers.get(&number.account, &number.id)?)));
-    let checks = ready.map(async |(number, ready)| {
-        (
-            number,
-            checkup::check(number, &ready.provider, public_url).await,
-        )
+        .filter_map(|number| numbers.get(&number.account, &number.id));
+    let checks = in_order.map(async |number| {
+        let hook = ExpectedHook {
+            public_url,
+            path: number.provider.hook_path().unwrap_or_default(),
+        };
+        let findings = number.provider.check(&hook).await;
+        (number, findings)
     });
     let mut checks = stream::iter(checks).buffered(NUMBERS_AT_ONCE);
     while let Some((number, findings)) = checks.next().await {
         report.add(&format!("Number {}", number.id), findings);
     }
-    let Report { faults, warnings } = report;
+    let DoctorReport { faults, warnings } = report;
     anyhow::ensure!(faults == 0, "{faults} fault(s) and {warnings} warning(s)");
     say!("No fault, and {warnings} warning(s).");
     Ok(())

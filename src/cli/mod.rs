@@ -31,7 +31,7 @@ use self::node::Node;
 use crate::config::{Secrets, Settings};
 use crate::db::{self, Database};
 use crate::logging::{self, Format};
-use crate::{memory, wiring};
+use crate::{memory, providers, wiring};
 
 /// A self-hosted WhatsApp relay: bots and widgets hold a WebSocket and miss nothing.
 #[derive(Parser)]
@@ -134,7 +134,11 @@ async fn dispatch(cli: Cli) -> anyhow::Result<()> {
         }
         _ => Secrets::Needed,
     };
-    let mut settings = Settings::load(cli.config.as_deref(), secrets)?;
+    let mut settings = Settings::load(
+        cli.config.as_deref(),
+        secrets,
+        &providers::settings_readers(),
+    )?;
     settings.data_dir = cli.data_dir.unwrap_or(settings.data_dir);
     if let Command::Serve(flags) | Command::Demo(flags) = &cli.command {
         settings.listen = flags.listen.unwrap_or(settings.listen);
@@ -156,7 +160,7 @@ async fn dispatch(cli: Cli) -> anyhow::Result<()> {
     }
 }
 
-/// For a command that would otherwise make an empty one in the wrong folder.
+/// Opens the database only if it exists, so that a command does not make an empty one in the wrong folder.
 async fn existing_store(settings: &Settings) -> anyhow::Result<Arc<Database>> {
     anyhow::ensure!(
         settings.cluster.is_some() || db::exists_in(&settings.data_dir),

@@ -8,6 +8,7 @@ use tokio::signal::unix::Signal;
 use super::setup;
 use crate::config::{Secrets, Settings};
 use crate::metrics::METRICS;
+use crate::providers;
 use crate::webhooks::Webhooks;
 use crate::wiring::Relay;
 
@@ -18,13 +19,15 @@ async fn reload(relay: &Relay) -> anyhow::Result<()> {
         .file
         .as_deref()
         .context("the relay was started without --config")?;
-    let mut new = Settings::load(Some(file), Secrets::Needed)?;
+    let mut new = Settings::load(Some(file), Secrets::Needed, &providers::settings_readers())?;
     ensure!(
         running.is_starter || !new.is_starter,
         "the file has no `[[accounts]]`"
     );
-    (new.timeouts, new.outbound) = (running.timeouts, running.outbound.clone());
-    let numbers = relay.numbers.prepare(&new)?;
+    // These two need a restart, so the numbers' new clients get the values that are in force.
+    new.timeouts = running.timeouts;
+    new.outbound = running.outbound.clone();
+    let numbers = relay.prepare_numbers(&new)?;
     setup::apply(&new, &relay.accounts).await?;
     relay.serve_numbers(numbers).await?;
     for setting in new.needs_restart_after(running) {

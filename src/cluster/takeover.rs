@@ -27,7 +27,7 @@ pub async fn hold_lease(membership: &Membership, outbox: &Arc<Outbox>, lease: Du
             (steady_since, should_adopt) = (Instant::now(), true);
         }
         if let Some(renewal) = renewal {
-            should_adopt |= renewal.has_removed || round == 0 || outbox.take_doubt();
+            should_adopt |= renewal.has_removed || round == 0 || outbox.take_uncertain_commit();
             should_adopt = should_adopt && outbox.adopt().await.is_err();
         }
     }

@@ -7,21 +7,21 @@ use std::time::Duration;
 use redis::IntoConnectionInfo;
 use tokio_postgres::config::SslMode;
 
-use super::table::suggest;
 use crate::domain::credential::{APP_KEY_PREFIX, KEY_PREFIX, Secret};
 use crate::domain::identity::phone_digits;
 
-const PROVIDERS: [&str; 4] = ["meta", "360dialog", "sinch", "sandbox"];
 const MIN_KEY_CHARS: usize = 19;
 const MAX_COUNT: u32 = 100_000_000;
 const MAX_DURATION: Duration = Duration::from_secs(24 * 60 * 60);
 
 fn checked(typed: &str, is_valid: bool, complaint: &str) -> Result<String, String> {
-    match typed {
-        "" => Err("is empty; give it a value".into()),
-        _ if is_valid => Ok(typed.to_owned()),
-        _ => Err(complaint.to_owned()),
+    if typed.is_empty() {
+        return Err("is empty; give it a value".into());
     }
+    if !is_valid {
+        return Err(complaint.to_owned());
+    }
+    Ok(typed.to_owned())
 }
 
 fn is_word(typed: &str) -> bool {
@@ -61,6 +61,11 @@ pub fn token(typed: &str) -> Result<Secret, String> {
     .map(Secret::from)
 }
 
+/// Reads a secret that its owner makes up, and that may therefore hold spaces.
+pub fn secret_text(typed: &str) -> Result<Secret, String> {
+    text(typed).map(Secret::from)
+}
+
 pub fn long_token(typed: &str) -> Result<Secret, String> {
     checked(
         typed,
@@ -76,31 +81,6 @@ pub fn api_key(typed: &str) -> Result<Secret, String> {
     let complaint = "must each be `pk_` or `ak_` and at least 16 random letters or digits; \
                      try `echo pk_$(openssl rand -hex 16)`";
     checked(typed, is_valid, complaint).map(Secret::from)
-}
-
-pub fn api_version(typed: &str) -> Result<String, String> {
-    let major = typed.trim_start_matches('v').trim_end_matches(".0");
-    let major: u16 = major.parse().map_err(|_| "must look like \"v26.0\"")?;
-    Ok(format!("v{major}.0"))
-}
-
-pub fn provider_name(typed: &str) -> Result<&'static str, String> {
-    let known = PROVIDERS
-        .into_iter()
-        .find(|known| known.eq_ignore_ascii_case(typed));
-    known.ok_or_else(|| {
-        format!(
-            "is not a provider in this version; {}",
-            suggest(typed, &PROVIDERS)
-        )
-    })
-}
-
-pub fn sinch_region(typed: &str) -> Result<&'static str, String> {
-    let known = ["us", "eu", "br"]
-        .into_iter()
-        .find(|known| known.eq_ignore_ascii_case(typed.trim()));
-    known.ok_or("must be \"us\", \"eu\" or \"br\", as in the app's settings at Sinch".into())
 }
 
 pub fn phone(typed: &str) -> Result<String, String> {
@@ -128,16 +108,18 @@ pub fn url(typed: &str) -> Result<String, String> {
     Ok(url.as_str().trim_end_matches('/').to_owned())
 }
 
-/// As a URL would have it, but an IPv6 address without its brackets.
+/// Spells a host as a URL would, except that an IPv6 address has no brackets.
 pub fn host(typed: &str) -> Result<String, String> {
     if let Ok(address) = typed.trim_matches(['[', ']']).parse::<std::net::IpAddr>() {
         return Ok(address.to_string());
     }
-    let url = reqwest::Url::parse(&format!("http://{typed}"))
-        .ok()
-        .filter(|_| !typed.contains([':', '/', '@', '*']));
-    let host = url.and_then(|url| url.host_str().map(str::to_owned));
-    host.ok_or("must each be one host name or address, with no scheme or port".into())
+    let complaint = "must each be one host name or address, with no scheme or port";
+    if typed.contains([':', '/', '@', '*']) {
+        return Err(complaint.into());
+    }
+    let url = reqwest::Url::parse(&format!("http://{typed}")).map_err(|_| complaint)?;
+    let host = url.host_str().ok_or(complaint)?;
+    Ok(host.to_owned())
 }
 
 pub fn boolean(typed: &str) -> Result<bool, String> {
@@ -171,12 +153,16 @@ pub fn long_duration(typed: &str) -> Result<Duration, String> {
     duration.ok_or("must be a time with its unit, such as \"3d\", at most a year".into())
 }
 
-/// A day at least, so that "3m", which is minutes, cannot empty a store that was meant to keep three months.
+/// Takes a day at least, so that "3m", which is minutes, cannot empty a store that was meant to keep three months.
 pub fn lifetime(typed: &str) -> Result<Duration, String> {
     let lifetime = humantime::parse_duration(typed)
         .ok()
         .filter(|time| *time >= MAX_DURATION);
-    lifetime.ok_or("must be a time of at least a day, such as \"30d\" or \"2years\"; leave it out to keep everything".into())
+    lifetime.ok_or(
+        "must be a time of at least a day, such as \"30d\" or \"2years\"; leave it out to \
+        keep everything"
+            .into(),
+    )
 }
 
 pub fn lease(typed: &str) -> Result<Duration, String> {
@@ -201,7 +187,9 @@ pub fn postgres_url(typed: &str) -> Result<tokio_postgres::Config, String> {
         SslMode::Prefer if typed.contains("sslmode=") => {
             return Err("needs `sslmode=require` or `sslmode=disable`".into());
         }
-        SslMode::Prefer => drop(config.ssl_mode(SslMode::Disable)),
+        SslMode::Prefer => {
+            config.ssl_mode(SslMode::Disable);
+        }
         _ => {}
     }
     Ok(config)

@@ -8,15 +8,16 @@ use toml::de::{DeTable, DeValue};
 
 use super::convert::{
     address, address_range, api_key, boolean, duration, host, lease, lifetime, long_duration,
-    long_token, name, positive, positive_duration, postgres_url, redis_url, text, token, url,
+    long_token, name, positive, positive_duration, postgres_url, redis_url, secret_text, text,
+    token, url,
 };
 use super::number::number;
-use super::table::{Document, Table};
+use super::table::{SettingsDocument, Table};
 use super::{
-    Account, Admin, Bucket, Cluster, Fault, Groups, Limits, Outbound, Secrets, Settings, Timeouts,
-    Webhooks,
+    AccountSettings, AdminSettings, BucketSettings, ClusterSettings, GroupSettings, Limits,
+    OutboundSettings, ProviderReader, Secrets, Settings, SettingsFault, Timeouts, WebhookSettings,
 };
-use crate::domain::credential::Secret;
+
 use crate::domain::retention::Retention;
 
 pub const TOP_LEVEL: [&str; 5] = [
@@ -32,15 +33,16 @@ pub fn settings(
     text: &str,
     environment: &dyn Fn(&str) -> Option<String>,
     secrets: Secrets,
-) -> Result<Settings, Vec<Fault>> {
-    let document = Document {
+    providers: &[ProviderReader],
+) -> Result<Settings, Vec<SettingsFault>> {
+    let document = SettingsDocument {
         text,
         environment,
         secrets,
         faults: RefCell::default(),
     };
     let settings = match DeTable::parse(text) {
-        // More likely a failed export than a wish for the starter account.
+        // An empty file is more likely a failed export than a wish for the starter account.
         Ok(root) if root.get_ref().is_empty() => {
             document.report(
                 0,
@@ -49,16 +51,18 @@ pub fn settings(
             None
         }
         Ok(root) => {
-            let all = root
-                .get_ref()
-                .iter()
-                .map(|(name, value)| (name.get_ref().to_string(), spelling(text, value)));
-            Some(Settings {
-                fixed: all
-                    .filter(|(name, _)| !RELOADED.contains(&&**name))
-                    .collect(),
-                ..document.read(root.get_ref(), String::new(), 0, top_level)
-            })
+            let root = root.get_ref();
+            let mut settings =
+                document.read(root, String::new(), 0, |table| top_level(table, providers));
+            for (name, value) in root {
+                let name: &str = name.get_ref();
+                if !RELOADED.contains(&name) {
+                    settings
+                        .fixed
+                        .insert(name.to_owned(), spelling(text, value));
+                }
+            }
+            Some(settings)
         }
         Err(error) => {
             let offset = error.span().map_or(0, |span| span.start);
@@ -68,10 +72,13 @@ pub fn settings(
     };
     let mut faults = document.faults.take();
     faults.sort();
-    settings.filter(|_| faults.is_empty()).ok_or(faults)
+    match settings {
+        Some(settings) if faults.is_empty() => Ok(settings),
+        _ => Err(faults),
+    }
 }
 
-/// The same wherever in the file the value stands.
+/// Returns a value's text, in a form that does not depend on where in the file it stands.
 fn spelling(text: &str, value: &toml::Spanned<DeValue<'_>>) -> String {
     match value.get_ref() {
         DeValue::Table(table) => (table.iter())
@@ -98,18 +105,19 @@ fn syntax_fault(text: &str, offset: usize, message: &str) -> String {
     format!("this is not valid TOML: {message}{hint}")
 }
 
-fn top_level(table: &mut Table<'_>) -> Settings {
+fn top_level(table: &mut Table<'_>, providers: &[ProviderReader]) -> Settings {
     let starter = Settings::starter();
     let is_starter = !table.has("accounts") && !table.has("numbers");
     let mut accounts = Vec::new();
     let mut numbers = Vec::new();
-    let mut taken = Taken::default();
-    table.each_table("accounts", |t| accounts.extend(account(t, &mut taken)));
+    let mut unique = UniqueValues::default();
+    table.each_table("accounts", |t| accounts.extend(account(t, &mut unique)));
     table.each_table("numbers", |t| {
-        numbers.extend(number(t, &accounts, &mut taken))
+        numbers.extend(number(t, &accounts, providers, &mut unique))
     });
     if is_starter {
-        (accounts, numbers) = (starter.accounts, starter.numbers);
+        accounts = starter.accounts;
+        numbers = starter.numbers;
     }
     Settings {
         listen: table.optional("listen", &address).unwrap_or(starter.listen),
@@ -148,8 +156,8 @@ macro_rules! fields {
 }
 pub(crate) use fields;
 
-fn outbound(table: &mut Table<'_>) -> Outbound {
-    Outbound {
+fn outbound(table: &mut Table<'_>) -> OutboundSettings {
+    OutboundSettings {
         allow_private_targets: table
             .optional("allow_private_targets", &boolean)
             .unwrap_or(false),
@@ -158,16 +166,14 @@ fn outbound(table: &mut Table<'_>) -> Outbound {
 }
 
 fn retention(table: &mut Table<'_>) -> Retention {
-    let [events, messages, media] =
-        ["events", "messages", "media"].map(|name| table.optional(name, &lifetime));
     Retention {
-        events,
-        messages,
-        media,
+        events: table.optional("events", &lifetime),
+        messages: table.optional("messages", &lifetime),
+        media: table.optional("media", &lifetime),
     }
 }
 
-fn bucket(table: &mut Table<'_>) -> Option<Bucket> {
+fn bucket(table: &mut Table<'_>) -> Option<BucketSettings> {
     let bucket = table.required("bucket", &|typed| match name(&typed.replace('.', "-")) {
         Ok(_) => Ok(typed.to_owned()),
         Err(_) => Err("must be the bucket's name alone, such as \"relay-files\"".into()),
@@ -184,7 +190,7 @@ fn bucket(table: &mut Table<'_>) -> Option<Bucket> {
         .map(|prefix| format!("{}/", prefix.trim_matches('/')));
     let access_key_id = table.secret("access_key_id", &token);
     let secret_access_key = table.secret("secret_access_key", &token);
-    Some(Bucket {
+    Some(BucketSettings {
         name: bucket?,
         endpoint: endpoint.unwrap_or_else(|| format!("https://s3.{region}.amazonaws.com")),
         region,
@@ -195,7 +201,7 @@ fn bucket(table: &mut Table<'_>) -> Option<Bucket> {
     })
 }
 
-fn cluster(table: &mut Table<'_>) -> Option<Cluster> {
+fn cluster(table: &mut Table<'_>) -> Option<ClusterSettings> {
     let postgres = table.required("postgres_url", &postgres_url);
     let redis_url = table.secret("redis_url", &redis_url);
     let ca_file = table.optional("ca_file", &text).map(Into::into);
@@ -205,7 +211,7 @@ fn cluster(table: &mut Table<'_>) -> Option<Cluster> {
     let stop_notice = table
         .optional("stop_notice", &duration)
         .unwrap_or(Duration::from_secs(2));
-    Some(Cluster {
+    Some(ClusterSettings {
         postgres: postgres?,
         redis_url: redis_url?,
         ca_file,
@@ -215,10 +221,10 @@ fn cluster(table: &mut Table<'_>) -> Option<Cluster> {
     })
 }
 
-fn groups(table: &mut Table<'_>) -> Groups {
+fn groups(table: &mut Table<'_>) -> GroupSettings {
     fields!(
         table,
-        Groups {
+        GroupSettings {
             window: positive,
             ack_timeout: positive_duration,
             pong_timeout: positive_duration,
@@ -227,10 +233,10 @@ fn groups(table: &mut Table<'_>) -> Groups {
     )
 }
 
-fn webhooks(table: &mut Table<'_>) -> Webhooks {
+fn webhooks(table: &mut Table<'_>) -> WebhookSettings {
     fields!(
         table,
-        Webhooks {
+        WebhookSettings {
             concurrency: positive,
             timeout: positive_duration,
             agent_timeout: positive_duration,
@@ -269,9 +275,9 @@ fn timeouts(table: &mut Table<'_>) -> Timeouts {
 
 /// Values that may appear only once in a file.
 #[derive(Default)]
-pub struct Taken(HashSet<(&'static str, &'static str, String)>);
+pub struct UniqueValues(HashSet<(&'static str, &'static str, String)>);
 
-impl Taken {
+impl UniqueValues {
     pub fn claim(
         &mut self,
         table: &mut Table<'_>,
@@ -288,17 +294,17 @@ impl Taken {
     }
 }
 
-fn account(table: &mut Table<'_>, taken: &mut Taken) -> Option<Account> {
+fn account(table: &mut Table<'_>, unique: &mut UniqueValues) -> Option<AccountSettings> {
     let id = table.required("id", &name);
     let api_keys = table.secrets("api_keys", &api_key);
     for key in &api_keys {
-        taken.claim(table, "key", "api_keys", key.expose());
+        unique.claim(table, "key", "api_keys", key.expose());
     }
     let admin = table.table("admin", |admin| {
         let username = admin.required("username", &text);
-        let password = admin.secret("password", &|typed| text(typed).map(Secret::from));
-        taken.claim(admin, "admin", "username", username.as_ref()?);
-        Some(Admin {
+        let password = admin.secret("password", &secret_text);
+        unique.claim(admin, "admin", "username", username.as_ref()?);
+        Some(AdminSettings {
             username: username?,
             password: password?,
         })
@@ -307,8 +313,8 @@ fn account(table: &mut Table<'_>, taken: &mut Taken) -> Option<Account> {
     let signs_in_with_provider_key = table
         .optional("sign_in_with_provider_key", &boolean)
         .unwrap_or(false);
-    taken.claim(table, "account", "id", id.as_ref()?);
-    Some(Account {
+    unique.claim(table, "account", "id", id.as_ref()?);
+    Some(AccountSettings {
         id: id?.as_str().into(),
         api_keys,
         admin: admin.flatten(),
@@ -323,13 +329,22 @@ mod tests {
 
     use super::*;
 
-    const PIECES: &str = r#"(\[\[numbers\]\]\n|\[\[accounts\]\]\n|\[limits\]\n|(id|account|admin|api_keys|provider|phone|x) = |"a"|"meta"|"\$\{A\}"|"\$\{é"|\[|\]|\{|\}|7|é|\n){0,14}"#;
+    const PIECES: &str = concat!(
+        r"(\[\[numbers\]\]\n|\[\[accounts\]\]\n|\[limits\]\n|(id|account|admin|api_keys|provider|phone|x) = ",
+        r#"|"a"|"meta"|"\$\{A\}"|"\$\{é"|\[|\]|\{|\}|7|é|\n){0,14}"#,
+    );
+
+    const PROVIDER: ProviderReader = ProviderReader {
+        name: "meta",
+        needs_phone_number_id: true,
+        read: |table, _| Some(Box::new(table.secret("access_token", &token)?)),
+    };
 
     proptest! {
         #![proptest_config(crate::domain::seeded())]
         #[test]
         fn a_rejected_file_always_has_a_fault_on_one_of_its_lines(text in PIECES) {
-            if let Err(faults) = settings(&text, &|_| None, Secrets::Needed) {
+            if let Err(faults) = settings(&text, &|_| None, Secrets::Needed, &[PROVIDER]) {
                 prop_assert!(!faults.is_empty());
                 prop_assert!(faults.iter().all(|fault| fault.line <= text.split('\n').count()));
             }

@@ -8,21 +8,22 @@ use std::cell::RefCell;
 use toml::Spanned;
 use toml::de::{DeTable, DeValue};
 
-use super::{Fault, Secrets, line_at, parse};
+use super::{Secrets, SettingsFault, line_at, parse};
 use crate::domain::credential::Secret;
 
-pub struct Document<'a> {
+pub struct SettingsDocument<'a> {
     pub text: &'a str,
     pub environment: &'a dyn Fn(&str) -> Option<String>,
     pub secrets: Secrets,
-    pub faults: RefCell<Vec<Fault>>,
+    pub faults: RefCell<Vec<SettingsFault>>,
 }
 
 /// Turns a setting's text into its value, or says what it should be.
 pub type Convert<'c, T> = &'c dyn Fn(&str) -> Result<T, String>;
 
+/// One table of the file. Its readers return `None` for a value that they have reported as a fault.
 pub struct Table<'a> {
-    document: &'a Document<'a>,
+    document: &'a SettingsDocument<'a>,
     entries: &'a DeTable<'a>,
     /// Such as `numbers.`; empty at the top.
     prefix: String,
@@ -30,10 +31,10 @@ pub struct Table<'a> {
     asked_for: Vec<&'static str>,
 }
 
-impl<'a> Document<'a> {
+impl<'a> SettingsDocument<'a> {
     pub fn report(&self, offset: usize, text: String) {
         let line = line_at(self.text.as_bytes(), offset);
-        self.faults.borrow_mut().push(Fault { line, text });
+        self.faults.borrow_mut().push(SettingsFault { line, text });
     }
 
     /// Reads a table with `read`, then reports the names in it that `read` did not ask for.
@@ -56,7 +57,8 @@ impl<'a> Document<'a> {
         value
     }
 
-    /// Replaces each `${NAME}` with that environment variable, and `${file:PATH}` with that file. `$${` stands for a plain `${`.
+    /// Replaces each `${NAME}` with that environment variable, and `${file:PATH}` with that file. `$${`
+    /// stands for a plain `${`.
     fn expand(&self, mut rest: &str) -> Result<String, String> {
         let mut expanded = String::new();
         while let Some((before, after)) = rest.split_once("${") {
@@ -65,18 +67,11 @@ impl<'a> Document<'a> {
                 rest = after;
                 continue;
             }
-            let is_name = |(name, _): &(&str, &str)| {
-                name.starts_with("file:")
-                    || !name.is_empty()
-                        && name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_')
-            };
-            let (name, after) = (after.split_once('}').filter(is_name))
+            let (name, after) = after
+                .split_once('}')
+                .filter(|(name, _)| is_placeholder(name))
                 .ok_or("has a `${` that is not `${NAME}`; write `$${` for a plain `${`")?;
-            let value = (self.environment)(name).ok_or_else(|| {
-                match name.strip_prefix("file:") {
-Some(path) => format!("needs the file {path}, which cannot be read as text; check that it is there, and its permissions"),
-None => format!("needs the environment variable {name}, which is not set; export it"), }
-            })?;
+            let value = (self.environment)(name).ok_or_else(|| missing_value(name))?;
             expanded.extend([before, &value]);
             rest = after;
         }
@@ -89,6 +84,24 @@ None => format!("needs the environment variable {name}, which is not set; export
             DeValue::String(text) => Ok(self.expand(text)?.trim().to_owned()),
             DeValue::Array(_) | DeValue::Table(_) => Err("must be a single value".into()),
             _ => Ok(self.text[value.span()].replace('_', "")),
+        }
+    }
+}
+
+/// Whether this may stand between `${` and `}`.
+fn is_placeholder(name: &str) -> bool {
+    let is_variable =
+        !name.is_empty() && name.bytes().all(|b| b.is_ascii_alphanumeric() || b == b'_');
+    is_variable || name.starts_with("file:")
+}
+
+fn missing_value(placeholder: &str) -> String {
+    match placeholder.strip_prefix("file:") {
+        Some(path) => format!(
+            "needs the file {path}, which cannot be read as text; check that it is there, and its permissions"
+        ),
+        None => {
+            format!("needs the environment variable {placeholder}, which is not set; export it")
         }
     }
 }
@@ -121,7 +134,10 @@ impl<'a> Table<'a> {
 
     fn convert<T>(&self, name: &str, value: &Spanned<DeValue<'_>>, to: Convert<T>) -> Option<T> {
         let converted = self.document.scalar(value).and_then(|text| to(&text));
-        (converted.map_err(|complaint| self.reject_at(value.span().start, name, &complaint))).ok()
+        if let Err(complaint) = &converted {
+            self.reject_at(value.span().start, name, complaint);
+        }
+        converted.ok()
     }
 
     pub fn optional<T>(&mut self, name: &'static str, to: Convert<T>) -> Option<T> {
@@ -149,7 +165,8 @@ impl<'a> Table<'a> {
     }
 
     pub fn optional_secret(&mut self, name: &'static str, to: Convert<Secret>) -> Option<Secret> {
-        self.find(name).and_then(|_| self.secret(name, to))
+        self.find(name)?;
+        self.secret(name, to)
     }
 
     pub fn secrets(&mut self, name: &'static str, to: Convert<Secret>) -> Vec<Secret> {

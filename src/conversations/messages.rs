@@ -7,6 +7,7 @@ use crate::db::{Database, DbConnection, PerBackend, Result, Row, ToValue, params
 use crate::domain::conversation::Conversation;
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
 use crate::domain::inbound::RepeatKey;
+use crate::domain::message::KnownMessage;
 use crate::domain::message::Message;
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::time::Timestamp;
@@ -141,19 +142,19 @@ impl Messages {
     }
 
     /// Whether the customer wrote this message to the number, or the number sent it.
-    pub async fn knows_message(
+    pub async fn known_message(
         &self,
         number: &NumberId,
         provider_id: &str,
-    ) -> Result<(bool, bool)> {
+    ) -> Result<KnownMessage> {
         let received = RepeatKey::of_message(number, provider_id);
         let sent = RepeatKey::of_send(number, provider_id);
         self.database
             .write(move |batch| {
-                Ok((
-                    log::find_key(batch, received)?.is_some(),
-                    log::find_key(batch, sent)?.is_some(),
-                ))
+                Ok(KnownMessage {
+                    was_received: log::find_key(batch, received)?.is_some(),
+                    was_sent: log::find_key(batch, sent)?.is_some(),
+                })
             })
             .await
     }

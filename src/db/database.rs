@@ -12,7 +12,7 @@ use super::sqlite::SqliteBackend;
 use super::sqlite::checkpoints::Checkpoints;
 use super::sqlite::folder::FolderLock;
 use super::writer::{Work, Writer, WriterSetup};
-use crate::config::{Cluster, Settings};
+use crate::config::{ClusterSettings, Settings};
 
 /// A database that is open and migrated, and whose writer has not started yet.
 pub struct OpenDatabase {
@@ -49,7 +49,7 @@ impl OpenDatabase {
         })
     }
 
-    async fn on_postgres(cluster: &Cluster) -> anyhow::Result<Self> {
+    async fn on_postgres(cluster: &ClusterSettings) -> anyhow::Result<Self> {
         let backend = PostgresBackend::open(cluster).await?;
         Ok(Self {
             connection: backend.connect()?,

@@ -1,3 +1,5 @@
+//! Signed links and tokens, which work without a key for a limited time.
+
 mod signer;
 mod urls;
 

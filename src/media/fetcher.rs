@@ -14,7 +14,7 @@ use crate::conversations::HeldEvents;
 use crate::db;
 use crate::domain::files::{self, Attachment, FileState};
 use crate::domain::ids::{ConversationId, MediaId};
-use crate::numbers::{Number, Numbers, ProviderClients};
+use crate::numbers::{Number, Numbers};
 use crate::providers::retry::{Retries, SendFault};
 
 /// A conversation's share is small, so that its slow files keep no other's waiting.
@@ -32,10 +32,15 @@ struct Miss {
 
 impl From<SendFault> for Miss {
     fn from(fault: SendFault) -> Self {
-        // An expired token is the operator's to replace, so it is worth waiting for.
-        let is_lasting = matches!(&fault, SendFault::Refused(refusal) if matches!(refusal.http_status, 400 | 404 | 410)
-            && refusal.code() != Some(190))
-            && Retries::default().after(&fault).is_none();
+        let is_lasting = match &fault {
+            // An expired token is the operator's to replace, so it is worth waiting for.
+            SendFault::Refused(refusal) if refusal.code() == Some(190) => false,
+            SendFault::Refused(refusal) => {
+                matches!(refusal.http_status, 400 | 404 | 410)
+                    && Retries::default().after(&fault).is_none()
+            }
+            _ => false,
+        };
         Self {
             cause: fault.of_other_request().message,
             is_lasting,
@@ -97,7 +102,6 @@ pub struct FileFetcher {
     pub(super) files: Arc<Files>,
     pub(super) held_events: Arc<HeldEvents>,
     pub(super) numbers: Arc<Numbers>,
-    pub(super) providers: Arc<ProviderClients>,
 }
 
 impl FileFetcher {
@@ -106,14 +110,12 @@ impl FileFetcher {
         files: &Arc<Files>,
         held_events: &Arc<HeldEvents>,
         numbers: &Arc<Numbers>,
-        providers: &Arc<ProviderClients>,
     ) -> Self {
         Self {
             file_records: file_records.clone(),
             files: files.clone(),
             held_events: held_events.clone(),
             numbers: numbers.clone(),
-            providers: providers.clone(),
         }
     }
 
@@ -142,9 +144,9 @@ async fn look_for_work(
     running: &mut Running,
 ) -> db::Result<Option<Duration>> {
     let work = fetcher.file_records.media_work().await?;
-    work.fetches
-        .into_iter()
-        .for_each(|fetch| running.start(fetcher, fetch));
+    for fetch in work.fetches {
+        running.start(fetcher, fetch);
+    }
     if work.has_orphans {
         fetcher.file_records.adopt_fetches().await?;
         return Ok(Some(Duration::ZERO));
@@ -158,11 +160,11 @@ async fn look_for_work(
 async fn try_once(fetcher: Arc<FileFetcher>, fetch: Fetch) {
     let id = fetch.file.id.clone();
     let number = fetcher.numbers.get(&fetch.account, &fetch.number);
-    let crowded = number
-        .as_ref()
-        .filter(|_| fetch.failures > 0)
-        .and_then(|number| number.failed_fetches.as_ref()?.wait());
-    if let Some(wait) = crowded {
+    if fetch.failures > 0
+        && let Some(number) = &number
+        && let Some(failed_fetches) = &number.failed_fetches
+        && let Some(wait) = failed_fetches.wait()
+    {
         if fetcher
             .file_records
             .postpone_fetch(id, wait, fetch.lasting_in_a_row)
@@ -215,15 +217,11 @@ async fn download(
         is_lasting,
     };
     let number = number.ok_or_else(|| miss("its number is not in the settings", false))?;
-    let located = fetcher
-        .providers
-        .client(number.clone())
-        .download(&fetch.provider_id)
-        .await;
-    if let (Err(SendFault::Refused(_) | SendFault::Unknown { .. }), Some(failed)) =
-        (&located, &number.failed_fetches)
+    let located = number.provider.download(&fetch.provider_id).await;
+    if let Err(SendFault::Refused(_) | SendFault::Unknown { .. }) = &located
+        && let Some(failed_fetches) = &number.failed_fetches
     {
-        failed.note();
+        failed_fetches.record();
     }
     let located = located?;
     let spooled = fetcher
@@ -252,7 +250,8 @@ async fn download(
     if file.mime_type == files::UNKNOWN_TYPE {
         file.mime_type = located.mime_type.unwrap_or(file.mime_type);
     }
-    (file.byte_size, file.state) = (spooled.size, FileState::Stored);
+    file.byte_size = spooled.size;
+    file.state = FileState::Stored;
     fetcher
         .files
         .keep(&file.id, spooled)

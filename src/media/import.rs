@@ -5,11 +5,12 @@ use reqwest::Response;
 use reqwest::header::CONTENT_TYPE;
 
 use super::lookup::Media;
-use super::storage::{SpoolError, Spooled, chunks_of};
+use super::storage::{SpoolError, Spooled};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::files::{self, Attachment, FileState, MAX_FILE_BYTES, UNKNOWN_TYPE};
 use crate::domain::ids::{AccountId, MediaId};
 use crate::domain::reply::{FileSource, NewFile};
+use crate::outbound::chunks_of;
 
 /// These media types say nothing about a file.
 const VAGUE_TYPES: [&str; 3] = ["", UNKNOWN_TYPE, "binary/octet-stream"];

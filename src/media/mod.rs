@@ -16,4 +16,4 @@ pub use self::lookup::Media;
 pub use self::records::{
     FileRecords, StoredFile, expect_file, forget_file, forget_upload, show_file_in, upload_of,
 };
-pub use self::storage::{Chunks, Files, Spool, SpoolError, Spooled, check_bucket, chunks_of};
+pub use self::storage::{Files, Spool, SpoolError, Spooled, check_bucket};

@@ -1,10 +1,11 @@
-mod client;
-mod failed_fetches;
-mod pace;
-mod photo;
-mod registry;
-mod sandbox;
+//! The business numbers in the settings, each with its provider's client and its pace.
 
-pub use self::client::{ProviderClient, ProviderClients};
-pub use self::photo::photo_type;
-pub use self::registry::{Number, Numbers, Prepared};
+mod business;
+mod failed_fetches;
+mod number;
+mod pace;
+mod registry;
+
+pub use self::business::{Business, photo_type};
+pub use self::number::Number;
+pub use self::registry::{NumberSet, Numbers};

@@ -15,10 +15,10 @@ const MAX_OPEN_CALLS: usize = 2048;
 
 pub struct Pacer {
     pub pace: Pace,
-    /// Between two of the number's sends. Nodes of a cluster keep it through the store.
+    /// The time between two of the number's sends. The nodes of a cluster keep to it through the database.
     pub spacing: Option<Duration>,
     per_recipient: Option<DefaultKeyedRateLimiter<ConversationId>>,
-    /// Behind a fair lock, so that one waiter watches the clock and the rest keep their order.
+    /// The lock is fair, so that one waiter watches the clock and the rest keep their order.
     per_number: Option<tokio::sync::Mutex<DefaultDirectRateLimiter>>,
     held_until: parking_lot::Mutex<Instant>,
     open_calls: Semaphore,

@@ -1,224 +1,139 @@
-//! The accounts and business numbers in the settings, ready for use. A reload replaces them all at once.
+//! Finding the accounts and business numbers in the settings. A reload replaces them all at once.
 
-use std::collections::{BTreeMap, HashMap};
+use std::collections::BTreeMap;
 use std::sync::Arc;
 
 use anyhow::Context;
 use arc_swap::ArcSwap;
 
+use super::Number;
 use super::failed_fetches::FailedFetches;
 use super::pace::Pacer;
-use crate::config::{self, Settings};
+use crate::config::{NumberSettings, Settings};
 use crate::domain::access::{Scope, out_of_scope};
 use crate::domain::credential::Secret;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::{AccountId, NumberId};
-use crate::providers::cloud::write::Metadata;
-use crate::providers::{Provider, cloud, dialog360, http_client, meta, sinch};
+use crate::providers::sandbox::SandboxHost;
+use crate::providers::{self, Hooks, ProviderEnvironment};
 
-pub struct Number {
-    pub id: NumberId,
-    pub account: AccountId,
-    /// With its `+`.
-    pub phone: String,
-    /// How the Cloud API's shapes name it: by its id there, or else by ours.
-    pub cloud_id: String,
-    pub waba_id: Option<String>,
-    /// It serves other accounts too.
-    pub is_shared: bool,
-    pub provider_name: &'static str,
-    pub provider: Provider,
-    pub pacer: Arc<Pacer>,
-    /// For a provider that blocks a number whose fetches fail often.
-    pub failed_fetches: Option<FailedFetches>,
-}
-
-impl Number {
-    /// Empty for a number that is no longer in the settings.
-    pub fn metadata(number: Option<&Self>) -> Metadata<'_> {
-        Metadata {
-            phone: number.map_or("", |number| &number.phone),
-            phone_number_id: number.map_or("", |number| &number.cloud_id),
-        }
-    }
-
-    /// How the Cloud API's shapes name its business account.
-    pub fn business_account(&self) -> &str {
-        self.waba_id.as_ref().unwrap_or(&self.cloud_id)
-    }
-
-    fn serves(&self, account: &AccountId) -> bool {
-        self.account == *account || self.is_shared
-    }
-}
-
+/// All that one reading of the settings serves.
 #[derive(Default)]
-pub struct Prepared {
+pub struct NumberSet {
     pub accounts: Vec<AccountId>,
+    pub hooks: Hooks,
     by_id: BTreeMap<NumberId, Arc<Number>>,
-    /// In the order of the settings.
+    /// The numbers in the order of the settings.
     order: Vec<NumberId>,
-    meta_hooks: HashMap<AccountId, meta::Hook>,
-    dialog360_hooks: HashMap<NumberId, dialog360::Hook>,
-    sinch_hooks: HashMap<NumberId, sinch::Hook>,
-    partner_hooks: HashMap<AccountId, dialog360::Hook>,
-    /// The 360dialog keys of the accounts that let them sign in.
+    /// The providers' keys of the accounts that let people sign in with them.
     sign_in_keys: Vec<(Secret, AccountId)>,
     metrics_token: Option<Secret>,
 }
 
-impl Prepared {
-    fn new(settings: &Settings, before: &Self) -> anyhow::Result<Self> {
-        let mut all = Self {
+impl NumberSet {
+    fn new(environment: &ProviderEnvironment<'_>, before: &Self) -> anyhow::Result<Self> {
+        let settings = environment.settings;
+        let mut set = Self {
             metrics_token: settings.metrics_token.clone(),
             ..Self::default()
         };
-        // Made only when needed: it loads the system's certificates.
-        let mut http = None;
         for number in &settings.numbers {
-            let mut http = || match &http {
-                Some(shared) => Ok(reqwest::Client::clone(shared)),
-                None => {
-                    http_client(settings.timeouts.provider).inspect(|new| http = Some(new.clone()))
-                }
-            };
-            let mut cloud = |endpoints| {
-                let client = cloud::Client::new(http()?, endpoints)
-                    .with_context(|| format!("number {}", number.id));
-                client.map(|client| Provider::Cloud(Box::new(client)))
-            };
-            all.add_hooks(number);
-            let (provider_name, provider) = match &number.provider {
-                config::Provider::Sandbox => ("sandbox", Provider::Sandbox),
-                config::Provider::Meta(own) => ("meta", cloud(meta::endpoints(own))?),
-                config::Provider::Dialog360(own) => {
-                    ("360dialog", cloud(dialog360::endpoints(own))?)
-                }
-                config::Provider::Sinch(own) => (
-                    "sinch",
-                    Provider::Sinch(Box::new(sinch::Client::new(
-                        http()?,
-                        own,
-                        &settings.outbound,
-                    ))),
-                ),
-            };
-            let ready = Number {
-                id: number.id.clone(),
-                account: number.account.clone(),
-                phone: format!("+{}", number.phone),
-                cloud_id: (number.phone_number_id.clone()).unwrap_or_else(|| number.id.to_string()),
-                waba_id: number.waba_id.clone(),
-                is_shared: number.is_shared,
-                provider_name,
-                provider,
-                failed_fetches: matches!(number.provider, config::Provider::Dialog360(_))
-                    .then(FailedFetches::default),
-                // A new one would allow a second burst.
-                pacer: (before
-                    .by_id
-                    .get(&number.id)
-                    .map(|known| known.pacer.clone()))
-                .filter(|pacer| pacer.pace == number.pace)
-                .unwrap_or_else(|| Arc::new(Pacer::new(number.pace))),
-            };
-            all.by_id.insert(number.id.clone(), Arc::new(ready));
-            all.order.push(number.id.clone());
+            set.add_number(number, environment, before)
+                .with_context(|| format!("number {}", number.id))?;
         }
         for account in &settings.accounts {
-            all.accounts.push(account.id.clone());
-            for number in settings
-                .numbers
+            set.accounts.push(account.id.clone());
+            for set_up_account in providers::KINDS
                 .iter()
-                .filter(|number| number.account == account.id)
+                .filter_map(|kind| kind.set_up_account)
             {
-                if let (config::Provider::Dialog360(own), true) =
-                    (&number.provider, account.signs_in_with_provider_key)
-                {
-                    all.sign_in_keys
-                        .push((own.api_key.clone(), account.id.clone()));
-                }
+                set_up_account(account, &mut set.hooks);
             }
-            if let Some(secret) = &account.partner_secret {
-                all.partner_hooks
-                    .entry(account.id.clone())
-                    .or_default()
-                    .secrets = vec![secret.clone()];
+            if account.signs_in_with_provider_key {
+                set.add_sign_in_keys(&account.id);
             }
         }
-        Ok(all)
+        Ok(set)
     }
 
-    fn add_hooks(&mut self, number: &config::Number) {
-        match &number.provider {
-            config::Provider::Sandbox => {}
-            config::Provider::Sinch(settings) => {
-                self.sinch_hooks
-                    .insert(number.id.clone(), sinch::Hook::new(&number.id, settings));
-            }
-            config::Provider::Meta(settings) => {
-                let hook = self.meta_hooks.entry(number.account.clone()).or_default();
-                hook.add(&number.id, &number.phone, settings);
-            }
-            config::Provider::Dialog360(settings) => {
-                let own = self.dialog360_hooks.entry(number.id.clone()).or_default();
-                for hook in [
-                    own,
-                    self.partner_hooks
-                        .entry(number.account.clone())
-                        .or_default(),
-                ] {
-                    hook.add(number, settings);
-                }
+    fn add_number(
+        &mut self,
+        settings: &NumberSettings,
+        environment: &ProviderEnvironment<'_>,
+        before: &Self,
+    ) -> anyhow::Result<()> {
+        let kind = providers::kind_named(settings.provider).context("its provider is not known")?;
+        let provider = (kind.set_up_number)(settings, environment, &mut self.hooks)?;
+        // A reload keeps the pacer, since a new one would allow a second burst.
+        let pacer = match before.by_id.get(&settings.id) {
+            Some(known) if known.pacer.pace == settings.pace => known.pacer.clone(),
+            _ => Arc::new(Pacer::new(settings.pace)),
+        };
+        let number = Number {
+            id: settings.id.clone(),
+            account: settings.account.clone(),
+            phone: format!("+{}", settings.phone),
+            cloud_id: settings
+                .phone_number_id
+                .clone()
+                .unwrap_or_else(|| settings.id.to_string()),
+            waba_id: settings.waba_id.clone(),
+            is_shared: settings.is_shared,
+            failed_fetches: provider
+                .limits_failed_downloads()
+                .then(FailedFetches::default),
+            kind,
+            provider,
+            pacer,
+        };
+        self.by_id.insert(settings.id.clone(), Arc::new(number));
+        self.order.push(settings.id.clone());
+        Ok(())
+    }
+
+    fn add_sign_in_keys(&mut self, account: &AccountId) {
+        for number in self
+            .by_id
+            .values()
+            .filter(|number| number.account == *account)
+        {
+            if let Some(key) = number.provider.sign_in_key() {
+                self.sign_in_keys.push((key.clone(), account.clone()));
             }
         }
-    }
-
-    pub fn sinch_hook(&self, number: &str) -> Option<(&AccountId, &sinch::Hook)> {
-        Some((
-            &self.by_id.get(number)?.account,
-            self.sinch_hooks.get(number)?,
-        ))
-    }
-
-    pub fn dialog360_hook(&self, number: &str) -> Option<(&AccountId, &dialog360::Hook)> {
-        Some((
-            &self.by_id.get(number)?.account,
-            self.dialog360_hooks.get(number)?,
-        ))
-    }
-
-    pub fn partner_hook(&self, account: &str) -> Option<(&AccountId, &dialog360::Hook)> {
-        self.partner_hooks.get_key_value(account)
-    }
-
-    pub fn meta_hook(&self, account: &str) -> Option<(&AccountId, &meta::Hook)> {
-        self.meta_hooks.get_key_value(account)
     }
 }
 
+/// The numbers that are served now.
 #[derive(Default)]
-pub struct Numbers(ArcSwap<Prepared>);
+pub struct Numbers(ArcSwap<NumberSet>);
 
 impl Numbers {
-    pub fn new(settings: &Settings) -> anyhow::Result<Self> {
-        Ok(Self(ArcSwap::from_pointee(Prepared::new(
-            settings,
-            &Prepared::default(),
-        )?)))
+    /// Sets up the numbers for a command that checks them and sends nothing.
+    pub fn for_checking(settings: &Settings) -> anyhow::Result<Self> {
+        let numbers = Self::default();
+        numbers.replace(numbers.prepare(settings, None)?);
+        Ok(numbers)
     }
 
-    /// Changes nothing until `replace`.
-    pub fn prepare(&self, settings: &Settings) -> anyhow::Result<Prepared> {
-        Prepared::new(settings, &self.0.load())
+    /// Sets up the numbers of these settings. Nothing changes until `replace`.
+    pub fn prepare(
+        &self,
+        settings: &Settings,
+        sandbox_host: Option<Arc<dyn SandboxHost>>,
+    ) -> anyhow::Result<NumberSet> {
+        NumberSet::new(
+            &ProviderEnvironment::new(settings, sandbox_host),
+            &self.0.load(),
+        )
     }
 
-    pub fn replace(&self, new: Prepared) {
+    pub fn replace(&self, new: NumberSet) {
         self.0.store(Arc::new(new));
     }
 
-    /// For providers' webhooks.
-    pub fn hooks(&self) -> Arc<Prepared> {
+    /// Returns the set as it is now. A reload does not change what the caller holds.
+    pub fn current(&self) -> Arc<NumberSet> {
         self.0.load_full()
     }
 
@@ -232,24 +147,21 @@ impl Numbers {
 
     pub fn account_with_provider_key(&self, key: &str) -> Option<AccountId> {
         let current = self.0.load();
-        Some(
-            current
-                .sign_in_keys
-                .iter()
-                .find(|(own, _)| own.matches(key))?
-                .1
-                .clone(),
-        )
+        let (_, account) = current
+            .sign_in_keys
+            .iter()
+            .find(|(own, _)| own.matches(key))?;
+        Some(account.clone())
     }
 
     pub fn metrics_token(&self) -> Option<Secret> {
         self.0.load().metrics_token.clone()
     }
 
-    /// `None` for another account's number too, unless it is shared.
+    /// Returns `None` for another account's number too, unless it is shared.
     pub fn get(&self, account: &AccountId, id: &str) -> Option<Arc<Number>> {
-        self.0
-            .load()
+        let current = self.0.load();
+        current
             .by_id
             .get(id)
             .filter(|number| number.serves(account))
@@ -272,11 +184,14 @@ impl Numbers {
     }
 
     pub fn is_sandbox(&self, id: &NumberId) -> bool {
-        (self.0.load().by_id.get(id))
-            .is_some_and(|number| matches!(number.provider, Provider::Sandbox))
+        self.0
+            .load()
+            .by_id
+            .get(id)
+            .is_some_and(|number| number.is_sandbox())
     }
 
-    /// Empty when the number is no longer in the settings.
+    /// Returns the number's phone, which is empty when the number is no longer in the settings.
     pub fn phone(&self, account: &AccountId, id: &str) -> String {
         self.get(account, id)
             .map(|number| number.phone.clone())
@@ -284,23 +199,23 @@ impl Numbers {
     }
 
     pub fn all(&self) -> impl Iterator<Item = Arc<Number>> + use<> {
-        Vec::from_iter(self.0.load().by_id.values().cloned()).into_iter()
+        let numbers: Vec<_> = self.0.load().by_id.values().cloned().collect();
+        numbers.into_iter()
     }
 
-    /// The account's own, and those that are shared.
+    /// Lists the account's own numbers, and those that are shared.
     pub fn of(&self, account: &AccountId) -> impl Iterator<Item = Arc<Number>> + use<> {
         let current = self.0.load();
-        Vec::from_iter(
-            current
-                .by_id
-                .values()
-                .filter(|number| number.serves(account))
-                .cloned(),
-        )
-        .into_iter()
+        let numbers: Vec<_> = current
+            .by_id
+            .values()
+            .filter(|number| number.serves(account))
+            .cloned()
+            .collect();
+        numbers.into_iter()
     }
 
-    /// The first of its own in the settings.
+    /// Returns the first number in the settings that the account owns.
     pub fn first_of(&self, account: &AccountId) -> Option<NumberId> {
         let current = self.0.load();
         current
@@ -309,27 +224,26 @@ impl Numbers {
             .find(|id| current.by_id[*id].account == *account)
             .cloned()
     }
-}
 
-impl Numbers {
     pub fn by_id_or_phone(&self, scope: &Scope, named: &str) -> Result<Arc<Number>, Failure> {
-        let mut own = self.of(&scope.account);
-        let found = own.find(|number| {
-            *number.id == *named || number.phone[1..] == *named.trim_start_matches(['+', ' '])
-        });
-        found.ok_or_else(|| {
-            Failure::new(
-                Code::NotFound,
-                "`number` is not one of this account's numbers.",
-            )
-        })
+        let digits = named.trim_start_matches(['+', ' ']);
+        self.of(&scope.account)
+            .find(|number| *number.id == *named || number.phone[1..] == *digits)
+            .ok_or_else(|| {
+                Failure::new(
+                    Code::NotFound,
+                    "`number` is not one of this account's numbers.",
+                )
+            })
     }
 
-    /// The named number, or the scope's only one. Shared numbers count only if the account has none of its own.
+    /// Returns the named number, or else the scope's only one.
+    ///
+    /// When none is named, shared numbers count only if the account has none of its own.
     pub fn in_scope(&self, scope: &Scope, named: Option<&str>) -> Result<Arc<Number>, Failure> {
-        if named
-            .zip(scope.number.as_deref())
-            .is_some_and(|(named, own)| named != own)
+        if let Some(named) = named
+            && let Some(allowed) = scope.number.as_deref()
+            && named != allowed
         {
             return Err(out_of_scope());
         }
@@ -337,17 +251,18 @@ impl Numbers {
         if let Some(id) = named.or(scope.number.as_deref()) {
             return self.get(&scope.account, id).ok_or_else(unknown);
         }
-        let has_own = self
-            .of(&scope.account)
-            .any(|number| number.account == scope.account);
-        let mut own = self
-            .of(&scope.account)
-            .filter(|number| !has_own || number.account == scope.account);
-        match (own.next(), own.next()) {
-            (Some(_), Some(_)) => Err(Failure::invalid(
-                "`poolNumberId` is missing, and this account has several numbers.",
-            )),
-            (only, _) => only.ok_or_else(unknown),
+        let mut candidates: Vec<_> = self.of(&scope.account).collect();
+        if candidates
+            .iter()
+            .any(|number| number.account == scope.account)
+        {
+            candidates.retain(|number| number.account == scope.account);
         }
+        if candidates.len() > 1 {
+            return Err(Failure::invalid(
+                "`poolNumberId` is missing, and this account has several numbers.",
+            ));
+        }
+        candidates.pop().ok_or_else(unknown)
     }
 }

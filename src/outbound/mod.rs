@@ -2,19 +2,25 @@
 
 pub mod address;
 
+use std::io;
 use std::net::{IpAddr, SocketAddr};
 use std::sync::{Arc, OnceLock};
 use std::time::Duration;
 
+use bytes::Bytes;
+use futures_util::stream::BoxStream;
+use futures_util::{StreamExt, TryStreamExt};
 use reqwest::dns::{Addrs, Name, Resolve, Resolving};
 use reqwest::header::LOCATION;
 use reqwest::{Client, ClientBuilder, Response, Url};
 
 use self::address::is_public;
-use crate::config::Outbound;
+use crate::config::OutboundSettings;
 
-/// For a whole file, and for its next bytes.
+/// How long a whole file may take.
 pub const TRANSFER_TIMEOUT: Duration = Duration::from_secs(15 * 60);
+
+/// How long a file's next bytes may take.
 pub const STALL_TIMEOUT: Duration = Duration::from_secs(30);
 
 pub const MAX_REDIRECTS: usize = 5;
@@ -23,7 +29,18 @@ const MAX_URL_BYTES: usize = 2000;
 const PRIVATE: &str = "leads to a private address, which the settings do not allow \
                        (see `outbound.private_hosts`)";
 
-/// It follows no redirect by itself, so that each hop can be checked.
+/// A file's bytes, as a stream.
+pub type Chunks = BoxStream<'static, io::Result<Bytes>>;
+
+/// Streams a response's body. Its errors do not hold the URL, which may have a secret in it.
+pub fn chunks_of(response: Response) -> Chunks {
+    response
+        .bytes_stream()
+        .map_err(|error| io::Error::other(cause(error)))
+        .boxed()
+}
+
+/// The client follows no redirect by itself, so that each hop can be checked.
 pub fn client_builder() -> ClientBuilder {
     Client::builder()
         .user_agent(concat!("replyline/", env!("CARGO_PKG_VERSION")))
@@ -37,7 +54,7 @@ pub fn cause(error: reqwest::Error) -> String {
         .to_string()
 }
 
-/// The body, or its start once that is `limit` long.
+/// Reads the body, and stops once it has `limit` bytes or more.
 pub async fn read_up_to(mut response: Response, limit: usize) -> reqwest::Result<Vec<u8>> {
     let mut body = Vec::new();
     while body.len() < limit
@@ -49,21 +66,21 @@ pub async fn read_up_to(mut response: Response, limit: usize) -> reqwest::Result
 }
 
 pub fn redirect_of(response: &Response) -> Option<Url> {
-    let location = response
-        .headers()
-        .get(LOCATION)
-        .filter(|_| response.status().is_redirection())?;
+    if !response.status().is_redirection() {
+        return None;
+    }
+    let location = response.headers().get(LOCATION)?;
     response.url().join(location.to_str().ok()?).ok()
 }
 
-/// An error finishes the sentence "the URL ...".
+/// Keeps callers' URLs away from private addresses. Each of its errors finishes the sentence "the URL ...".
 pub struct Guard {
     policy: Arc<Policy>,
     /// Made when first needed: it loads the system's certificates.
     client: OnceLock<Result<Client, String>>,
 }
 
-struct Policy(Outbound);
+struct Policy(OutboundSettings);
 
 impl Policy {
     fn allows(&self, host: &str, address: IpAddr) -> bool {
@@ -82,26 +99,26 @@ impl Resolve for Resolver {
         Box::pin(async move {
             let found: Vec<SocketAddr> =
                 tokio::net::lookup_host((name.as_str(), 0)).await?.collect();
-            match found
+            let is_allowed = found
                 .iter()
-                .all(|address| policy.allows(name.as_str(), address.ip()))
-            {
-                true => Ok(Box::new(found.into_iter()) as Addrs),
-                false => Err(format!("it {PRIVATE}").into()),
+                .all(|address| policy.allows(name.as_str(), address.ip()));
+            if !is_allowed {
+                return Err(format!("it {PRIVATE}").into());
             }
+            Ok(Box::new(found.into_iter()) as Addrs)
         })
     }
 }
 
 impl Guard {
-    pub fn new(settings: &Outbound) -> Self {
+    pub fn new(settings: &OutboundSettings) -> Self {
         Self {
             policy: Arc::new(Policy(settings.clone())),
             client: OnceLock::new(),
         }
     }
 
-    /// What can be known without DNS. A name is checked again whenever it is resolved.
+    /// Checks all that can be known without DNS. A name is checked again whenever it is resolved.
     pub fn check(&self, url: &str) -> Result<Url, String> {
         let parsed = Url::parse(url.trim())
             .ok()
@@ -116,13 +133,13 @@ impl Guard {
             .parse()
             .ok()
             .or(is_local.then_some(IpAddr::from([127, 0, 0, 1])));
-        match address.is_none_or(|address| self.policy.allows(host, address)) {
-            true => Ok(url),
-            false => Err(PRIVATE.into()),
+        if address.is_some_and(|address| !self.policy.allows(host, address)) {
+            return Err(PRIVATE.into());
         }
+        Ok(url)
     }
 
-    /// For URLs that have passed `check`. It uses no proxy, which would do the resolving itself.
+    /// Returns the client for URLs that have passed `check`. It uses no proxy, since a proxy would resolve the name.
     pub fn client(&self) -> Result<&Client, String> {
         let build = || {
             let builder = client_builder()
@@ -140,7 +157,7 @@ impl Guard {
             .map_err(|cause| format!("cannot be called: {cause}"))
     }
 
-    /// A successful answer, after any redirects.
+    /// Follows redirects, checking each, and returns the first answer with status 200.
     pub async fn get(&self, url: &str) -> Result<Response, String> {
         let mut url = self.check(url)?;
         for _ in 0..=MAX_REDIRECTS {
@@ -166,7 +183,7 @@ mod tests {
 
     #[test]
     fn no_spelling_of_a_private_address_passes() {
-        let guard = Guard::new(&Outbound::default());
+        let guard = Guard::new(&OutboundSettings::default());
         let hosts = "127.0.0.1 2130706433 0x7f.1 0177.0.0.1 [::1] [::ffff:10.0.0.1] LOCALHOST. a.localhost \
                      a.example@10.0.0.1";
         for host in hosts.split_whitespace() {

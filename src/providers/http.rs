@@ -16,7 +16,7 @@ const MAX_ANSWER_BYTES: usize = 8 * 1024 * 1024;
 pub fn http_client(timeout: Duration) -> anyhow::Result<reqwest::Client> {
     outbound::client_builder()
         .timeout(timeout)
-        // Ends first, so that a connection that was never made is known to have sent nothing.
+        // This timeout ends first, so that a connection that was never made is known to have sent nothing.
         .connect_timeout(timeout / 2)
         // A send on a connection that the other side is just closing has an unknown outcome, so
         // idle connections are dropped before common servers would drop them.
@@ -25,7 +25,7 @@ pub fn http_client(timeout: Duration) -> anyhow::Result<reqwest::Client> {
         .context("cannot set up HTTPS; are the system's CA certificates installed?")
 }
 
-/// The answer's status, and its body, which is `{}` if it has none.
+/// Makes a request, and returns the answer's status and its body. An empty body is given as `{}`.
 pub(super) async fn exchange(request: RequestBuilder) -> Result<(u16, String), SendFault> {
     let response = request.send().await.map_err(transport_fault)?;
     let status = response.status().as_u16();
@@ -42,9 +42,10 @@ pub(super) fn transport_fault(error: reqwest::Error) -> SendFault {
             cause: outbound::cause(error),
         };
     }
-    let cause = match error.is_timeout() {
-        true => "the provider did not answer in time",
-        false => "the connection to the provider broke before it answered",
+    let cause = if error.is_timeout() {
+        "the provider did not answer in time"
+    } else {
+        "the connection to the provider broke before it answered"
     };
     SendFault::Unknown {
         cause: cause.into(),

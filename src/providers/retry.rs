@@ -29,7 +29,7 @@ pub struct Retries {
 }
 
 impl Retries {
-    /// `None` means give up.
+    /// Returns when to try again after this fault, or `None` to give up.
     pub fn after(&mut self, fault: &SendFault) -> Option<Retry> {
         let (waits_ms, holds_number) = fault.schedule()?;
         let used = self.schedules_used.iter().filter(|used| **used == waits_ms);
@@ -43,6 +43,24 @@ impl Retries {
 }
 
 impl SendFault {
+    /// Reports a fault on our own side, before the provider has seen anything.
+    pub fn not_begun(cause: impl ToString) -> Self {
+        Self::Unreachable {
+            cause: cause.to_string(),
+        }
+    }
+
+    /// Reports a customer's file that no later try will fetch either.
+    pub fn undownloadable(reason: &str) -> Self {
+        Self::Refused(Refusal::like_meta(
+            400,
+            131_052,
+            "Media download error",
+            reason,
+        ))
+    }
+
+    /// Returns the label in `replyline_provider_sends_total`.
     pub fn name(&self) -> &'static str {
         match self {
             Self::Refused(_) => "refused",
@@ -51,7 +69,7 @@ impl SendFault {
         }
     }
 
-    /// The waits in milliseconds, and whether they hold the whole number.
+    /// Returns the waits in milliseconds, and whether they hold the whole number.
     fn schedule(&self) -> Option<(&'static [u64], bool)> {
         Some(match self {
             Self::Unknown { .. } => return None,
@@ -78,10 +96,7 @@ impl SendFault {
             },
         })
     }
-}
-
-impl SendFault {
-    /// For a request that sends no message, so that an unknown outcome is just a failure.
+    /// Converts the fault of a request that sends no message, for which an unknown outcome is only a failure.
     pub fn of_other_request(self) -> Failure {
         let (cause, failure) = match self {
             Self::Unreachable { .. } => return self.into(),

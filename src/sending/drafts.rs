@@ -1,3 +1,5 @@
+//! Making a reply ready to be recorded: getting hold of its files, and checking them.
+
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -11,7 +13,7 @@ use crate::domain::message::Content;
 use crate::domain::outgoing::FileName;
 use crate::domain::reply::{Draft, Reply};
 use crate::media::{self, Media, Purpose};
-use crate::numbers::{Numbers, ProviderClients};
+use crate::numbers::Numbers;
 use crate::outbound::Guard;
 use crate::people::SharedNumbers;
 
@@ -23,14 +25,13 @@ pub fn with_file(mut content: Content, file: &Attachment) -> Result<Content, Fai
         content.kind = files::kind_of(&file.mime_type).unwrap_or("document").into();
     }
     let mut part = json!({ "id": file.id });
-    match (&*content.kind, content.text.is_empty()) {
-        (_, true) => {}
-        (kind @ ("audio" | "sticker"), false) => {
+    if !content.text.is_empty() {
+        if let kind @ ("audio" | "sticker") = &*content.kind {
             return Err(Failure::invalid(format!(
                 "WhatsApp shows no caption on {kind} messages; send `text` or `caption` as a message of its own."
             )));
         }
-        _ => part["caption"] = content.text.as_str().into(),
+        part["caption"] = content.text.as_str().into();
     }
     if content.kind == "document" {
         part["filename"] = file.name_or_default().into();
@@ -45,7 +46,6 @@ pub struct Drafts {
     pub(super) guard: Arc<Guard>,
     pub(super) numbers: Arc<Numbers>,
     pub(super) shared_numbers: Arc<SharedNumbers>,
-    pub(super) providers: Arc<ProviderClients>,
 }
 
 impl Drafts {
@@ -54,18 +54,16 @@ impl Drafts {
         guard: &Arc<Guard>,
         numbers: &Arc<Numbers>,
         shared_numbers: &Arc<SharedNumbers>,
-        providers: &Arc<ProviderClients>,
     ) -> Self {
         Self {
             media: media.clone(),
             guard: guard.clone(),
             numbers: numbers.clone(),
             shared_numbers: shared_numbers.clone(),
-            providers: providers.clone(),
         }
     }
 
-    /// By its first bytes where they show a picture, and otherwise by what its server says.
+    /// Finds a file's type, from its first bytes where they show a picture, and otherwise from its server.
     async fn type_at(&self, url: &str) -> Option<String> {
         let mut response = self.guard.get(url).await.ok()?;
         let told = response
@@ -137,7 +135,7 @@ impl Drafts {
         })
     }
 
-    /// What a shared number asks of a send. A guest uses neither its owner's templates, nor the
+    /// Checks what a shared number asks of a send. A guest uses neither its owner's templates, nor the
     /// provider's ids for files, which may be another account's.
     pub async fn check_shared(
         &self,
@@ -156,7 +154,7 @@ impl Drafts {
             .check_joined(account, &number, &conversation.contact)
             .await?;
         if !content.needs_window() {
-            self.providers.own_client(account, number.clone())?;
+            number.check_owner(account)?;
         }
         match content
             .named_files()

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::records::SendRecords;
 use super::stored_send;
 use crate::conversations::current_id;
-use crate::db::{self, Batch, DbConnection, DbError, Result, params};
+use crate::db::{self, Batch, DbConnection, Result, params};
 use crate::domain::ids::{ConversationId, MessageId};
 use crate::domain::inbound::{Arrival, RepeatKey};
 use crate::domain::message::notes::{Answer, Correlation};
@@ -19,7 +19,7 @@ const CLOCK_SLACK: Duration = Duration::from_secs(1);
 /// How long a closed menu is kept for an answer that the provider delivers late.
 const KEPT_FOR: Duration = Duration::from_secs(24 * 60 * 60);
 
-/// As it stood at that message.
+/// Returns the conversation's correlation as it stood at that message.
 fn correlation(
     db: &DbConnection,
     conversation: ConversationId,
@@ -36,7 +36,7 @@ fn correlation(
         .unwrap_or_default())
 }
 
-/// Call it when a send is recorded.
+/// Stores the menu and the correlation of a send that is being recorded.
 pub fn take_notes(
     batch: &Batch<'_>,
     conversation: ConversationId,
@@ -66,20 +66,18 @@ pub fn take_notes(
             current_id!("?1"),
             ", ?2, ?3)"
         );
-        batch.db.execute(
-            sql,
-            params![
-                conversation,
-                id,
-                db::json(&given.after(correlation(batch.db, conversation, id)?))?
-            ],
-        )?;
+        let merged = given.after(correlation(batch.db, conversation, id)?);
+        batch
+            .db
+            .execute(sql, params![conversation, id, db::json(&merged)?])?;
     }
     Ok(())
 }
 
-/// Call it for all of the business's that the customer may now see. A bare number answers a menu
-/// only while that is the last of it, since it could otherwise answer a later question.
+/// Opens this message's menu, if it has one, and closes the earlier ones.
+///
+/// Call it for every message of the business that the customer may now see. A bare number answers a
+/// menu only while that is the business's last message, since it could otherwise answer a later question.
 pub fn note_said(
     batch: &Batch<'_>,
     conversation: ConversationId,
@@ -103,7 +101,7 @@ pub fn note_said(
     )
 }
 
-/// The menu that was on the customer's screen when they wrote. Failing that, one that went out
+/// Finds the menu that was on the customer's screen when they wrote. Failing that, one that went out
 /// just then, or is going out now.
 fn menu_at(
     batch: &Batch<'_>,
@@ -121,7 +119,7 @@ fn menu_at(
     )
 }
 
-/// The content of a customer's message, with the choice that it is, if it is one.
+/// Returns the content of a customer's message. If it answers a menu, the chosen option is filled in.
 pub fn with_choice(
     batch: &mut Batch<'_>,
     conversation: ConversationId,
@@ -139,27 +137,27 @@ pub fn with_choice(
         (Answer::Untitled(_), None) => None,
         (Answer::Number(_), None) => menu_at(batch, conversation, arrival.sent_at)?,
     };
-    let send = send
-        .map(|id| Ok::<_, DbError>(stored_send::load_send(batch, id)?.map(|send| (id, send))))
-        .transpose()?
-        .flatten();
-    let own = send.filter(|(_, send)| send.conversation.id == conversation);
-    let seen = own.filter(|(_, send)| {
-        send.state.progress.status != Status::Failed || matches!(answer, Answer::Tap(..))
-    });
-    let read = seen.and_then(|(id, send)| {
-        content.as_answer(
-            &answer,
-            (id, send.state.provider_id.clone()),
-            &send.content(),
-        )
-    });
-    // Without its title, a tap would have no words at all.
-    let read = read.or_else(|| {
-        matches!(answer, Answer::Untitled(_))
-            .then(|| content.as_answer(&answer, (MessageId(0), None), &Content::default()))?
-    });
-    Ok(read.map_or_else(|| content.clone(), Arc::new))
+    if let Some(id) = send
+        && let Some(menu) = stored_send::load_send(batch, id)?
+        && menu.conversation.id == conversation
+    {
+        // A tap proves that the customer saw the menu, whatever its status says.
+        let was_seen =
+            menu.state.progress.status != Status::Failed || matches!(answer, Answer::Tap(..));
+        let provider_id = menu.state.provider_id.clone();
+        if was_seen
+            && let Some(chosen) = content.as_answer(&answer, (id, provider_id), &menu.content())
+        {
+            return Ok(Arc::new(chosen));
+        }
+    }
+    // A tap that came without its title would otherwise have no words at all.
+    if matches!(answer, Answer::Untitled(_))
+        && let Some(chosen) = content.as_answer(&answer, (MessageId(0), None), &Content::default())
+    {
+        return Ok(Arc::new(chosen));
+    }
+    Ok(content.clone())
 }
 
 impl SendRecords {

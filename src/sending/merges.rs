@@ -8,8 +8,10 @@ use parking_lot::Mutex;
 use crate::db::{Batch, Result, WriterState, params};
 use crate::domain::ids::ConversationId;
 
-/// The conversations that took in another while that one had sends waiting, whose lane their own
-/// lane must therefore wait for. Only a lone node needs this: a cluster asks the database before every send.
+/// The conversations whose sends may be split over two lanes, because another conversation was merged
+/// into them while it had sends waiting.
+///
+/// Only a lone node needs this, since a cluster asks the database before every send.
 #[derive(Clone, Default)]
 pub struct SplitLanes(Arc<Mutex<HashSet<ConversationId>>>);
 

@@ -1,3 +1,5 @@
+//! Sending replies: recording each one, calling its provider in order and at its pace, and following its statuses.
+
 mod drafts;
 mod menus;
 mod merges;
@@ -7,6 +9,7 @@ mod records;
 mod responder;
 mod statuses;
 mod stored_send;
+mod uploads;
 mod worker;
 
 pub use self::drafts::{Drafts, with_file};
@@ -20,3 +23,4 @@ pub use self::statuses::{apply_status, keep_early};
 pub use self::stored_send::{
     PrefetchedSends, announce_send, forget_prefetched_sends, prefetch_sends,
 };
+pub use self::uploads::Uploader;

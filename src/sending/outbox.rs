@@ -15,6 +15,7 @@ use tokio_util::task::TaskTracker;
 
 use super::records::{Recorded, SendRecords};
 use super::responder::Responder;
+use super::uploads::Uploader;
 use super::worker::{LaneAddress, SendWorker, Started};
 use crate::config::{Limits, Settings};
 use crate::db;
@@ -23,25 +24,26 @@ use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::{AccountId, ConversationId, MessageId};
 use crate::domain::message::SendOutcome;
 use crate::domain::reply::{Draft, ReplyResult};
-use crate::numbers::{Numbers, ProviderClients};
+use crate::links::Links;
+use crate::numbers::Numbers;
 
-/// A large request takes several of its account's places, so that they bound memory too.
-const BYTES_PER_PLACE: usize = 16 * 1024;
+/// A large request takes several of its account's permits, so that they bound memory too.
+const BYTES_PER_PERMIT: usize = 16 * 1024;
 
 /// Sends by their id, which is their order, each with those who wait for its outcome.
-type Lane = BTreeMap<MessageId, Vec<Responder>>;
+type SendLane = BTreeMap<MessageId, Vec<Responder>>;
 
 pub struct Outbox {
-    courier: SendWorker,
+    worker: SendWorker,
     limits: Limits,
     /// Bounds each account's replies, from their arrival to their answer.
-    places: Mutex<HashMap<AccountId, Arc<Semaphore>>>,
-    lanes: Mutex<HashMap<ConversationId, Lane>>,
+    permits: Mutex<HashMap<AccountId, Arc<Semaphore>>>,
+    lanes: Mutex<HashMap<ConversationId, SendLane>>,
     /// Repeats that wait for a send on another node.
-    watched: Mutex<HashMap<ConversationId, Lane>>,
+    watched: Mutex<HashMap<ConversationId, SendLane>>,
     tasks: TaskTracker,
     /// A send may have been recorded without our knowing.
-    has_doubt: AtomicBool,
+    has_uncertain_commit: AtomicBool,
 }
 
 fn too_many(limit: impl std::fmt::Display, whose: &str) -> Failure {
@@ -52,7 +54,7 @@ fn too_many(limit: impl std::fmt::Display, whose: &str) -> Failure {
     Failure::new(Code::RateLimited, message)
 }
 
-/// With no outcome, the relay is stopping.
+/// Answers all who wait for a send. There is no outcome when the relay is stopping.
 fn answer_all(
     responders: Vec<Responder>,
     send: (ConversationId, MessageId),
@@ -73,42 +75,42 @@ fn answer_all(
 
 /// Removes a send, and its lane if that leaves it empty. Returns who waits for it, and the next send.
 fn remove(
-    lanes: &Mutex<HashMap<ConversationId, Lane>>,
+    lanes: &Mutex<HashMap<ConversationId, SendLane>>,
     conversation: ConversationId,
     id: MessageId,
 ) -> (Vec<Responder>, Option<MessageId>) {
     let mut lanes = lanes.lock();
     let lane = lanes.entry(conversation).or_default();
-    let removed = (
-        lane.remove(&id).unwrap_or_default(),
-        lane.keys().next().copied(),
-    );
+    let responders = lane.remove(&id).unwrap_or_default();
+    let next = lane.keys().next().copied();
     if lane.is_empty() {
         lanes.remove(&conversation);
     }
-    removed
+    (responders, next)
 }
 
 impl Outbox {
     pub fn new(
         sends: &Arc<SendRecords>,
         numbers: &Arc<Numbers>,
-        providers: &Arc<ProviderClients>,
+        links: &Arc<Links>,
+        uploader: Uploader,
         settings: &Settings,
     ) -> Arc<Self> {
         Arc::new(Self {
-            courier: SendWorker {
+            worker: SendWorker {
                 sends: sends.clone(),
                 numbers: numbers.clone(),
-                providers: providers.clone(),
+                links: links.clone(),
+                uploader,
                 stopping: CancellationToken::new(),
             },
             limits: settings.limits,
-            places: Mutex::default(),
+            permits: Mutex::default(),
             lanes: Mutex::default(),
             watched: Mutex::default(),
             tasks: TaskTracker::new(),
-            has_doubt: AtomicBool::new(false),
+            has_uncertain_commit: AtomicBool::new(false),
         })
     }
 
@@ -120,7 +122,7 @@ impl Outbox {
             numbers,
             stopping,
             ..
-        } = &self.courier;
+        } = &self.worker;
         if stopping.is_cancelled() {
             return Ok(());
         }
@@ -147,37 +149,37 @@ impl Outbox {
         let endings: Vec<_> = in_flight.into_iter().map(|send| end(send.id)).collect();
         futures_util::future::try_join_all(endings).await?;
         for send in queued {
-            let route = LaneAddress {
+            let address = LaneAddress {
                 account: send.account,
                 number: send.number,
                 conversation: send.conversation,
             };
-            self.enqueue(route, send.id, None, None);
+            self.enqueue(address, send.id, None, None);
         }
         Ok(())
     }
 
-    /// Whether `adopt` is due because of a commit whose result is not known. True once.
-    pub fn take_doubt(&self) -> bool {
-        self.has_doubt.swap(false, Ordering::Relaxed)
+    /// Whether `adopt` is due because of a commit whose result is not known. Asking clears the flag.
+    pub fn take_uncertain_commit(&self) -> bool {
+        self.has_uncertain_commit.swap(false, Ordering::Relaxed)
     }
 
-    /// Gives a reply that has just arrived one of its account's places, unless it has one.
+    /// Gives a reply that has just arrived its share of the account's permits, unless it has that already.
     pub fn admit(&self, account: &AccountId, responder: &mut Responder) -> Result<(), Failure> {
-        if responder.has_place() {
+        if responder.has_permit() {
             return Ok(());
         }
         let limit = self.limits.queued_sends_per_account;
         let all = || Arc::new(Semaphore::new(limit.get() as usize));
-        let places = self
-            .places
+        let permits = self
+            .permits
             .lock()
             .entry(account.clone())
             .or_insert_with(all)
             .clone();
-        let wanted = (1 + responder.request_bytes / BYTES_PER_PLACE).min(limit.get() as usize);
-        let place = places.try_acquire_many_owned(wanted as u32).ok();
-        responder.hold(place.ok_or_else(|| too_many(limit, "account"))?);
+        let wanted = (1 + responder.request_bytes / BYTES_PER_PERMIT).min(limit.get() as usize);
+        let permit = permits.try_acquire_many_owned(wanted as u32).ok();
+        responder.hold(permit.ok_or_else(|| too_many(limit, "account"))?);
         Ok(())
     }
 
@@ -191,7 +193,12 @@ impl Outbox {
     }
 
     pub fn check_lane(&self, conversation: ConversationId) -> Result<(), Failure> {
-        self.check_room(self.lanes.lock().get(&conversation).map_or(0, Lane::len))
+        self.check_room(
+            self.lanes
+                .lock()
+                .get(&conversation)
+                .map_or(0, SendLane::len),
+        )
     }
 
     /// Records a reply that has passed every check, and queues it. Calls for one conversation
@@ -203,26 +210,26 @@ impl Outbox {
         draft: Draft,
         mut responder: Responder,
     ) {
-        let route = LaneAddress {
+        let address = LaneAddress {
             account: account.clone(),
             number: conversation.number.clone(),
             conversation: conversation.id,
         };
-        let may_start = self.head_start(route.clone());
+        let may_start = self.early_start_check(address.clone());
         match self
-            .courier
+            .worker
             .sends
             .record_send(conversation.id, draft, may_start)
             .await
         {
             Ok(Recorded::New(id, started)) => {
                 responder.note_recorded(id);
-                self.enqueue(route, id, Some(responder), started);
+                self.enqueue(address, id, Some(responder), started);
             }
             Ok(Recorded::Erased) => responder.answer(Failure::no_such_conversation()),
             Ok(Recorded::Repeat(first)) => self.follow(conversation.id, first, responder),
             Err(error) if error.may_have_committed() => {
-                self.has_doubt.store(true, Ordering::Relaxed);
+                self.has_uncertain_commit.store(true, Ordering::Relaxed);
                 let message = "The store went away while this reply was being recorded. If it was \
                                recorded, it will be sent. Repeat it only with the same idempotency key.";
                 responder.answer(Failure::new(Code::SendOutcomeUnknown, message));
@@ -231,24 +238,26 @@ impl Outbox {
         }
     }
 
-    /// A send with nothing before it and no pace to wait for saves a commit. In a cluster, and on a
-    /// shared number, only the store knows whether it may go.
-    fn head_start(&self, route: LaneAddress) -> impl Fn() -> bool + use<> {
+    /// Returns the test for whether a send may be marked as in flight by the commit that records it.
+    ///
+    /// That saves a commit for a send with nothing before it and no pace to wait for. In a cluster, and
+    /// on a shared number, only the database knows whether the send may go.
+    fn early_start_check(&self, address: LaneAddress) -> impl Fn() -> bool + use<> {
         let SendWorker {
             sends: store,
             numbers,
             stopping,
             ..
-        } = &self.courier;
-        let is_first = !store.may_have_other_lanes(route.conversation)
+        } = &self.worker;
+        let is_first = !store.may_have_other_lanes(address.conversation)
             && !stopping.is_cancelled()
-            && !self.lanes.lock().contains_key(&route.conversation);
+            && !self.lanes.lock().contains_key(&address.conversation);
         let numbers = numbers.clone();
         move || {
-            let number = numbers.get(&route.account, &route.number);
+            let number = numbers.get(&address.account, &address.number);
             is_first
                 && number.is_some_and(|number| {
-                    !number.is_shared && number.pacer.try_turn(route.conversation)
+                    !number.is_shared && number.pacer.try_turn(address.conversation)
                 })
         }
     }
@@ -263,16 +272,16 @@ impl Outbox {
         responder.note_recorded(id);
         let mut lanes = self.lanes.lock();
         let mut watched = self.watched.lock();
-        // Repeats hold places too, so a conversation may have only as many of them as of sends.
+        // Repeats hold permits too, so a conversation may have only as many of them as of sends.
         let own = lanes
             .get(&conversation)
             .into_iter()
-            .flat_map(Lane::values)
+            .flat_map(SendLane::values)
             .map(|r| r.len().saturating_sub(1));
         let others = watched
             .get(&conversation)
             .into_iter()
-            .flat_map(Lane::values)
+            .flat_map(SendLane::values)
             .map(Vec::len);
         if let Err(full) = self.check_room(own.chain(others).sum()) {
             return responder.answer(full);
@@ -292,12 +301,9 @@ impl Outbox {
         if responders.len() == 1 {
             let outbox = self.clone();
             self.tasks.spawn(async move {
-                let outcome = outbox.courier.watch(id, false).await.flatten();
-                answer_all(
-                    remove(&outbox.watched, conversation, id).0,
-                    (conversation, id),
-                    outcome,
-                );
+                let outcome = outbox.worker.watch(id, false).await.flatten();
+                let (responders, _) = remove(&outbox.watched, conversation, id);
+                answer_all(responders, (conversation, id), outcome);
             });
         }
     }
@@ -306,7 +312,7 @@ impl Outbox {
         let all = self.limits.queued_sends_per_account.get() as usize;
         self.tasks.is_empty()
             && self
-                .places
+                .permits
                 .lock()
                 .values()
                 .all(|p| p.available_permits() == all)
@@ -314,7 +320,7 @@ impl Outbox {
 
     /// Lets the calls that are open finish, and leaves every other send on disk.
     pub async fn stop(&self) {
-        self.courier.stopping.cancel();
+        self.worker.stopping.cancel();
         self.tasks.close();
         self.tasks.wait().await;
     }
@@ -322,17 +328,17 @@ impl Outbox {
     /// `started` comes only with the first send of a lane.
     fn enqueue(
         self: &Arc<Self>,
-        route: LaneAddress,
+        address: LaneAddress,
         id: MessageId,
         responder: Option<Responder>,
         started: Option<Started>,
     ) {
         let mut lanes = self.lanes.lock();
-        let lane = lanes.entry(route.conversation).or_default();
+        let lane = lanes.entry(address.conversation).or_default();
         if lane.is_empty() {
             self.tasks.spawn(
                 self.clone()
-                    .run_lane(route, started.map(|started| (id, started))),
+                    .run_lane(address, started.map(|started| (id, started))),
             );
         }
         lane.entry(id).or_default().extend(responder);
@@ -340,18 +346,27 @@ impl Outbox {
 
     async fn run_lane(
         self: Arc<Self>,
-        route: LaneAddress,
+        address: LaneAddress,
         mut started: Option<(MessageId, Started)>,
     ) {
-        let first = || Some(*self.lanes.lock().get(&route.conversation)?.keys().next()?);
+        let first = || {
+            Some(
+                *self
+                    .lanes
+                    .lock()
+                    .get(&address.conversation)?
+                    .keys()
+                    .next()?,
+            )
+        };
         let mut next = first();
         while let Some(id) = next {
-            let outcome = match self.courier.is_next(&route, id).await {
+            let outcome = match self.worker.is_next(&address, id).await {
                 Some(true) => {
                     // After a merge, two actors can feed one lane, and an earlier send may get in first.
                     let started = started.take().filter(|(own, _)| *own == id);
-                    self.courier
-                        .deliver(&route, id, started.map(|(_, started)| started))
+                    self.worker
+                        .deliver(&address, id, started.map(|(_, started)| started))
                         .await
                 }
                 // The earlier send may meanwhile have been adopted into this lane.
@@ -362,8 +377,8 @@ impl Outbox {
                 None => None,
             };
             let responders;
-            (responders, next) = remove(&self.lanes, route.conversation, id);
-            answer_all(responders, (route.conversation, id), outcome);
+            (responders, next) = remove(&self.lanes, address.conversation, id);
+            answer_all(responders, (address.conversation, id), outcome);
         }
     }
 }

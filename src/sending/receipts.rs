@@ -1,12 +1,16 @@
+//! Read receipts and typing indicators.
+
 use std::sync::Arc;
 
 use crate::conversations::{Conversations, Listing, Messages};
 use crate::domain::access::{Scope, out_of_scope};
 use crate::domain::failure::{Code, Failure};
+use crate::domain::ids::ConversationId;
 use crate::domain::page::PageRequest;
 use crate::domain::reply::{Receipt, Target};
-use crate::numbers::{Numbers, ProviderClients};
+use crate::numbers::Numbers;
 use crate::people::{People, SharedNumbers};
+use crate::providers::retry::SendFault;
 use crate::routing::Access;
 
 /// Tells providers that customers' messages have been read.
@@ -17,7 +21,10 @@ pub struct ReadReceipts {
     pub(super) numbers: Arc<Numbers>,
     pub(super) people: Arc<People>,
     pub(super) shared_numbers: Arc<SharedNumbers>,
-    pub(super) providers: Arc<ProviderClients>,
+}
+
+fn no_message_to_mark() -> Failure {
+    Failure::invalid("`message_id` is missing, and the customer has sent no message to mark.")
 }
 
 impl ReadReceipts {
@@ -28,7 +35,6 @@ impl ReadReceipts {
         numbers: &Arc<Numbers>,
         people: &Arc<People>,
         shared_numbers: &Arc<SharedNumbers>,
-        providers: &Arc<ProviderClients>,
     ) -> Self {
         Self {
             access: access.clone(),
@@ -37,7 +43,6 @@ impl ReadReceipts {
             numbers: numbers.clone(),
             people: people.clone(),
             shared_numbers: shared_numbers.clone(),
-            providers: providers.clone(),
         }
     }
 
@@ -48,96 +53,115 @@ impl ReadReceipts {
         target: Target,
         receipt: Receipt,
     ) -> Result<String, Failure> {
-        let no_message = || {
-            Failure::invalid(
-                "`message_id` is missing, and the customer has sent no message to mark.",
-            )
-        };
-        let conversation = match (target, scope.conversation) {
-            (Target::Conversation(id), _) => id,
-            (Target::Person { number, who: None }, None)
-                if receipt.message.is_some()
-                    && (scope.is_restricted()
-                        || self.numbers.in_scope(scope, number.as_deref())?.is_shared) =>
-            {
-                let numbers = vec![self.numbers.in_scope(scope, number.as_deref())?.id.clone()];
-                let id = receipt.message.clone().unwrap_or_default();
-                let found = self
-                    .messages
-                    .message_named(scope.account.clone(), numbers, id)
-                    .await?;
-                found
-                    .ok_or_else(|| {
-                        Failure::new(Code::NotFound, "No such message in this account.")
-                    })?
-                    .1
-                    .id
-                    .to_string()
+        let conversation_id = match target {
+            Target::Conversation(id) => id,
+            Target::Person {
+                number,
+                who: Some(who),
+            } => {
+                let found = self.people.conversation_to(
+                    scope,
+                    (number.as_deref(), who),
+                    Err(no_message_to_mark()),
+                );
+                found.await?.to_string()
             }
-            (Target::Person { number, who: None }, None) => {
-                let message = receipt
-                    .message
-                    .ok_or_else(|| Failure::invalid("`message_id` is missing."))?;
-                let carrier = self
-                    .providers
-                    .client(self.numbers.in_scope(scope, number.as_deref())?);
-                carrier
-                    .mark_read((&message, None), receipt.is_typing)
-                    .await?;
-                return self.note_read(scope, message).await;
-            }
-            (Target::Person { who: None, .. }, Some(own)) => own.to_string(),
-            (
-                Target::Person {
-                    number,
-                    who: Some(who),
-                },
-                _,
-            ) => self
-                .people
-                .conversation_to(scope, (number.as_deref(), who), Err(no_message()))
-                .await?
-                .to_string(),
+            Target::Person { number, who: None } => match scope.conversation {
+                Some(own) => own.to_string(),
+                None => {
+                    return self
+                        .mark_by_message_id(scope, number.as_deref(), receipt)
+                        .await;
+                }
+            },
         };
-        let conversation = self.access.own_conversation(scope, &conversation).await?;
+        self.mark_in_conversation(scope, &conversation_id, receipt)
+            .await
+    }
+
+    /// Marks a message that the caller named by its id alone.
+    async fn mark_by_message_id(
+        &self,
+        scope: &Scope,
+        number: Option<&str>,
+        receipt: Receipt,
+    ) -> Result<String, Failure> {
+        let Some(message_id) = receipt.message.clone() else {
+            return Err(Failure::invalid("`message_id` is missing."));
+        };
+        let number = self.numbers.in_scope(scope, number)?;
+        // A caller who may not see all of the number's conversations must be shown to have this one.
+        if scope.is_restricted() || number.is_shared {
+            let found = self
+                .messages
+                .message_named(scope.account.clone(), vec![number.id.clone()], message_id)
+                .await?;
+            let (_, conversation) = found
+                .ok_or_else(|| Failure::new(Code::NotFound, "No such message in this account."))?;
+            return self
+                .mark_in_conversation(scope, &conversation.id.to_string(), receipt)
+                .await;
+        }
+        let marked = number
+            .provider
+            .mark_read(&message_id, None, receipt.is_typing)
+            .await;
+        marked.map_err(SendFault::of_other_request)?;
+        self.note_read(scope, message_id).await
+    }
+
+    async fn mark_in_conversation(
+        &self,
+        scope: &Scope,
+        conversation_id: &str,
+        receipt: Receipt,
+    ) -> Result<String, Failure> {
+        let conversation = self.access.own_conversation(scope, conversation_id).await?;
         let number = self.numbers.in_scope(scope, Some(&conversation.number))?;
         self.shared_numbers
             .check_joined(&scope.account, &number, &conversation.contact)
             .await?;
-        let message = match receipt.message {
-            Some(named)
-                if (scope.is_restricted() || number.is_shared)
-                    && self.access.message_called(scope, &named).await?.1.id != conversation.id =>
-            {
+        if let Some(named) = &receipt.message
+            && (scope.is_restricted() || number.is_shared)
+        {
+            let (_, holder) = self.access.message_called(scope, named).await?;
+            if holder.id != conversation.id {
                 return Err(out_of_scope());
             }
+        }
+        let message_id = match receipt.message {
             Some(named) => named,
-            None => {
-                let latest = self.conversations.history(
-                    conversation.id,
-                    Listing::Received,
-                    PageRequest {
-                        cursor: None,
-                        limit: 1,
-                    },
-                );
-                let latest = latest.await?.page.items.pop();
-                latest
-                    .and_then(|(_, message)| message.provider_id)
-                    .ok_or_else(no_message)?
-            }
+            None => self.latest_received(conversation.id).await?,
         };
-        self.providers
-            .client(number)
+        let marked = number
+            .provider
             .mark_read(
-                (&message, conversation.contact.address()),
+                &message_id,
+                conversation.contact.address(),
                 receipt.is_typing,
             )
-            .await?;
-        self.note_read(scope, message).await
+            .await;
+        marked.map_err(SendFault::of_other_request)?;
+        self.note_read(scope, message_id).await
     }
 
-    /// The provider may know a message that we do not.
+    /// Returns the provider's id of the customer's latest message.
+    async fn latest_received(&self, conversation: ConversationId) -> Result<String, Failure> {
+        let newest = PageRequest {
+            cursor: None,
+            limit: 1,
+        };
+        let mut history = self
+            .conversations
+            .history(conversation, Listing::Received, newest)
+            .await?;
+        let latest = history.page.items.pop();
+        latest
+            .and_then(|(_, message)| message.provider_id)
+            .ok_or_else(no_message_to_mark)
+    }
+
+    /// Records the receipt, if the message is one of ours. The provider may know a message that we do not.
     async fn note_read(&self, scope: &Scope, name: String) -> Result<String, Failure> {
         if let Ok((message, conversation)) = self.access.message_called(scope, &name).await {
             self.conversations

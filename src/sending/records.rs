@@ -17,14 +17,15 @@ use crate::domain::inbound::RepeatKey;
 use crate::domain::message::{Content, Direction, Message, Origin, SendOutcome, Status};
 use crate::domain::reply::Draft;
 use crate::log::{self, NewEvent};
-use crate::{media, people};
+use crate::media;
+use crate::people;
 
 /// How far ahead a number's slots are given out. A send that waits for its slot counts as in
 /// flight, so this is short.
 const PACE_HORIZON: Duration = Duration::from_millis(200);
 
 pub enum Recorded {
-    /// With what the call to the provider needs, if it is marked as in flight already.
+    /// The send is new. If it is marked as in flight already, this has what the call to the provider needs.
     New(MessageId, Option<(Conversation, Arc<Content>)>),
     /// The idempotency key was used before, for this send.
     Repeat(MessageId),
@@ -32,14 +33,14 @@ pub enum Recorded {
     Erased,
 }
 
-pub enum Attempt {
+pub enum SendAttempt {
     /// The send is marked as in flight. Call the provider after the wait.
     Ready(Conversation, Arc<Content>, Duration),
     /// The provider must be given this file first.
     Upload(MediaId),
     /// Other nodes have used up the number's rate for this long.
     Later(Duration),
-    /// An earlier call did go through, as a status has shown, or may have; or none may be made.
+    /// No call may be made. An earlier one went through or may have, or the person may not be written to.
     Settled(SendOutcome),
     /// This node was taken for dead, and another has the send now.
     Adopted,
@@ -77,8 +78,9 @@ fn report_outcome(
     };
     if progress.status == Status::Failed {
         // The provider may have lost the file, so the next send brings it anew.
-        (send.content.our_files())
-            .try_for_each(|file| media::forget_upload(batch, &file, &conversation.number))?;
+        for file in send.content.our_files() {
+            media::forget_upload(batch, &file, &conversation.number)?;
+        }
     } else {
         menus::note_said(batch, conversation.id, send.id, &send.content)?;
     }
@@ -99,9 +101,10 @@ fn report_outcome(
             ..NewEvent::within(account, conversation, EventBody::Message(send))
         },
     )?;
-    held.map_or(Ok(()), |held| {
-        log::append(batch, NewEvent::within(account, conversation, held))
-    })
+    if let Some(held) = held {
+        log::append(batch, NewEvent::within(account, conversation, held))?;
+    }
+    Ok(())
 }
 
 /// How long until the number's next free slot.
@@ -159,7 +162,9 @@ impl SendRecords {
                 if let Some(first) = first_use(batch.db, conversation, key)? {
                     return Ok(Recorded::Repeat(first));
                 }
-                let sql = concat!("INSERT INTO idempotency_keys (conversation_id, idempotency_key, message_id) VALUES (", current_id!("?1"), ", ?2, ?3)");
+                let sql = concat!(
+"INSERT INTO idempotency_keys (conversation_id, idempotency_key, message_id) VALUES (",
+current_id!("?1"), ", ?2, ?3)");
                 batch.db.execute(sql, params![conversation, key, id])?;
             }
             let content = content.stamped(id).map_or_else(|| content.clone(), Arc::new);
@@ -175,7 +180,9 @@ impl SendRecords {
             };
             log::insert_messages(batch.db, [(conversation, &message)].into_iter())?;
             let files: Vec<_> = content.our_files().collect();
-            files.iter().try_for_each(|file| media::show_file_in(batch, file, conversation, id))?;
+            for file in &files {
+    media::show_file_in(batch, file, conversation, id)?;
+}
             let started = (files.is_empty() && may_start()).then_some(current);
             let sql = "INSERT INTO outbox (message_id, conversation_id, node_id, in_flight)
                        VALUES (?1, ?2, ?3, ?4)";
@@ -265,7 +272,8 @@ impl SendRecords {
         }
         // Written so that PostgreSQL has no plan but the conversation's own index.
         let sql = "SELECT min((SELECT min(o.message_id + 0) FROM outbox o WHERE o.conversation_id = lane.id))
-                   FROM (SELECT CAST(?1 AS BIGINT) AS id UNION ALL SELECT id FROM conversations WHERE merged_into = ?1) AS lane";
+                   FROM (SELECT CAST(?1 AS BIGINT) AS id
+                         UNION ALL SELECT id FROM conversations WHERE merged_into = ?1) AS lane";
         let first = self
             .database
             .read(move |db| db.value::<MessageId>(sql, params![conversation]));
@@ -274,18 +282,22 @@ impl SendRecords {
 
     /// Marks a send as in flight. Only after this may the provider be called. In a cluster, it also
     /// takes one of the number's slots, which are `spacing` apart.
-    pub async fn begin_attempt(&self, id: MessageId, spacing: Option<Duration>) -> Result<Attempt> {
+    pub async fn begin_attempt(
+        &self,
+        id: MessageId,
+        spacing: Option<Duration>,
+    ) -> Result<SendAttempt> {
         let node = self.database.node();
-        let spacing = spacing.filter(|_| self.database.profile().coordinates_sends);
+
         let begin = move |batch: &mut Batch<'_>, send: StoredSend| {
             if let Some(outcome) = send.state.outcome() {
-                return Ok(Attempt::Settled(outcome));
+                return Ok(SendAttempt::Settled(outcome));
             }
             if send.node != Some(node) {
-                return Ok(Attempt::Adopted);
+                return Ok(SendAttempt::Adopted);
             }
             if send.was_cut_short {
-                return Ok(Attempt::Settled(Err(Failure::cut_short())));
+                return Ok(SendAttempt::Settled(Err(Failure::cut_short())));
             }
             if !people::may_write_to(
                 batch,
@@ -293,30 +305,32 @@ impl SendRecords {
                 &send.conversation.number,
                 &send.conversation.contact,
             )? {
-                return Ok(Attempt::Settled(Err(Failure::not_joined())));
+                return Ok(SendAttempt::Settled(Err(Failure::not_joined())));
             }
             let mut content = send.content();
             let mut uploads = Vec::new();
             for file in content.our_files() {
                 match media::upload_of(batch, &file, &send.conversation.number)? {
                     Some(provider_id) => uploads.push((file, provider_id)),
-                    None => return Ok(Attempt::Upload(file)),
+                    None => return Ok(SendAttempt::Upload(file)),
                 }
             }
             if !uploads.is_empty() {
                 content = Arc::new(content.with_uploads(&uploads));
             }
             let mut wait = Duration::ZERO;
-            if let Some(spacing) = spacing {
+            if batch.profile.coordinates_sends
+                && let Some(spacing) = spacing
+            {
                 wait = pace_wait(batch, &send.conversation.number)?;
                 if wait > PACE_HORIZON {
-                    return Ok(Attempt::Later(wait - PACE_HORIZON / 2));
+                    return Ok(SendAttempt::Later(wait - PACE_HORIZON / 2));
                 }
                 hold_pace(batch, &send.conversation.number, wait + spacing)?;
             }
             let sql = "UPDATE outbox SET in_flight = 1 WHERE message_id = ?1";
             batch.db.execute(sql, params![id])?;
-            Ok(Attempt::Ready(send.conversation, content, wait))
+            Ok(SendAttempt::Ready(send.conversation, content, wait))
         };
         self.database.submit(OnSend(id, begin)).await
     }
@@ -329,10 +343,11 @@ impl SendRecords {
         hold: Option<(NumberId, Duration)>,
     ) -> Result<()> {
         let node = self.database.node();
-        let hold = hold.filter(|_| self.database.profile().coordinates_sends);
+
         self.database.write(move |batch| {
-            hold.iter()
-                .try_for_each(|(number, wait)| hold_pace(batch, number, *wait))?;
+            if batch.profile.coordinates_sends && let Some((number, wait)) = &hold {
+    hold_pace(batch, number, *wait)?;
+}
             let sql = "UPDATE outbox SET in_flight = 0 WHERE message_id = ?1 AND node_id = ?2 AND in_flight = 1";
             batch.db.execute(sql, params![id, node])
         })
@@ -344,26 +359,15 @@ impl SendRecords {
     pub async fn finish_send(&self, id: MessageId, outcome: SendOutcome) -> Result<SendOutcome> {
         let finish = move |batch: &mut Batch<'_>, mut send: StoredSend| {
             send.state.conclude(&outcome);
-            for line in send.early_statuses.iter().flat_map(|lines| lines.lines()) {
-                let report = serde_json::from_str::<StatusReport>(line).ok();
-                let own = report
-                    .filter(|report| Some(&report.provider_id) == send.state.provider_id.as_ref());
-                if let Some((report, Some(status))) =
-                    own.as_ref().map(|own| (own, Status::parse(&own.status)))
-                {
-                    send.state
-                        .report(&report.provider_id, status, report.errors.as_ref());
-                    send.state.progress.reached.note(status, report.at_millis);
-                }
-            }
+            send.apply_early_statuses();
             let wa_id = outcome
                 .as_ref()
                 .ok()
                 .and_then(|accepted| accepted.wa_id.clone());
             let mut standing = send.state.outcome().unwrap_or_else(|| outcome.clone());
-            standing
-                .iter_mut()
-                .for_each(|accepted| accepted.wa_id.clone_from(&wa_id));
+            if let Ok(accepted) = &mut standing {
+                accepted.wa_id.clone_from(&wa_id);
+            }
             let message = send.save(batch.db)?;
             if send.node.is_some() {
                 batch

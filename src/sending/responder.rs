@@ -9,11 +9,11 @@ use crate::domain::reply::ReplyResult;
 /// Answers exactly once. If it is dropped unused, as in a crash, it says so rather than nothing.
 pub struct Responder {
     deliver: Option<Box<dyn FnOnce(ReplyResult) + Send + Sync>>,
-    /// For a caller that does not wait for the outcome.
+    /// Tells a caller that does not wait for the outcome that the send is recorded.
     pub on_record: Option<oneshot::Sender<MessageId>>,
     pub request_bytes: usize,
-    /// This reply's place among its account's unanswered ones.
-    place: Option<OwnedSemaphorePermit>,
+    /// Counts this reply among its account's unanswered ones.
+    permit: Option<OwnedSemaphorePermit>,
 }
 
 impl Responder {
@@ -24,26 +24,29 @@ impl Responder {
         Self {
             deliver: Some(Box::new(deliver)),
             request_bytes,
-            place: None,
+            permit: None,
             on_record: None,
         }
     }
 
     pub fn note_recorded(&mut self, send: MessageId) {
-        self.on_record.take().map(|caller| caller.send(send));
+        if let Some(caller) = self.on_record.take() {
+            // The caller may have gone away, which changes nothing for the send.
+            let _ = caller.send(send);
+        }
     }
 
-    pub fn has_place(&self) -> bool {
-        self.place.is_some()
+    pub fn has_permit(&self) -> bool {
+        self.permit.is_some()
     }
 
-    pub fn hold(&mut self, place: OwnedSemaphorePermit) {
-        self.place = Some(place);
+    pub fn hold(&mut self, permit: OwnedSemaphorePermit) {
+        self.permit = Some(permit);
     }
 
     pub fn answer(mut self, result: impl Into<ReplyResult>) {
-        // Freed first, so that a caller who has its answer can count on the place.
-        self.place = None;
+        // The permit is freed first, so that a caller who has its answer can send the next reply at once.
+        self.permit = None;
         if let Some(deliver) = self.deliver.take() {
             deliver(result.into());
         }

@@ -1,3 +1,5 @@
+//! Applying providers' statuses to our sends.
+
 use std::sync::Arc;
 
 use super::stored_send::{self, StoredSend};
@@ -11,7 +13,7 @@ use crate::domain::message::{CALLBACK_DATA, Status};
 use crate::people::{self, AccountNumber};
 use crate::{log, routing};
 
-/// What one send keeps of statuses that may be its own.
+/// How much one send keeps of the statuses that came before the provider's answer.
 const MAX_EARLY_BYTES: u32 = 16 * 1024;
 
 /// Moves a send of ours forward, and puts its caller's callback data back in the report. `None`
@@ -46,19 +48,17 @@ pub fn apply_status(
     }
     let members = &mut Arc::make_mut(report).members;
     members.remove(CALLBACK_DATA);
-    members.extend(
-        send.content()
-            .members
-            .get_key_value(CALLBACK_DATA)
-            .map(|(k, v)| (k.clone(), v.clone())),
-    );
+    if let Some(callers_data) = send.content().members.get(CALLBACK_DATA) {
+        members.insert(CALLBACK_DATA.into(), callers_data.clone());
+    }
     // A status of an old send may name who the person no longer is.
     let is_current = recipient
         .aliases()
         .any(|alias| send.conversation.contact.answers_to(alias));
-    let conversation = match is_current {
-        true => people::learn_aliases(batch, &send.account, send.conversation, recipient)?,
-        false => send.conversation,
+    let conversation = if is_current {
+        people::learn_aliases(batch, &send.account, send.conversation, recipient)?
+    } else {
+        send.conversation
     };
     Ok(Some((send.account, id, conversation)))
 }

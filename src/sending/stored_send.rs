@@ -1,3 +1,5 @@
+//! Loading and saving one send inside a transaction.
+
 use std::sync::Arc;
 
 use foldhash::HashMap;
@@ -7,8 +9,9 @@ use crate::db::{
     self, Batch, DbConnection, DbError, Result, Row, ToValue, Value, Work, WriterState, params,
 };
 use crate::domain::conversation::Conversation;
+use crate::domain::event::StatusReport;
 use crate::domain::ids::{AccountId, ConversationId, MessageId};
-use crate::domain::message::{Content, Direction, Message, Progress, SendState};
+use crate::domain::message::{Content, Direction, Message, Progress, SendState, Status};
 use crate::log::{AFTER_MESSAGE, read_message};
 
 /// The start of a query for `StoredSend::read`.
@@ -121,6 +124,20 @@ impl StoredSend {
 
     pub fn content(&self) -> Arc<Content> {
         self.message.content.clone()
+    }
+
+    /// Applies the statuses that overtook the provider's answer, now that the send's id there is known.
+    pub fn apply_early_statuses(&mut self) {
+        let lines = self.early_statuses.as_deref().unwrap_or_default().lines();
+        for report in lines.filter_map(|line| serde_json::from_str::<StatusReport>(line).ok()) {
+            if Some(&report.provider_id) == self.state.provider_id.as_ref()
+                && let Some(status) = Status::parse(&report.status)
+            {
+                self.state
+                    .report(&report.provider_id, status, report.errors.as_ref());
+                self.state.progress.reached.note(status, report.at_millis);
+            }
+        }
     }
 
     /// Writes the state, and returns the message as it now stands.

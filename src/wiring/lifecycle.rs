@@ -8,12 +8,12 @@ use tokio::task::JoinSet;
 
 use super::relay::Relay;
 use crate::cluster;
-use crate::config::Cluster;
+use crate::config::{ClusterSettings, Settings};
 use crate::db::{self, Database};
 use crate::inbox::SearchIndex;
 use crate::log::{self, Redis, RedisQueue};
 use crate::media::FileFetcher;
-use crate::numbers::Prepared;
+use crate::numbers::NumberSet;
 use crate::retention::Sweeper;
 use crate::supervision::supervise;
 
@@ -93,7 +93,7 @@ impl Relay {
         self.outbox.adopt().await
     }
 
-    async fn join_cluster(self: &Arc<Self>, cluster: &Cluster) -> db::Result<()> {
+    async fn join_cluster(self: &Arc<Self>, cluster: &ClusterSettings) -> db::Result<()> {
         let lease = cluster.lease;
         self.membership.renew_lease(lease, false).await?;
         let lifecycle = &self.lifecycle;
@@ -121,8 +121,14 @@ impl Relay {
         Ok(())
     }
 
+    /// Sets up the accounts and numbers of new settings. Nothing changes until `serve_numbers`.
+    pub fn prepare_numbers(&self, settings: &Settings) -> anyhow::Result<NumberSet> {
+        self.numbers
+            .prepare(settings, Some(self.sandbox_host.clone()))
+    }
+
     /// Serves these accounts and numbers from now on.
-    pub async fn serve_numbers(&self, new: Prepared) -> db::Result<()> {
+    pub async fn serve_numbers(&self, new: NumberSet) -> db::Result<()> {
         for account in &new.accounts {
             self.log.serve(account).await?;
         }

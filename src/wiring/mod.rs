@@ -3,6 +3,7 @@
 mod database;
 mod lifecycle;
 mod relay;
+mod sandbox;
 
 pub use self::database::open_for_command;
 pub use self::relay::Relay;

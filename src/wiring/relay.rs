@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use super::database::open_for_relay;
 use super::lifecycle::Lifecycle;
+use super::sandbox::RelayForSandbox;
 use crate::accounts::{Accounts, Authenticator, Keys, Passwords, Positions, Throttle, Users};
 use crate::cluster::Membership;
 use crate::config::Settings;
@@ -14,13 +15,13 @@ use crate::ingest::Ingest;
 use crate::links::Links;
 use crate::log::{Bus, EventLog, Redis};
 use crate::media::{FileFetcher, FileRecords, Files, Media};
-use crate::numbers::{Numbers, ProviderClients};
+use crate::numbers::Numbers;
 use crate::outbound::Guard;
 use crate::people::{People, SharedNumbers};
-use crate::providers::sandbox::state::SandboxState;
+use crate::providers::sandbox::{SandboxHost, SandboxState};
 use crate::retention::{PersonalData, Sweeper};
 use crate::routing::{Access, RoutingTable};
-use crate::sending::{Drafts, Outbox, ReadReceipts, SendRecords, SplitLanes};
+use crate::sending::{Drafts, Outbox, ReadReceipts, SendRecords, SplitLanes, Uploader};
 use crate::team::{Agents, Team};
 use crate::webhooks::WebhookRecords;
 use crate::worker_groups::WorkerGroups;
@@ -36,7 +37,7 @@ pub struct Relay {
     pub bus: Arc<Bus>,
 
     pub numbers: Arc<Numbers>,
-    pub providers: Arc<ProviderClients>,
+    pub(super) sandbox_host: Arc<dyn SandboxHost>,
 
     pub accounts: Accounts,
     pub keys: Arc<Keys>,
@@ -132,17 +133,15 @@ impl Relay {
 
         let sends = Arc::new(SendRecords::new(&database, split_lanes));
         let ingest = Arc::new(Ingest::new(&database, &file_records, &held_events));
-        let sandbox_state = Arc::new(SandboxState::new(&database));
-        let providers = Arc::new(ProviderClients::new(
-            &files,
-            &file_records,
-            &links,
-            &messages,
-            &sends,
-            &ingest,
-            &sandbox_state,
-        ));
-        let prepared_numbers = numbers.prepare(&settings)?;
+        let sandbox_host: Arc<dyn SandboxHost> = Arc::new(RelayForSandbox {
+            state: SandboxState::new(&database),
+            messages: messages.clone(),
+            sends: sends.clone(),
+            file_records: file_records.clone(),
+            files: files.clone(),
+            ingest: ingest.clone(),
+        });
+        let prepared_numbers = numbers.prepare(&settings, Some(sandbox_host.clone()))?;
 
         let search_index = Arc::new(SearchIndex::new(&database, &log, &numbers));
         let sweeper = Arc::new(Sweeper::new(
@@ -157,7 +156,6 @@ impl Relay {
             &files,
             &held_events,
             &numbers,
-            &providers,
         ));
 
         let relay = Arc::new(Self {
@@ -165,8 +163,14 @@ impl Relay {
             passwords: Passwords::new(&users),
             positions: Positions::new(keys.clone()),
             throttle: Throttle::new(&settings.limits),
-            drafts: Drafts::new(&media, &guard, &numbers, &shared_numbers, &providers),
-            outbox: Outbox::new(&sends, &numbers, &providers, &settings),
+            drafts: Drafts::new(&media, &guard, &numbers, &shared_numbers),
+            outbox: Outbox::new(
+                &sends,
+                &numbers,
+                &links,
+                Uploader::new(&file_records, &files),
+                &settings,
+            ),
             receipts: ReadReceipts::new(
                 &access,
                 &conversations,
@@ -174,7 +178,6 @@ impl Relay {
                 &numbers,
                 &people,
                 &shared_numbers,
-                &providers,
             ),
             chats: Arc::new(Chats::new(
                 &database,
@@ -205,7 +208,7 @@ impl Relay {
             log,
             bus,
             numbers,
-            providers,
+            sandbox_host,
             accounts,
             keys,
             users,

@@ -13,7 +13,7 @@ use super::files::FILE;
 use super::input::Input;
 use crate::api::http::error::ApiResult;
 use crate::domain::failure::{Code, Failure};
-use crate::numbers::{ProviderClient, photo_type};
+use crate::numbers::{Business, photo_type};
 
 /// The inbox's names, and the Cloud API's.
 const VERTICALS: [(&str, &str); 17] = [
@@ -36,14 +36,11 @@ const VERTICALS: [(&str, &str); 17] = [
     ("Other", "OTHER"),
 ];
 
-fn carrier(call: &Call) -> ApiResult<ProviderClient<'_>> {
-    call.app
-        .relay
-        .providers
-        .own_client(&call.scope().account, call.number()?)
+fn carrier(call: &Call) -> ApiResult<Business> {
+    crate::numbers::Business::of(&call.scope().account, call.number()?)
 }
 
-fn admins_carrier(call: &Call) -> ApiResult<ProviderClient<'_>> {
+fn admins_carrier(call: &Call) -> ApiResult<Business> {
     call.caller
         .require_account_key()
         .and_then(|()| carrier(call))

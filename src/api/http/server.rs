@@ -112,17 +112,16 @@ impl Api {
     /// Nearly all requests are Meta's webhooks. They reach their handler without the router's
     /// copies and boxes, which would be a twentieth of their cost.
     async fn answer(&self, request: Request<Incoming>) -> Result<Response, Infallible> {
-        let named = request
-            .uri()
-            .path()
-            .strip_prefix("/hooks/meta/")
-            .filter(|_| request.method() == Method::POST);
-        let current = self.app.relay.numbers.hooks();
-        let Some(hook) = named.and_then(|account| current.meta_hook(account)) else {
+        let current = self.app.relay.numbers.current();
+        let Some(hook) = current
+            .hooks
+            .get(request.uri().path())
+            .filter(|_| request.method() == Method::POST)
+        else {
             return Box::pin(self.route(request)).await;
         };
         Ok(
-            match hooks::take_meta(&self.app, Some(hook), request.map(Body::new)).await {
+            match hooks::receive(&self.app, hook, request.map(Body::new)).await {
                 Ok(stored) => stored.into_response(),
                 Err(failure) => with_id(failure.into_response()),
             },

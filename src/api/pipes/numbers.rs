@@ -12,7 +12,7 @@ use crate::api::http::extract::{
 };
 use crate::domain::access::Caller;
 use crate::domain::failure::{Code, Failure};
-use crate::numbers::ProviderClient;
+use crate::numbers::Business;
 
 /// The Cloud API's own. Its cursors are not among them, since the answer has every page.
 const TEMPLATE_FILTERS: [&str; 8] = [
@@ -26,9 +26,9 @@ const TEMPLATE_FILTERS: [&str; 8] = [
     "limit",
 ];
 
-fn carrier<'a>(app: &'a App, caller: &Caller, id: &str) -> Result<ProviderClient<'a>, Failure> {
+fn carrier<'a>(app: &'a App, caller: &Caller, id: &str) -> Result<Business, Failure> {
     caller.require_account_key()?;
-    app.relay.providers.own_client(
+    crate::numbers::Business::of(
         &caller.scope.account,
         app.relay.numbers.in_scope(&caller.scope, Some(id))?,
     )
@@ -41,7 +41,7 @@ fn one_page(templates: Vec<Value>) -> Json<Value> {
 pub async fn list(State(app): State<App>, AppCaller(caller): AppCaller) -> Json<Value> {
     let numbers = app.relay.numbers.of(&caller.scope.account);
     let numbers =
-        numbers.map(|n| json!({ "id": n.id, "phoneNumber": n.phone, "provider": n.provider_name, "shared": n.is_shared }));
+        numbers.map(|n| json!({ "id": n.id, "phoneNumber": n.phone, "provider": n.provider_name(), "shared": n.is_shared }));
     Json(json!({ "poolNumbers": numbers.collect::<Vec<_>>() }))
 }
 

@@ -58,9 +58,7 @@ pub async fn read(
             let sent = message.object("template")?;
             let known = match drafts::needs_definition(sent) {
                 true => {
-                    app.relay
-                        .providers
-                        .own_client(&scope.account, number.clone())?
+                    crate::numbers::Business::of(&scope.account, number.clone())?
                         .templates_named(&sent.required_label("name")?)
                         .await?
                 }

@@ -22,7 +22,7 @@ use super::backend::{Backend, POSTGRES, Profile};
 use super::connection::{DbConnection, Duplicates, TransactionKind};
 use super::error::{DbError, DbErrorKind, Result};
 use super::values::Value;
-use crate::config::Cluster;
+use crate::config::ClusterSettings;
 
 /// Past this, the server or the network is taken to be gone.
 const ANSWER_TIMEOUT: Duration = Duration::from_secs(15);
@@ -46,7 +46,7 @@ pub struct PostgresBackend {
 
 impl PostgresBackend {
     /// Connects once, to migrate the database.
-    pub async fn open(cluster: &Cluster) -> anyhow::Result<Self> {
+    pub async fn open(cluster: &ClusterSettings) -> anyhow::Result<Self> {
         Ok(Self {
             target: Target::prepare(cluster).await?,
         })

@@ -12,7 +12,7 @@ use tokio_postgres::config::SslMode;
 use tokio_postgres::{Client, Config};
 use tokio_postgres_rustls::MakeRustlsConnect;
 
-use crate::config::Cluster;
+use crate::config::ClusterSettings;
 use crate::db::error::Result;
 use crate::db::format::{SELECT_STORED, check_format};
 
@@ -38,7 +38,7 @@ pub struct Target {
 
 impl Target {
     /// Connects once, to migrate. Nodes that start together take turns.
-    pub async fn prepare(cluster: &Cluster) -> anyhow::Result<Arc<Self>> {
+    pub async fn prepare(cluster: &ClusterSettings) -> anyhow::Result<Arc<Self>> {
         let target = Self::new(cluster)?;
         let connected = tokio::time::timeout(CONNECT_TIMEOUT * 2, target.connect()).await;
         let connected = connected
@@ -66,7 +66,7 @@ impl Target {
         Ok(Arc::new(target))
     }
 
-    fn new(cluster: &Cluster) -> anyhow::Result<Self> {
+    fn new(cluster: &ClusterSettings) -> anyhow::Result<Self> {
         let mut config = cluster.postgres.clone();
         config
             .connect_timeout(CONNECT_TIMEOUT)

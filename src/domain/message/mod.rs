@@ -294,6 +294,12 @@ impl SendState {
     }
 }
 
+/// What a number knows of a provider's message id.
+pub struct KnownMessage {
+    pub was_received: bool,
+    pub was_sent: bool,
+}
+
 #[cfg(test)]
 mod tests {
     use proptest::prelude::*;

@@ -15,7 +15,7 @@ use tokio::sync::{Notify, mpsc};
 use tokio::time::{Instant, MissedTickBehavior, timeout};
 
 use super::Bus;
-use crate::config::Cluster;
+use crate::config::ClusterSettings;
 use crate::domain::event::Event;
 use crate::domain::ids::{AccountId, Seq};
 
@@ -51,7 +51,7 @@ pub type RedisQueue = mpsc::Receiver<(AccountId, Vec<u8>)>;
 
 impl Redis {
     /// Connects to nothing until `run`.
-    pub fn new(cluster: &Cluster) -> anyhow::Result<(Arc<Self>, RedisQueue)> {
+    pub fn new(cluster: &ClusterSettings) -> anyhow::Result<(Arc<Self>, RedisQueue)> {
         let url = cluster.redis_url.expose();
         let client = match cluster
             .ca_certificates

@@ -8,13 +8,14 @@ use std::sync::Arc;
 use futures_util::{StreamExt, stream};
 use tokio::fs::{self, File};
 
-use super::chunks::{Chunks, read_range};
+use super::chunks::read_range;
 use super::parts::FileParts;
 use super::s3::S3Bucket;
 use super::spool::{Spool, Spooled};
 use crate::config::Settings;
 use crate::db::Database;
 use crate::domain::ids::MediaId;
+use crate::outbound::Chunks;
 
 /// The bytes of all files, by their ids.
 pub struct Files {

@@ -9,7 +9,6 @@ mod parts;
 mod s3;
 mod spool;
 
-pub use self::chunks::{Chunks, chunks_of};
 pub use self::files::Files;
 pub use self::s3::check_bucket;
 pub use self::spool::{Spool, SpoolError, Spooled};

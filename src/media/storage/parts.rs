@@ -11,9 +11,9 @@ use futures_util::{StreamExt, stream};
 use tokio::io::AsyncReadExt;
 use tokio_util::io::StreamReader;
 
-use super::chunks::Chunks;
 use crate::db::{Database, params};
 use crate::domain::ids::MediaId;
+use crate::outbound::Chunks;
 
 /// The size of each row of `file_parts`, but for a file's last.
 const PART_BYTES: u64 = 512 * 1024;

@@ -11,10 +11,10 @@ use reqwest::header::{CONTENT_LENGTH, RANGE};
 use reqwest::{Body, Client, RequestBuilder, Response};
 use rusty_s3::{Credentials, S3Action, UrlStyle};
 
-use super::chunks::{Chunks, chunks_of};
 use crate::config;
 use crate::domain::ids::MediaId;
 use crate::outbound::{self, STALL_TIMEOUT, TRANSFER_TIMEOUT};
+use crate::outbound::{Chunks, chunks_of};
 
 /// A signed URL is used at once. It lasts this long to allow for clocks that differ.
 const SIGNED_FOR: Duration = Duration::from_secs(15 * 60);
@@ -29,7 +29,7 @@ pub(super) struct S3Bucket {
 }
 
 impl S3Bucket {
-    pub fn new(settings: &config::Bucket) -> anyhow::Result<Self> {
+    pub fn new(settings: &config::BucketSettings) -> anyhow::Result<Self> {
         let style = if settings.path_style {
             UrlStyle::Path
         } else {
@@ -90,7 +90,7 @@ impl S3Bucket {
 }
 
 /// Checks a bucket's settings by writing, reading and deleting a small file.
-pub async fn check_bucket(settings: &config::Bucket) -> anyhow::Result<()> {
+pub async fn check_bucket(settings: &config::BucketSettings) -> anyhow::Result<()> {
     let bucket = S3Bucket::new(settings)?;
     let name = format!("probe-{}", rand::random::<u64>());
     let id = MediaId::from(name.as_str());

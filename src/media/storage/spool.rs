@@ -11,9 +11,10 @@ use tokio::io::{AsyncWriteExt, BufWriter};
 use tokio::task::spawn_blocking;
 use tokio::time::timeout;
 
-use super::chunks::{BUFFER_BYTES, Chunks, read_range};
+use super::chunks::{BUFFER_BYTES, read_range};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::files::{self, MAX_FILE_BYTES};
+use crate::outbound::Chunks;
 use crate::outbound::STALL_TIMEOUT;
 
 /// This much of a file's start is enough to tell its type by.

@@ -35,14 +35,14 @@ pub struct Endpoints {
     pub secret: Secret,
 }
 
-pub struct Client {
+pub struct CloudClient {
     pub(super) http: reqwest::Client,
     pub(super) endpoints: Endpoints,
     pub(super) messages: Url,
     credential: HeaderValue,
 }
 
-impl Client {
+impl CloudClient {
     pub fn new(http: reqwest::Client, endpoints: Endpoints) -> anyhow::Result<Self> {
         let credential = format!("{}{}", endpoints.scheme, endpoints.secret.expose());
         let mut credential = HeaderValue::try_from(credential)?;
@@ -74,31 +74,29 @@ impl Client {
             .header(header, format!("{scheme}{}", secret.expose()))
     }
 
-    /// Makes the call, and gives a successful answer to `read`, which says `None` if it is of no use.
+    /// Makes the call, and gives a successful answer to `read`, which returns `None` if the answer is of no use.
     pub(super) async fn call<T>(
         &self,
         request: RequestBuilder,
         read: impl FnOnce(Json<'_>) -> Option<T>,
     ) -> Result<T, SendFault> {
         let (status, answer) = exchange(request).await?;
-        let document = Document::parse(&answer)
-            .ok()
-            .filter(|_| (200..300).contains(&status));
-        match document.and_then(|document| read(document.root())) {
-            Some(result) => Ok(result),
-            // Meta quotes a malformed token in its error, and errors are shown to bots and widgets.
-            None => Err(fault_in(
-                status,
-                &answer.replace(self.endpoints.secret.expose(), "<access token>"),
-            )),
+        if (200..300).contains(&status)
+            && let Ok(document) = Document::parse(&answer)
+            && let Some(result) = read(document.root())
+        {
+            return Ok(result);
         }
+        // Meta quotes a malformed token in its error, and errors are shown to bots and widgets.
+        let answer = answer.replace(self.endpoints.secret.expose(), "<access token>");
+        Err(fault_in(status, &answer))
     }
 
     pub async fn send(&self, message: &Outgoing<'_>) -> Result<Accepted, SendFault> {
         let mut body = message.content.to_cloud();
         body["messaging_product"] = "whatsapp".into();
         body["recipient_type"] = "individual".into();
-        // Comes back in statuses, which settles a send whose answer was lost.
+        // The id comes back in statuses, which settles a send whose answer was lost.
         body[CALLBACK_DATA] = message.id.to_string().into();
         match message.to {
             // Without the plus, Meta may put the business's own country code in front.

@@ -3,34 +3,20 @@
 use reqwest::multipart::{Form, Part};
 use reqwest::{Body, Method, Response, Url};
 
-use super::client::Client;
-use crate::domain::failure::Refusal;
+use super::client::CloudClient;
+
 use crate::domain::files::{self, Attachment};
-use crate::media::{Chunks, chunks_of};
-use crate::outbound::{MAX_REDIRECTS, STALL_TIMEOUT, TRANSFER_TIMEOUT, redirect_of};
+use crate::outbound::{
+    Chunks, MAX_REDIRECTS, STALL_TIMEOUT, TRANSFER_TIMEOUT, chunks_of, redirect_of,
+};
+use crate::providers::Download;
 use crate::providers::http::transport_fault;
 use crate::providers::retry::SendFault;
 
 /// Where Meta keeps files. Beside the provider's own host, only these are shown the credential.
 const MEDIA_DOMAINS: [&str; 4] = [".fbsbx.com", ".facebook.com", ".fbcdn.net", ".whatsapp.net"];
 
-/// An inbound file, ready to be read.
-pub struct Located {
-    pub mime_type: Option<String>,
-    pub sha256: Option<[u8; 32]>,
-    pub bytes: Chunks,
-}
-
-fn lasting(reason: &str) -> SendFault {
-    SendFault::Refused(Refusal::like_meta(
-        400,
-        131_052,
-        "Media download error",
-        reason,
-    ))
-}
-
-impl Client {
+impl CloudClient {
     /// Returns the provider's id for the file.
     pub async fn upload(&self, file: &Attachment, bytes: Chunks) -> Result<String, SendFault> {
         let (mime_type, _) = file.served_as();
@@ -45,19 +31,29 @@ impl Client {
         let request = request
             .multipart(form.part("file", part))
             .timeout(TRANSFER_TIMEOUT);
-        self.call(request, |answer| Some(answer.id("id")?.into_owned()))
-            .await
+        let uploaded = self
+            .call(request, |answer| Some(answer.id("id")?.into_owned()))
+            .await;
+        // An upload sends no message, so it may be repeated even when its outcome is unknown.
+        uploaded.map_err(|fault| match fault {
+            SendFault::Unknown { cause } => {
+                SendFault::not_begun(format!("while the file was uploaded, {cause}"))
+            }
+            other => other,
+        })
     }
 
     /// Asks for a fresh link each time, since one lasts only minutes.
-    pub async fn download(&self, id: &str) -> Result<Located, SendFault> {
-        // It comes from a webhook, and goes into a path.
+    pub async fn download(&self, id: &str) -> Result<Download, SendFault> {
+        // The id comes from a webhook, and goes into a path.
         if id.is_empty()
             || !id
                 .bytes()
                 .all(|b| b.is_ascii_alphanumeric() || b"-_".contains(&b))
         {
-            return Err(lasting("the media id is not in the form of one"));
+            return Err(SendFault::undownloadable(
+                "the media id is not in the form of one",
+            ));
         }
         let request = (self.request(Method::GET, format!("{}/{id}", self.endpoints.root)))
             .query(&[("phone_number_id", &self.endpoints.phone_number_id)]);
@@ -71,7 +67,7 @@ impl Client {
             })
             .await?;
         let response = self.follow(self.through_provider(link)).await?;
-        Ok(Located {
+        Ok(Download {
             mime_type,
             sha256,
             bytes: chunks_of(response),
@@ -96,13 +92,15 @@ impl Client {
         let first = link.origin();
         for _ in 0..=MAX_REDIRECTS {
             if !is_expected(&link, &self.messages) {
-                return Err(lasting(
+                return Err(SendFault::undownloadable(
                     "the file's link leads to a host that is not the provider's",
                 ));
             }
-            let request = match link.origin() == first {
-                true => self.request(Method::GET, link),
-                false => self.http.get(link),
+            // Only the first link's own origin is shown the credential.
+            let request = if link.origin() == first {
+                self.request(Method::GET, link)
+            } else {
+                self.http.get(link)
             };
             let response = request.timeout(TRANSFER_TIMEOUT).send();
             let response = tokio::time::timeout(STALL_TIMEOUT, response).await;
@@ -120,7 +118,9 @@ impl Client {
                 }
             };
         }
-        Err(lasting("the file's link redirects too often"))
+        Err(SendFault::undownloadable(
+            "the file's link redirects too often",
+        ))
     }
 }
 

@@ -107,6 +107,11 @@ pub fn accepted(accepted: &Accepted, input: &str) -> Value {
         }
         _ => contact["user_id"] = input.into(),
     }
-    let message = json!({ "id": accepted.provider_id, "message_status": if accepted.is_held { Status::Held } else { Status::Accepted }.name() });
+    let status = if accepted.is_held {
+        Status::Held
+    } else {
+        Status::Accepted
+    };
+    let message = json!({ "id": accepted.provider_id, "message_status": status.name() });
     json!({ "messaging_product": "whatsapp", "contacts": [contact], "messages": [message] })
 }

@@ -1,150 +1,193 @@
 //! A provider that needs no account: the customer's phone is played through our API.
 //!
-//! It writes the webhooks that Meta would, and they go through Meta's reader. Its state is in the
-//! store, so `relay/sandbox.rs` holds the rest.
+//! The sandbox refuses what Meta would, with Meta's errors. It writes the webhooks that Meta would,
+//! and they go through Meta's reader.
 
-pub mod state;
+mod business;
+mod host;
+mod state;
+mod templates;
+pub mod webhooks;
 
-use serde_json::{Value, json};
+use std::sync::Arc;
 
-use super::cloud::{read_webhook, write};
+use async_trait::async_trait;
+use serde_json::json;
+
+pub use self::host::SandboxHost;
+pub use self::state::SandboxState;
+use super::checkup::{ExpectedHook, Finding};
+use super::retry::SendFault;
+use super::{BusinessApi, Download, Hooks, Outgoing, Provider, ProviderEnvironment, ProviderKind};
+use crate::config::{NumberSettings, ProviderReader};
+use crate::db::{self, DbError};
 use crate::domain::failure::Refusal;
-use crate::domain::identity::Identity;
-use crate::domain::ids::NumberId;
-use crate::domain::inbound::Update;
-use crate::domain::outgoing::placeholders;
-use crate::domain::time::Timestamp;
+use crate::domain::identity::{Address, alias_key};
+use crate::domain::ids::{AccountId, MediaId, NumberId};
+use crate::domain::message::{Accepted, Content, KnownMessage};
+use crate::domain::outgoing::FileName;
 
-/// A phone number that ends so is not on WhatsApp.
-const NOT_ON_WHATSAPP: &str = "404404";
-/// A phone whose number ends so is switched off.
-const SWITCHED_OFF: &str = "408408";
+/// The value of the `provider` setting.
+pub const NAME: &str = "sandbox";
 
-pub fn new_message_id() -> String {
-    format!("wamid.sandbox.{}", uuid::Uuid::new_v4().simple())
+pub static KIND: ProviderKind = ProviderKind {
+    title: "the sandbox",
+    settings: ProviderReader {
+        name: NAME,
+        needs_phone_number_id: false,
+        read: |_, _| Some(Box::new(())),
+    },
+    hook_routes: &[],
+    set_up_number,
+    set_up_account: None,
+};
+
+#[derive(Clone)]
+struct Sandbox {
+    account: AccountId,
+    number: NumberId,
+    /// The digits of the business's phone number.
+    phone: String,
+    host: Option<Arc<dyn SandboxHost>>,
 }
 
-/// One change of a webhook. Each call is a new one, also when it says the same again.
-pub fn change(number: &NumberId, field: &str, value: &Value) -> Vec<Update> {
-    let entry = json!({ "id": new_message_id(), "changes": [{ "field": field, "value": value }] });
-    let webhook = json!({ "entry": [entry] }).to_string();
-    read_webhook(
-        webhook.as_bytes(),
-        &|_| Some(Some(number.clone())),
-        Timestamp::now(),
-    )
+fn set_up_number(
+    number: &NumberSettings,
+    environment: &ProviderEnvironment<'_>,
+    _hooks: &mut Hooks,
+) -> anyhow::Result<Box<dyn Provider>> {
+    Ok(Box::new(Sandbox {
+        account: number.account.clone(),
+        number: number.id.clone(),
+        phone: number.phone.clone(),
+        host: environment.sandbox_host.clone(),
+    }))
 }
 
-/// `content` has the Cloud API's `type` and the members that go with it.
-pub fn customer_message(id: &str, from: &Identity, at: Timestamp, mut content: Value) -> Value {
-    content["id"] = id.into();
-    content["from"] = json!(from.phone);
-    content["from_user_id"] = json!(from.user_id);
-    content["timestamp"] = at.seconds().to_string().into();
-    let mut contact = write::contact(from);
-    contact["profile"]["name"] = json!(from.name);
-    json!({ "contacts": [contact], "messages": [content] })
+fn invalid_parameter(details: &str) -> SendFault {
+    SendFault::Refused(Refusal::like_meta(400, 100, "Invalid parameter", details))
 }
 
-pub fn status(id: &str, status: &str, to: &Identity) -> Value {
-    json!({
-        "id": id,
-        "status": status,
-        "timestamp": Timestamp::now().seconds().to_string(),
-        "recipient_id": to.phone,
-        "recipient_user_id": to.user_id,
-    })
-}
-
-/// The statuses that follow an accepted message by themselves.
-pub fn first_statuses(id: &str, to: &Identity, kind: &str) -> Vec<Value> {
-    let phone = to.phone.as_deref().unwrap_or_default();
-    if phone.ends_with(NOT_ON_WHATSAPP) {
-        let mut failed = status(id, "failed", to);
-        let title = "Message undeliverable";
-        let details = json!({ "details": "The recipient is not on WhatsApp." });
-        failed["errors"] =
-            json!([{ "code": 131_026, "title": title, "message": title, "error_data": details }]);
-        return vec![failed];
+impl Sandbox {
+    fn host(&self) -> db::Result<&dyn SandboxHost> {
+        self.host
+            .as_deref()
+            .ok_or_else(|| DbError::new("the sandbox works only in a running relay"))
     }
-    let mut sent = status(id, "sent", to);
-    let category = if kind == "template" {
-        "utility"
-    } else {
-        "service"
-    };
-    sent["pricing"] = json!({ "billable": true, "pricing_model": "PMP", "category": category, "type": "regular" });
-    let is_delivered = kind != "reaction" && !phone.ends_with(SWITCHED_OFF);
-    [sent]
-        .into_iter()
-        .chain(is_delivered.then(|| status(id, "delivered", to)))
-        .collect()
+
+    async fn known_message(&self, message_id: &str) -> Result<KnownMessage, SendFault> {
+        let host = self.host().map_err(SendFault::not_begun)?;
+        host.known_message(&self.number, message_id)
+            .await
+            .map_err(SendFault::not_begun)
+    }
+
+    async fn check_content(&self, content: &Content) -> Result<(), SendFault> {
+        if let Some(file) = content
+            .named_files()
+            .iter()
+            .find(|file| matches!(file.source, FileName::Providers))
+        {
+            return Err(invalid_parameter(&format!(
+                "{}.id is not the id of an uploaded file",
+                file.path
+            )));
+        }
+        if content.kind == "reaction"
+            && let Some(target) = content.part()["message_id"].as_str()
+        {
+            let known = self.known_message(target).await?;
+            if !known.was_received && !known.was_sent {
+                return Err(invalid_parameter(
+                    "reaction.message_id is not a message of this number",
+                ));
+            }
+        }
+        if content.kind == "template" {
+            let stored = self
+                .stored_templates()
+                .await
+                .map_err(SendFault::not_begun)?;
+            templates::check_template(content.part(), &stored).map_err(SendFault::Refused)?;
+        }
+        Ok(())
+    }
+
+    async fn report_first_statuses(&self, provider_id: &str) -> db::Result<()> {
+        let host = self.host()?;
+        let Some((conversation, send)) = host.sent_message(&self.number, provider_id).await? else {
+            return Ok(());
+        };
+        let statuses =
+            webhooks::first_statuses(provider_id, &conversation.contact, &send.content.kind);
+        let updates = webhooks::change(&self.number, "messages", &json!({ "statuses": statuses }));
+        host.ingest(self.account.clone(), updates).await
+    }
 }
 
-/// The template that every new business account has.
-pub fn first_template() -> Value {
-    json!({
-        "id": "1",
-        "name": "hello_world",
-        "language": "en_US",
-        "category": "UTILITY",
-        "status": "APPROVED",
-        "components": [{ "type": "BODY", "text": "Hello from the sandbox." }],
-    })
-}
+#[async_trait]
+impl Provider for Sandbox {
+    fn describe(&self) -> String {
+        NAME.into()
+    }
 
-fn component<'a>(template: &'a Value, kind: &str) -> &'a Value {
-    let is_it = |part: &&Value| {
-        part["type"]
-            .as_str()
-            .is_some_and(|own| own.eq_ignore_ascii_case(kind))
-    };
-    let mut all = template["components"].as_array().into_iter().flatten();
-    all.find(is_it).unwrap_or(&Value::Null)
-}
+    fn hook_path(&self) -> Option<String> {
+        None
+    }
 
-fn parameters_needed(component: &Value) -> usize {
-    let has_file = component["format"]
-        .as_str()
-        .is_some_and(|format| !format.eq_ignore_ascii_case("text"));
-    placeholders(component).len() + usize::from(has_file)
-}
+    async fn check(&self, _hook: &ExpectedHook<'_>) -> Vec<Finding> {
+        vec![Finding::Good("the sandbox needs no provider".into())]
+    }
 
-/// Whether Meta would send this `template` member, given the account's templates.
-pub fn check_template(sent: &Value, templates: &[Value]) -> Result<(), Refusal> {
-    let is_it = |known: &&Value| {
-        (&known["name"], &known["language"]) == (&sent["name"], &sent["language"]["code"])
-    };
-    let template = templates.iter().find(is_it).ok_or_else(|| {
-        let details = format!(
-            "template name ({}) does not exist in {}",
-            sent["name"], sent["language"]["code"]
-        );
-        Refusal::like_meta(
-            404,
-            132_001,
-            "Template name does not exist in the translation",
-            &details,
-        )
-    })?;
-    // Meta writes an authentication template's text itself, with the code as its one parameter.
-    let is_authentication = template["category"] == "AUTHENTICATION";
-    for kind in ["header", "body"] {
-        let needed = parameters_needed(component(template, kind))
-            .max((is_authentication && kind == "body").into());
-        let given = component(sent, kind)["parameters"]
-            .as_array()
-            .map_or(0, Vec::len);
-        if given != needed {
-            let details =
-                format!("{kind}: {given} parameters were given, and the template has {needed}");
-            return Err(Refusal::like_meta(
-                400,
-                132_000,
-                "Number of parameters does not match",
-                &details,
+    async fn send(&self, message: &Outgoing<'_>) -> Result<Accepted, SendFault> {
+        let phone = match message.to {
+            Address::Phone(phone) => Some(phone),
+            Address::UserId(_) => None,
+        };
+        if phone.map(alias_key) == Some(alias_key(&self.phone)) {
+            let title = "Recipient cannot be sender";
+            return Err(SendFault::Refused(Refusal::like_meta(
+                400, 131_021, title, title,
+            )));
+        }
+        self.check_content(message.content).await?;
+        let mut accepted = Accepted::from(webhooks::new_message_id());
+        accepted.wa_id = phone.map(Into::into);
+        Ok(accepted)
+    }
+
+    /// The statuses come in the background, as a provider's webhooks do. The database logs its own faults.
+    fn after_send(&self, accepted: &Accepted) {
+        let sandbox = self.clone();
+        let provider_id = accepted.provider_id.clone();
+        tokio::spawn(async move { sandbox.report_first_statuses(&provider_id).await });
+    }
+
+    async fn mark_read(
+        &self,
+        message_id: &str,
+        _to: Option<Address<'_>>,
+        _is_typing: bool,
+    ) -> Result<(), SendFault> {
+        if !self.known_message(message_id).await?.was_received {
+            return Err(invalid_parameter(
+                "message_id is not a message that this number received",
             ));
         }
+        Ok(())
     }
-    Ok(())
+
+    /// The sandbox phone's files are the account's own uploads.
+    async fn download(&self, id: &str) -> Result<Download, SendFault> {
+        let unknown = || invalid_parameter("there is no file with that id");
+        let id = MediaId::parse(id).ok_or_else(unknown)?;
+        let host = self.host().map_err(SendFault::not_begun)?;
+        host.open_file(&self.account, &id)
+            .await?
+            .ok_or_else(unknown)
+    }
+
+    fn business(&self) -> Option<&dyn BusinessApi> {
+        Some(self)
+    }
 }

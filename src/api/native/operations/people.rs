@@ -26,7 +26,7 @@ use crate::domain::files::{Attachment, FileState};
 use crate::domain::ids::MediaId;
 use crate::domain::page::PageRequest;
 use crate::domain::time::Timestamp;
-use crate::media::Chunks;
+use crate::outbound::Chunks;
 use crate::retention::Dossier;
 use crate::routing::Viewer;
 

@@ -28,7 +28,7 @@ use crate::domain::outgoing::check_text;
 use crate::domain::time::Timestamp;
 use crate::media::{Purpose, Spooled};
 use crate::numbers::Number;
-use crate::providers::{Provider, sandbox};
+use crate::providers::sandbox::webhooks as sandbox;
 use crate::sending::with_file;
 
 /// The members of a request that are not the message's.
@@ -58,9 +58,10 @@ fn guests_limits() -> Failure {
 /// The same, but it may be another's shared number if that is named, or the account has none.
 fn usable_number(app: &App, account: &AccountId, named: Option<&str>) -> ApiResult<Arc<Number>> {
     let all = || {
-        app.relay.numbers.of(account).filter(|number| {
-            matches!(number.provider, Provider::Sandbox) && named.is_none_or(|id| *number.id == *id)
-        })
+        app.relay
+            .numbers
+            .of(account)
+            .filter(|number| number.is_sandbox() && named.is_none_or(|id| *number.id == *id))
     };
     let has_own = all().any(|number| number.account == *account);
     let mut candidates = all().filter(|number| !has_own || number.account == *account);

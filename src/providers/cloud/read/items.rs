@@ -15,8 +15,8 @@ use crate::domain::time::Timestamp;
 use crate::json::Json;
 
 /// A change's `contacts`. They are joined to messages by id, never by position.
-pub struct Contacts<'a> {
-    /// Sorted, for batches of thousands.
+pub struct ChangeContacts<'a> {
+    /// The list is sorted, since a batch may have thousands.
     by_alias: Vec<(Cow<'a, str>, Json<'a>)>,
 }
 
@@ -25,7 +25,7 @@ const SENDER_IDS: [&str; 3] = ["from", "from_user_id", "from_parent_user_id"];
 const RECIPIENT_IDS: [&str; 3] = ["to", "to_user_id", "to_parent_user_id"];
 const CONTACT_IDS: [&str; 3] = ["wa_id", "user_id", "parent_user_id"];
 
-impl<'a> Contacts<'a> {
+impl<'a> ChangeContacts<'a> {
     pub fn of(value: Json<'a>) -> Self {
         let mut by_alias = Vec::new();
         for contact in value
@@ -69,7 +69,7 @@ impl<'a> Contacts<'a> {
         self.completed(sender)
     }
 
-    /// The person, with what the contacts add.
+    /// Adds what the change's contacts say of this person.
     fn completed(&self, mut sender: Identity) -> Result<Identity, &'static str> {
         let listed = sender.aliases().find_map(|alias| self.find(alias));
         if let Some(contact) = listed {
@@ -90,7 +90,8 @@ impl<'a> Contacts<'a> {
                 let text = contact.get("profile")?.string(name)?;
                 Some(text[..text.floor_char_boundary(MAX_NAME_BYTES)].to_owned())
             };
-            (sender.name, sender.username) = (profile("name"), profile("username"));
+            sender.name = profile("name");
+            sender.username = profile("username");
         }
         match sender.address() {
             Some(_) => Ok(sender),
@@ -135,14 +136,14 @@ pub fn storable(raw: Json<'_>) -> Result<Value, &'static str> {
 }
 
 /// What the items of one change share.
-pub struct Source<'a> {
+pub struct ItemReader<'a> {
     pub number: &'a NumberId,
-    pub contacts: Contacts<'a>,
+    pub contacts: ChangeContacts<'a>,
     pub origin: Origin,
     pub now: Timestamp,
 }
 
-impl Source<'_> {
+impl ItemReader<'_> {
     fn arrival(
         &self,
         item: Json<'_>,
@@ -194,29 +195,33 @@ pub fn status(item: Json<'_>, number: &NumberId, now: Timestamp) -> Result<Updat
     let in_group = item
         .string("recipient_type")
         .is_some_and(|kind| kind == "group");
-    let names = match in_group {
-        true => [
+    let names = if in_group {
+        [
             "recipient_participant_id",
             "recipient_participant_user_id",
             "recipient_participant_parent_user_id",
-        ],
-        false => [
+        ]
+    } else {
+        [
             "recipient_id",
             "recipient_user_id",
             "recipient_parent_user_id",
-        ],
+        ]
     };
     let is_other = |name: &str| {
         !["id", "status", "timestamp", "errors", "pricing"].contains(&name)
             && !name.starts_with('$')
     };
     let other = |(name, raw): (Cow<'_, str>, Json<'_>)| {
-        // An id may have come as a number.
-        let id = item.id(&name).filter(|_| name.starts_with("recipient_"));
-        Ok((
-            name.into_owned(),
-            id.map_or_else(|| storable(raw), |id| Ok(id.into()))?,
-        ))
+        // A recipient's id may have come as a number.
+        let value = if name.starts_with("recipient_")
+            && let Some(id) = item.id(&name)
+        {
+            id.into()
+        } else {
+            storable(raw)?
+        };
+        Ok((name.into_owned(), value))
     };
     Ok(Update::Status {
         number: number.clone(),
@@ -238,7 +243,7 @@ pub fn status(item: Json<'_>, number: &NumberId, now: Timestamp) -> Result<Updat
 }
 
 /// Only a call that the customer made is of interest: it opens the window.
-pub fn call(item: Json<'_>, source: &Source<'_>) -> Result<Option<Update>, &'static str> {
+pub fn call(item: Json<'_>, source: &ItemReader<'_>) -> Result<Option<Update>, &'static str> {
     if item.string("direction").as_deref() != Some("USER_INITIATED") {
         return Ok(None);
     }

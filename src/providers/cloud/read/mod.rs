@@ -7,7 +7,7 @@ mod tests;
 
 use std::sync::Arc;
 
-use self::items::{Contacts, Source};
+use self::items::{ChangeContacts, ItemReader};
 use crate::domain::event::account::AccountEvent;
 use crate::domain::identity::phone_digits;
 use crate::domain::ids::NumberId;
@@ -32,18 +32,18 @@ pub enum Destination<'a> {
     Unnamed,
 }
 
-/// `None` for what is not this endpoint's. Inside is the number, which account events can do without.
-type Router<'a> = &'a dyn Fn(Destination<'_>) -> Option<Option<NumberId>>;
+/// Returns `None` for a change that is not this endpoint's, and `Some(None)` for an account's event with no number.
+type ChangeRouter<'a> = &'a dyn Fn(Destination<'_>) -> Option<Option<NumberId>>;
 
-/// Asks for a whole change to be kept; its readable items are delivered anyway.
-type Unused = (KeptReason, String);
+/// Why a whole change must be kept for the operator. Its readable items are delivered all the same.
+type UnusedChange = (KeptReason, String);
 
-/// Never fails: what cannot be read comes back as `Update::Kept`.
-pub fn read_webhook(body: &[u8], route: Router<'_>, now: Timestamp) -> Vec<Update> {
+/// Reads a webhook's body. This never fails: what cannot be read comes back as `Update::Kept`.
+pub fn read_webhook(body: &[u8], route: ChangeRouter<'_>, now: Timestamp) -> Vec<Update> {
     // Half an emoji in one name must not cost the message.
     let text = str::from_utf8(body).map_or_else(|_| String::from_utf8_lossy(body), Into::into);
     let text = json::mend_lone_surrogates(text.trim_start_matches('\u{feff}'));
-    let mut reader = Reader {
+    let mut reader = WebhookReader {
         route,
         now,
         updates: Vec::new(),
@@ -57,7 +57,9 @@ pub fn read_webhook(body: &[u8], route: Router<'_>, now: Timestamp) -> Vec<Updat
             .any(|list| root.get(list).is_some())
     };
     if let Some(entries) = root.and_then(|root| root.get("entry")?.items()) {
-        entries.for_each(|entry| reader.entry(entry));
+        for entry in entries {
+            reader.entry(entry);
+        }
     } else if let Some(value) = root.filter(is_bare) {
         let number = route(Destination::Unnamed)
             .ok_or((KeptReason::Unrouted, "the body names no number".into()));
@@ -88,14 +90,14 @@ fn each<'a>(holder: Json<'a>, list: &str) -> impl Iterator<Item = Json<'a>> + us
     holder.get(list).and_then(Json::items).into_iter().flatten()
 }
 
-struct Reader<'a> {
-    route: Router<'a>,
+struct WebhookReader<'a> {
+    route: ChangeRouter<'a>,
     now: Timestamp,
     updates: Vec<Update>,
     kept: usize,
 }
 
-impl Reader<'_> {
+impl WebhookReader<'_> {
     fn keep(&mut self, reason: KeptReason, detail: &str, payload: impl AsRef<[u8]>) {
         self.kept += 1;
         if self.kept > MAX_KEPT_ITEMS {
@@ -133,7 +135,7 @@ impl Reader<'_> {
         }
     }
 
-    fn change(&mut self, entry: Json<'_>, change: Json<'_>) -> Result<(), Unused> {
+    fn change(&mut self, entry: Json<'_>, change: Json<'_>) -> Result<(), UnusedChange> {
         let value = (change.get("value").filter(|value| value.is_object())).ok_or_else(|| {
             (
                 KeptReason::Unreadable,
@@ -155,7 +157,7 @@ impl Reader<'_> {
         number: Option<NumberId>,
         field: &str,
         value: Json<'_>,
-    ) -> Result<(), Unused> {
+    ) -> Result<(), UnusedChange> {
         let found = number
             .as_ref()
             .map_or(0, |number| self.conversations(number, field, value));
@@ -174,8 +176,9 @@ impl Reader<'_> {
         }
     }
 
-    /// Reads the items that belong in conversations. Returns how many there were that say all
-    /// that the change has to say.
+    /// Reads the items that belong in conversations, and returns how many there were.
+    ///
+    /// Calls are not counted, so that their change is passed on as an account event too.
     fn conversations(&mut self, number: &NumberId, field: &str, value: Json<'_>) -> usize {
         let (origin, value) = match field {
             "messages" | "calls" => (Origin::Live, value),
@@ -185,9 +188,9 @@ impl Reader<'_> {
             _ => return 0,
         };
         let now = self.now;
-        let source = Source {
+        let source = ItemReader {
             number,
-            contacts: Contacts::of(value),
+            contacts: ChangeContacts::of(value),
             origin,
             now,
         };
@@ -224,7 +227,7 @@ impl Reader<'_> {
         field: &str,
         whole: Json<'_>,
         value: Option<serde_json::Value>,
-    ) -> Result<(), Unused> {
+    ) -> Result<(), UnusedChange> {
         let value = value.ok_or_else(|| {
             (
                 KeptReason::Unreadable,
@@ -246,7 +249,7 @@ impl Reader<'_> {
         Ok(())
     }
 
-    fn number(&self, entry: Json<'_>, value: Json<'_>) -> Result<Option<NumberId>, Unused> {
+    fn number(&self, entry: Json<'_>, value: Json<'_>) -> Result<Option<NumberId>, UnusedChange> {
         let unrouted = |setting: &str, id: &str| {
             (
                 KeptReason::Unrouted,
@@ -286,11 +289,12 @@ impl Reader<'_> {
         let mut count = 0;
         for item in items.items().into_iter().flatten().chain(lone_item) {
             count += 1;
-            match if item.is_object() {
+            let update = if item.is_object() {
                 read(item)
             } else {
                 Err("is not an object")
-            } {
+            };
+            match update {
                 Ok(update) => self.updates.extend(update),
                 Err(fault) => {
                     let detail = format!("an item of `{list}` {fault}");

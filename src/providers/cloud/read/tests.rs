@@ -1,3 +1,5 @@
+//! Properties of the reader: whatever a webhook holds, nothing is lost.
+
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
@@ -45,7 +47,8 @@ fn good(id: &str) -> Value {
 fn odd_message() -> impl Strategy<Value = Value> {
     odd_json().prop_map(|odd| {
         let mut message = Value::Object(odd.as_object().cloned().unwrap_or_default());
-        (message["id"], message["from"]) = ("odd".into(), 1.into());
+        message["id"] = "odd".into();
+        message["from"] = 1.into();
         message
     })
 }
@@ -67,7 +70,8 @@ proptest! {
     fn a_message_that_is_written_out_reads_back_the_same(odd in odd_message()) {
         if let [Update::Message(first)] = &read_change("messages", json!({"messages": [odd]}))[..] {
             let mut written = first.content.to_cloud();
-            (written["id"], written["from"]) = ("again".into(), "1".into());
+            written["id"] = "again".into();
+            written["from"] = "1".into();
             let again = read_change("messages", json!({"messages": [written]}));
             prop_assert!(matches!(&again[..], [Update::Message(second)]
                 if (&second.content.kind, &second.content.text) == (&first.content.kind, &first.content.text)));
@@ -81,7 +85,8 @@ proptest! {
         let lists = json!({"messages": [good("a"), odd], "message_echoes": [good("b")]});
         let updates = read_change(&field, lists);
         prop_assert!(!updates.is_empty());
-        prop_assert!(!updates.iter().any(|update| matches!(update, Update::Message(m) if m.origin == Origin::Live)));
+        let is_live = |update: &Update| matches!(update, Update::Message(m) if m.origin == Origin::Live);
+        prop_assert!(!updates.iter().any(is_live));
     }
 
     #[test]

@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::{
-    Media, Renderer, cloud, interactive, join, link, link_to, offering, paragraphs, property,
+    LinkedFile, Renderer, cloud, interactive, join, link, link_to, offering, paragraphs, property,
     simple, words,
 };
 use crate::domain::failure::Checked;
@@ -16,7 +16,7 @@ use crate::providers::sinch::generic;
 const MAX_BODY_CHARS: usize = 1024;
 const MAX_LABEL_CHARS: usize = 20;
 const MAX_POSTBACK_CHARS: usize = 229;
-/// Also of a header.
+/// A header has this limit too.
 const MAX_FOOTER_CHARS: usize = 60;
 const MAX_BUTTONS: usize = 3;
 
@@ -62,7 +62,7 @@ fn has_markdown(label: &str) -> bool {
 }
 
 impl Choice {
-    /// `holder` has its `postback_data`.
+    /// `holder` is the object that has the choice's `postback_data`.
     pub fn new(holder: &Field<'_>, title: &str, detail: String) -> Checked<Self> {
         let postback = Some(holder.get("postback_data"))
             .filter(Field::is_present)
@@ -170,9 +170,9 @@ fn native(
     choices: &[Choice],
     menu: Option<&str>,
 ) -> Option<Content> {
-    frame["body"]["text"]
-        .as_str()
-        .filter(|body| fits(body, MAX_BODY_CHARS))?;
+    if !fits(frame["body"]["text"].as_str()?, MAX_BODY_CHARS) {
+        return None;
+    }
     if let [
         Choice {
             kind: "url_message",
@@ -200,16 +200,17 @@ fn native(
     let options = (1..)
         .zip(&offer)
         .map(|(place, one): (u32, _)| json!({ "id": place.to_string(), "title": one.title }));
-    (frame["type"], frame["action"]) = match offer.len() {
-        ..=MAX_BUTTONS => (
-            "button".into(),
-            json!({ "buttons": options.map(|reply| json!({ "type": "reply", "reply": reply })).collect::<Value>() }),
-        ),
-        _ => (
-            "list".into(),
-            json!({ "button": menu?, "sections": [{ "rows": options.collect::<Value>() }] }),
-        ),
-    };
+    if offer.len() <= MAX_BUTTONS {
+        let buttons: Value = options
+            .map(|reply| json!({ "type": "reply", "reply": reply }))
+            .collect();
+        frame["type"] = "button".into();
+        frame["action"] = json!({ "buttons": buttons });
+    } else {
+        let rows: Value = options.collect();
+        frame["type"] = "list".into();
+        frame["action"] = json!({ "button": menu?, "sections": [{ "rows": rows }] });
+    }
     Some(offering(interactive(source, frame).ok()?, offer))
 }
 
@@ -230,12 +231,12 @@ impl<'a> Card<'a> {
             url: link_to(&card.get("media_message"))?,
             choices: read_all(&card.get("choices"), 10)?,
         };
-        match read.plain(read.url, &mut Vec::new()).is_empty() {
-            true => {
-                Err(card.fault("needs a `title`, a `description`, a `media_message` or `choices`"))
-            }
-            false => Ok(read),
+        if read.plain(read.url, &mut Vec::new()).is_empty() {
+            return Err(
+                card.fault("needs a `title`, a `description`, a `media_message` or `choices`")
+            );
         }
+        Ok(read)
     }
 
     fn plain(&self, url: &str, offer: &mut Vec<Offered>) -> String {
@@ -246,8 +247,10 @@ impl<'a> Card<'a> {
     }
 
     /// The title is the body and the description the footer. What has no place of its own joins the body.
-    fn frame(&self, shown: Option<&Media<'_>>, url: &str) -> Option<Value> {
-        Some(self.description).filter(|description| fits(description, MAX_FOOTER_CHARS))?;
+    fn frame(&self, shown: Option<&LinkedFile<'_>>, url: &str) -> Option<Value> {
+        if !fits(self.description, MAX_FOOTER_CHARS) {
+            return None;
+        }
         let (body, footer) = if self.title.is_empty() {
             (self.description, "")
         } else {
@@ -260,9 +263,11 @@ impl<'a> Card<'a> {
             }
             None => (json!({ "type": "text", "text": self.header }), ""),
         };
-        Some(
-            json!({ "header": header, "body": { "text": paragraphs([above, body, url]) }, "footer": { "text": footer } }),
-        )
+        Some(json!({
+            "header": header,
+            "body": { "text": paragraphs([above, body, url]) },
+            "footer": { "text": footer },
+        }))
     }
 }
 
@@ -280,21 +285,12 @@ impl Renderer {
         let choices = read_all(&message.get("choices"), 10)?;
         let mut offer = Vec::new();
         let frame = json!({ "body": { "text": text }, "footer": { "text": footer } });
-        match native(
-            message,
-            frame,
-            &choices,
-            Some(if menu.is_empty() { DEFAULT_MENU } else { menu }),
-        ) {
-            Some(content) => Ok(content),
-            None => Ok(offering(
-                self.text(
-                    message,
-                    paragraphs([text, &numbered(&choices, &mut offer), footer]),
-                )?,
-                offer,
-            )),
+        let menu = if menu.is_empty() { DEFAULT_MENU } else { menu };
+        if let Some(content) = native(message, frame, &choices, Some(menu)) {
+            return Ok(content);
         }
+        let plain = paragraphs([text, &numbered(&choices, &mut offer), footer]);
+        Ok(offering(self.text(message, plain)?, offer))
     }
 
     pub(super) fn card(&mut self, source: &Field<'_>) -> Checked<Content> {

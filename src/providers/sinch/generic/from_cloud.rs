@@ -4,15 +4,14 @@ use serde_json::{Map, Value, json};
 
 use super::Renderer;
 use crate::domain::message::Content;
+use crate::json::items_of;
 
 pub const CHANNEL: &str = "WHATSAPP";
 
-fn items(list: &Value) -> impl Iterator<Item = &Value> {
-    list.as_array().into_iter().flatten()
-}
-
-/// Its files must be named by links. It is a generic kind where that renders to the same message
-/// again, since Sinch tells of taps on those; otherwise it is the Cloud API's JSON.
+/// Converts a message, whose files must be named by links.
+///
+/// The result is a generic kind where that renders to the same message again, since Sinch tells of
+/// taps only on those. Otherwise it is the Cloud API's JSON.
 pub fn app_message(content: &Content) -> Value {
     let mut own = json!({ "type": content.kind, &content.kind: content.to_cloud()[&content.kind] });
     let renders_back = |generic: &Value| {
@@ -32,13 +31,14 @@ pub fn app_message(content: &Content) -> Value {
         .chain(candidate(content).map(compact))
         .find(renders_back)
         .unwrap_or_else(|| {
-            (own["messaging_product"], own["recipient_type"], own["to"]) =
-                ("whatsapp".into(), "individual".into(), "{{to}}".into());
+            own["messaging_product"] = "whatsapp".into();
+            own["recipient_type"] = "individual".into();
+            own["to"] = "{{to}}".into();
             json!({ "explicit_channel_message": { CHANNEL: own.to_string() } })
         })
 }
 
-/// What the customer would see, and get back from a tap.
+/// Reduces a message to what the customer would see, and what a tap would send back.
 fn essence(content: &Content) -> Value {
     let mut part = content.to_cloud()[&content.kind].take();
     let mut postbacks = content
@@ -79,9 +79,11 @@ fn candidate(content: &Content) -> Option<Value> {
     let body = &part["body"]["text"];
     let footer = &part["footer"]["text"];
     let action = &part["action"];
-    let buttons = || {
-        items(&action["buttons"]).map(|b| json!({ "text_message": { "text": b["reply"]["title"] }, "postback_data": b["reply"]["id"] })).collect::<Value>()
+    let button = |button: &Value| {
+        let reply = &button["reply"];
+        json!({ "text_message": { "text": reply["title"] }, "postback_data": reply["id"] })
     };
+    let buttons = || items_of(&action["buttons"]).map(button).collect::<Value>();
     Some(match (&*content.kind, part["type"].as_str()) {
         ("text", _) => json!({ "text_message": { "text": content.text } }),
         ("image" | "video" | "audio" | "document" | "sticker", _) => {
@@ -90,25 +92,68 @@ fn candidate(content: &Content) -> Option<Value> {
         ("location", _) => {
             let coordinates =
                 json!({ "latitude": part["latitude"], "longitude": part["longitude"] });
-            json!({ "location_message": { "title": part["name"].as_str()?, "label": part["address"], "coordinates": coordinates } })
+            json!({
+                "location_message": {
+                    "title": part["name"].as_str()?,
+                    "label": part["address"],
+                    "coordinates": coordinates,
+                },
+            })
         }
         ("template", _) => {
-            let reference = json!({ "template_id": part["name"], "language_code": part["language"]["code"], "parameters": parameters(part) });
+            let reference = json!({
+                "template_id": part["name"],
+                "language_code": part["language"]["code"],
+                "parameters": parameters(part),
+            });
             json!({ "template_message": { "channel_template": { CHANNEL: reference } } })
         }
         (_, Some("button")) if header.is_null() => {
-            json!({ "choice_message": { "text_message": { "text": body }, "choices": buttons(), "message_properties": { "whatsapp_footer": footer } } })
+            json!({
+                "choice_message": {
+                    "text_message": { "text": body },
+                    "choices": buttons(),
+                    "message_properties": { "whatsapp_footer": footer },
+                },
+            })
         }
         (_, Some("button")) => {
             let file = media(&header[header["type"].as_str()?]);
             let properties = json!({ "whatsapp_header": header["text"] });
-            json!({ "card_message": { "title": body, "description": footer, "media_message": file, "choices": buttons(), "message_properties": properties } })
+            json!({
+                "card_message": {
+                    "title": body,
+                    "description": footer,
+                    "media_message": file,
+                    "choices": buttons(),
+                    "message_properties": properties,
+                },
+            })
         }
         (_, Some("list")) => {
-            let item = |row: &Value| json!({ "choice": { "title": row["title"], "description": row["description"], "postback_data": row["id"] } });
-            let section = |section: &Value| json!({ "title": section["title"], "items": items(&section["rows"]).map(item).collect::<Value>() });
+            let item = |row: &Value| {
+                json!({
+                    "choice": {
+                        "title": row["title"],
+                        "description": row["description"],
+                        "postback_data": row["id"],
+                    },
+                })
+            };
+            let section = |section: &Value| {
+                json!({
+                    "title": section["title"],
+                    "items": items_of(&section["rows"]).map(item).collect::<Value>(),
+                })
+            };
             let properties = json!({ "menu": action["button"], "whatsapp_header": header["text"] });
-            json!({ "list_message": { "title": body, "sections": items(&action["sections"]).map(section).collect::<Value>(), "message_properties": properties } })
+            json!({
+                "list_message": {
+                    "title": body,
+                    "sections": items_of(&action["sections"]).map(section).collect::<Value>(),
+                    "message_properties": properties,
+                },
+            })
         }
         _ => return None,
     })
@@ -121,7 +166,7 @@ fn parameters(template: &Value) -> Map<String, Value> {
             .map_or_else(|| value.to_string(), str::to_owned)
     };
     let mut flat = Map::new();
-    for component in items(&template["components"]) {
+    for component in items_of(&template["components"]) {
         let start = match bare(&component["type"]) {
             kind if kind == "button" => format!(
                 "button[{}]{}",
@@ -130,7 +175,7 @@ fn parameters(template: &Value) -> Map<String, Value> {
             ),
             kind => kind,
         };
-        for (place, parameter) in (1..).zip(items(&component["parameters"])) {
+        for (place, parameter) in (1..).zip(items_of(&component["parameters"])) {
             let kind = bare(&parameter["type"]);
             let key = format!("{start}[{place}]{kind}");
             match &parameter[&kind] {
@@ -139,14 +184,16 @@ fn parameters(template: &Value) -> Map<String, Value> {
                         .iter()
                         .map(|(name, value)| (format!("{key}.{name}"), bare(value).into())),
                 ),
-                value => drop(flat.insert(key, bare(value).into())),
+                value => {
+                    flat.insert(key, bare(value).into());
+                }
             }
         }
     }
     flat
 }
 
-/// Without the members that are null, or empty strings or objects, however deep.
+/// Removes the members that are null, or empty strings or objects, however deep.
 pub fn compact(value: Value) -> Value {
     let is_empty = |value: &Value| {
         value.is_null()

@@ -12,7 +12,7 @@ const MAX_SECTIONS: usize = 100;
 const MAX_ITEMS: usize = 100;
 const MAX_HEADER_CHARS: usize = 60;
 
-struct List<'a> {
+struct ListMessage<'a> {
     header: &'a str,
     title: &'a str,
     /// The description, and the link to the list's picture, for which WhatsApp has no place.
@@ -27,7 +27,7 @@ fn text_header(text: &str) -> Option<Value> {
 
 impl Renderer {
     pub(super) fn list(&self, source: &Field<'_>) -> Checked<Content> {
-        let mut list = List {
+        let mut list = ListMessage {
             header: words(&property(source, "whatsapp_header"))?,
             title: source.get("title").words(MAX_TEXT_CHARS)?,
             rest: paragraphs([
@@ -40,14 +40,12 @@ impl Renderer {
         for section in source.get("sections").list(1..=MAX_SECTIONS)? {
             let mut items = Vec::new();
             for item in section.object()?.get("items").list(1..=MAX_ITEMS)? {
-                let own = match [item.object()?.get("choice"), item.get("product")]
-                    .each_ref()
-                    .map(Field::is_present)
-                {
-                    [true, false] => "choice",
-                    [false, true] => "product",
-                    _ => return Err(item.fault("needs either `choice` or `product`")),
-                };
+                let is_choice = item.object()?.get("choice").is_present();
+                let is_product = item.get("product").is_present();
+                if is_choice == is_product {
+                    return Err(item.fault("needs either `choice` or `product`"));
+                }
+                let own = if is_choice { "choice" } else { "product" };
                 if *kind.get_or_insert(own) != own {
                     return Err(item.fault(
                         "is not of the first item's kind; choices and products cannot be mixed",
@@ -64,7 +62,7 @@ impl Renderer {
         }
     }
 
-    fn choice_list(&self, source: &Field<'_>, list: &List<'_>) -> Checked<Content> {
+    fn choice_list(&self, source: &Field<'_>, list: &ListMessage<'_>) -> Checked<Content> {
         let mut offer = Vec::new();
         let mut sections = Vec::new();
         let mut plain = Vec::new();
@@ -81,8 +79,15 @@ impl Renderer {
             };
             let title = words(&section.get("title"))?;
             let choices = items.iter().map(read).collect::<Checked<Vec<_>>>()?;
-            let row = |(place, choice): (usize, &Choice)| json!({ "id": place.to_string(), "title": choice.offered.title, "description": choice.detail });
-            sections.push(json!({ "title": title, "rows": (offer.len() + 1..).zip(&choices).map(row).collect::<Value>() }));
+            let row = |(place, choice): (usize, &Choice)| {
+                json!({
+                    "id": place.to_string(),
+                    "title": choice.offered.title,
+                    "description": choice.detail,
+                })
+            };
+            let rows: Value = (offer.len() + 1..).zip(&choices).map(row).collect();
+            sections.push(json!({ "title": title, "rows": rows }));
             plain.push(join("\n", [title, &numbered(&choices, &mut offer)]));
         }
         let menu = words(&property(source, "menu"))?;
@@ -116,7 +121,7 @@ impl Renderer {
 }
 
 /// Products have no form in plain text, so what does not fit is refused.
-fn products(source: &Field<'_>, list: &List<'_>) -> Checked<Content> {
+fn products(source: &Field<'_>, list: &ListMessage<'_>) -> Checked<Content> {
     let catalog = property(source, "catalog_id").words(255)?;
     let mut sections = Vec::new();
     let mut ids = Vec::new();
@@ -130,7 +135,11 @@ fn products(source: &Field<'_>, list: &List<'_>) -> Checked<Content> {
         } else {
             section.get("title").optional_words(24)
         }?;
-        sections.push(json!({ "title": title, "product_items": own.iter().map(|id| json!({ "product_retailer_id": id })).collect::<Value>() }));
+        let products: Value = own
+            .iter()
+            .map(|id| json!({ "product_retailer_id": id }))
+            .collect();
+        sections.push(json!({ "title": title, "product_items": products }));
         ids.extend(own);
     }
     source.get("sections").list(1..=10)?;

@@ -39,22 +39,26 @@ const KINDS: [&str; 10] = [
 
 pub struct Renderer {
     previews_links: bool,
-    /// Of the message's file, once its server has been asked.
+    /// The type of the message's file, once its server has been asked.
     media_type: Option<String>,
     /// A file whose name does not tell its kind. It goes as a document unless `media_type` is known.
     pub untyped_url: Option<String>,
 }
 
-struct Media<'a> {
+struct LinkedFile<'a> {
     url: &'a str,
     kind: &'static str,
     file_name: Option<String>,
 }
 
-impl Media<'_> {
+impl LinkedFile<'_> {
     /// `{type, <type>: {link}}`, which is both a message and a header.
     fn to_cloud(&self) -> Value {
-        let file_name = self.file_name.as_ref().filter(|_| self.kind == "document");
+        let file_name = if self.kind == "document" {
+            self.file_name.as_ref()
+        } else {
+            None
+        };
         compact(
             json!({ "type": self.kind, self.kind: { "link": self.url, "filename": file_name } }),
         )
@@ -97,7 +101,7 @@ fn link_to<'a>(media: &Field<'a>) -> Checked<&'a str> {
     }
 }
 
-/// Sinch's own samples have it as a list of one too.
+/// Reads one of `message_properties`, which Sinch's own samples also give as a list of one object.
 fn property<'a>(holder: &Field<'a>, name: &str) -> Field<'a> {
     let properties = holder.get("message_properties");
     properties
@@ -131,7 +135,9 @@ fn interactive(source: &Field<'_>, message: Value) -> Checked<Content> {
 
 fn offering(mut content: Content, offer: Vec<Offered>) -> Content {
     let is_numbered = content.kind != "interactive" && !offer.is_empty();
-    (content.notes_mut().offer, content.notes_mut().is_numbered) = (offer, is_numbered);
+    let notes = content.notes_mut();
+    notes.offer = offer;
+    notes.is_numbered = is_numbered;
     content
 }
 
@@ -238,7 +244,7 @@ impl Renderer {
         )
     }
 
-    fn media<'a>(&mut self, media: &Field<'a>) -> Checked<Media<'a>> {
+    fn media<'a>(&mut self, media: &Field<'a>) -> Checked<LinkedFile<'a>> {
         let url = link_to(media)?;
         let given_name = media.get("filename_override").optional_words(240)?;
         let path = url
@@ -253,7 +259,7 @@ impl Renderer {
         if media_type.is_none() {
             self.untyped_url = Some(url.into());
         }
-        Ok(Media {
+        Ok(LinkedFile {
             url,
             kind: media_type
                 .or(self.media_type.as_deref())

@@ -8,7 +8,7 @@ use crate::domain::message::Content;
 use crate::domain::outgoing::Field;
 use crate::json::Document;
 
-/// Whoever it names is left out, so it can go only to the recipient that was checked.
+/// Reads the Cloud API's JSON. Any recipient in it is left out, so that it goes only to the one that was checked.
 pub fn explicit(source: &Field<'_>) -> Checked<Content> {
     let document = Document::parse(source.string()?)
         .map_err(|error| source.fault(&format!("is not valid JSON: {error}")))?;
@@ -64,9 +64,9 @@ fn flow(flow: &Field<'_>) -> Checked<Value> {
         "flow_action": flow.get("flow_action").value(),
     }));
     // The screen's data is the caller's own, empty members included.
-    flow.get("flow_action_payload")
-        .value()
-        .inspect(|payload| parameters["flow_action_payload"] = (*payload).clone());
+    if let Some(payload) = flow.get("flow_action_payload").value() {
+        parameters["flow_action_payload"] = payload.clone();
+    }
     Ok(parameters)
 }
 
@@ -77,9 +77,12 @@ fn amount(holder: &Field<'_>, name: &str, is_required: bool) -> Checked<Value> {
     if !is_required && !value.is_present() {
         return Ok(Value::Null);
     }
-    Ok(
-        json!({ "value": value.number(1e15)? as i64, "offset": 100, "description": member("description"), "discount_program_name": member("program_name") }),
-    )
+    Ok(json!({
+        "value": value.number(1e15)? as i64,
+        "offset": 100,
+        "description": member("description"),
+        "discount_program_name": member("program_name"),
+    }))
 }
 
 fn order_details(payment: &Field<'_>) -> Checked<Value> {
@@ -115,7 +118,10 @@ fn order_details(payment: &Field<'_>) -> Checked<Value> {
         "order": {
             "status": "pending",
             "catalog_id": order.object()?.get("catalog_id").value(),
-            "expiration": { "timestamp": order.get("expiration_time").value(), "description": order.get("expiration_description").value() },
+            "expiration": {
+                "timestamp": order.get("expiration_time").value(),
+                "description": order.get("expiration_description").value(),
+            },
             "items": order.get("items").list(1..=999)?.iter().map(item).collect::<Checked<Value>>()?,
             "subtotal": amount(&order, "subtotal", true)?,
             "tax": amount(&order, "tax", true)?,

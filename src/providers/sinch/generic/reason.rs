@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::domain::failure::{Code, Failure};
 use crate::providers::sinch::generic;
 
-/// Each of Sinch's with the codes of Meta's that mean it. The first stands for it the other way round.
+/// Each of Sinch's reasons, with the codes of Meta's that mean it. From Sinch to Meta, the first code is used.
 const REASONS: [(&str, &[i64]); 20] = [
     ("OUTSIDE_ALLOWED_SENDING_WINDOW", &[131_047]),
     ("RATE_LIMITED", &[130_429, 4, 80_007, 131_048, 131_056]),
@@ -92,7 +92,12 @@ pub fn to_errors(reason: &Value) -> Value {
         .find(|(name, _)| reason["code"] == *name)
         .map_or(131_000, |(_, codes)| codes[0]);
     let title = reason["code"].as_str().unwrap_or("UNKNOWN");
-    generic::compact(
-        json!([{ "code": code, "title": title, "error_data": { "details": reason["description"] }, "sinch_reason": reason }]),
-    )
+    generic::compact(json!([
+        {
+            "code": code,
+            "title": title,
+            "error_data": { "details": reason["description"] },
+            "sinch_reason": reason,
+        },
+    ]))
 }

@@ -9,7 +9,8 @@ use crate::domain::failure::Checked;
 use crate::domain::message::Content;
 use crate::domain::outgoing::Field;
 
-const FORMS: &str = "is not in the form of `body[1]text`, `body[name]text`, `header[1]image.link`, `button[0]url[1]text` or \
+const FORMS: &str = "is not in the form of `body[1]text`, `body[name]text`, `header[1]image.link`, \
+    `button[0]url[1]text` or \
                      `carousel[0]body[1]text`";
 
 /// In the order in which a template has them.
@@ -20,10 +21,10 @@ enum Component<'a> {
     Button(u32, &'a str),
 }
 
-/// Each parameter, by its place or its name.
+/// Each parameter, by its place (`Ok`) or its name (`Err`).
 type Parameters<'a> = BTreeMap<Result<u32, &'a str>, Value>;
 
-struct Key<'a> {
+struct ParameterKey<'a> {
     card: Option<u32>,
     component: Component<'a>,
     place: Result<u32, &'a str>,
@@ -38,7 +39,7 @@ fn step(key: &str) -> Option<(&str, &str, &str)> {
         .map(|(index, rest)| (word, index, rest))
 }
 
-fn parse(key: &str) -> Option<Key<'_>> {
+fn parse(key: &str) -> Option<ParameterKey<'_>> {
     let (card, key) = match step(key)? {
         ("carousel", index, rest) => (Some(index.parse().ok().filter(|index| *index < 10)?), rest),
         _ => (None, key),
@@ -62,7 +63,7 @@ fn parse(key: &str) -> Option<Key<'_>> {
             .into_iter()
             .flatten()
             .all(is_word);
-    is_valid.then(|| Key {
+    is_valid.then(|| ParameterKey {
         card,
         component,
         place: place.parse().map_err(|_| place),
@@ -121,9 +122,9 @@ fn components(source: &Field<'_>) -> Checked<Vec<Value>> {
             }
             _ => return Err(field.fault("has the place of another parameter")),
         }
-        key.place
-            .err()
-            .inspect(|name| parameter["parameter_name"] = (*name).into());
+        if let Err(name) = key.place {
+            parameter["parameter_name"] = name.into();
+        }
     }
     let mut all = Vec::new();
     let mut carousel = Vec::new();
@@ -137,7 +138,9 @@ fn components(source: &Field<'_>) -> Checked<Vec<Value>> {
             None => all = own,
         }
     }
-    all.extend((!carousel.is_empty()).then(|| json!({ "type": "carousel", "cards": carousel })));
+    if !carousel.is_empty() {
+        all.push(json!({ "type": "carousel", "cards": carousel }));
+    }
     Ok(all)
 }
 
@@ -146,7 +149,10 @@ pub fn reference(source: &Field<'_>) -> Checked<Content> {
     let language = Some(source.get("language_code").optional_words(35)?)
         .filter(|code| !code.is_empty())
         .unwrap_or("en");
-    let mut template = json!({ "name": name, "language": { "code": language.replace('-', "_"), "policy": "deterministic" } });
+    let mut template = json!({
+        "name": name,
+        "language": { "code": language.replace('-', "_"), "policy": "deterministic" },
+    });
     let components = components(&source.get("parameters"))?;
     if !components.is_empty() {
         template["components"] = components.into();
@@ -157,7 +163,10 @@ pub fn reference(source: &Field<'_>) -> Checked<Content> {
 pub fn message(source: &Field<'_>) -> Checked<Content> {
     let own = source.get("channel_template").get(CHANNEL);
     if !own.is_present() && source.get("omni_template").is_present() {
-        return Err(source.get("omni_template").fault("needs Sinch's template store, which the relay has not; name the WhatsApp template in `channel_template.WHATSAPP`"));
+        return Err(source.get("omni_template").fault(
+            "needs Sinch's template store, which the relay has \
+            not; name the WhatsApp template in `channel_template.WHATSAPP`",
+        ));
     }
     reference(&own)
 }

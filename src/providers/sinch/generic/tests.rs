@@ -1,3 +1,5 @@
+//! Rendering generic messages: the limits, the fallbacks and the way back.
+
 use proptest::prelude::*;
 use serde_json::{Value, json};
 
@@ -71,10 +73,22 @@ fn each_limit_holds_on_both_sides_of_its_edge() {
         "choices",
         json!([{ "url_message": { "title": "Open", "url": "https://a.example/" } }]),
     );
-    let card = json!({ "card_message": { "title": "T", "media_message": { "url": "https://a.example/a.png" }, "choices": texts(3) } });
+    let card = json!({
+        "card_message": {
+            "title": "T",
+            "media_message": { "url": "https://a.example/a.png" },
+            "choices": texts(3),
+        },
+    });
     let picture = with(&card, "choices", Value::Null);
     let carousel = json!({ "carousel_message": { "cards": [{ "title": "T" }] } });
-    let list = json!({ "list_message": { "title": "T", "sections": [{ "items": rows(2) }], "message_properties": { "catalog_id": "7" } } });
+    let list = json!({
+        "list_message": {
+            "title": "T",
+            "sections": [{ "items": rows(2) }],
+            "message_properties": { "catalog_id": "7" },
+        },
+    });
     let [product, shop] = [1, 2].map(|count| with(&list, "sections/0/items", products(count)));
     let place = json!({ "location_message": { "coordinates": { "latitude": 0, "longitude": 0 } } });
     let text = json!({ "text_message": {} });
@@ -338,18 +352,39 @@ fn a_fallback_reads_well() {
         { "text_message": { "text": "Later" } },
         { "url_message": { "title": "Website", "url": "https://a.example/" } },
         { "call_message": { "title": "Call", "phone_number": "+15550100001" } },
-        { "location_message": { "title": "Visit", "label": "Main street", "coordinates": { "latitude": 1.5, "longitude": -2 } } },
+        {
+            "location_message": {
+                "title": "Visit",
+                "label": "Main street",
+                "coordinates": { "latitude": 1.5, "longitude": -2 },
+            },
+        },
     ]);
-    let message = json!({ "choice_message": { "text_message": { "text": "How?" }, "choices": choices, "message_properties": [{ "whatsapp_footer": "Thanks" }] } });
+    let message = json!({
+        "choice_message": {
+            "text_message": { "text": "How?" },
+            "choices": choices,
+            "message_properties": [{ "whatsapp_footer": "Thanks" }],
+        },
+    });
     assert_eq!(
         render(&message).unwrap().text,
-        "How?\n\n1. Later\n2. Website: https://a.example/\n3. Call: +15550100001\n4. Visit: Main street https://maps.google.com/?q=1.5,-2\n\nThanks"
+        "How?\n\n1. Later\n2. Website: https://a.example/\n3. Call: +15550100001\n4. Visit: Main street \
+         https://maps.google.com/?q=1.5,-2\n\nThanks"
     );
 }
 
 #[test]
 fn template_parameters_find_their_components_and_come_back_flat() {
-    let of = |parameters: &Value| json!({ "template_message": { "channel_template": { "WHATSAPP": { "template_id": "t", "language_code": "de", "parameters": parameters } } } });
+    let of = |parameters: &Value| {
+        json!({
+            "template_message": {
+                "channel_template": {
+                    "WHATSAPP": { "template_id": "t", "language_code": "de", "parameters": parameters },
+                },
+            },
+        })
+    };
     let parameters = json!({
         "body[2]text": "b", "body[1]text": "a", "button[1]url[1]text": "u", "button[0]quick_reply[1]payload": "p",
         "header[1]document.link": "https://a.example/a.pdf", "header[1]document.filename": "a.pdf",
@@ -358,9 +393,22 @@ fn template_parameters_find_their_components_and_come_back_flat() {
     assert_eq!(
         content.part()["components"],
         json!([
-            { "type": "header", "parameters": [{ "type": "document", "document": { "link": "https://a.example/a.pdf", "filename": "a.pdf" } }] },
+            {
+                "type": "header",
+                "parameters": [
+                    {
+                        "type": "document",
+                        "document": { "link": "https://a.example/a.pdf", "filename": "a.pdf" },
+                    },
+                ],
+            },
             { "type": "body", "parameters": [{ "type": "text", "text": "a" }, { "type": "text", "text": "b" }] },
-            { "type": "button", "sub_type": "quick_reply", "index": "0", "parameters": [{ "type": "payload", "payload": "p" }] },
+            {
+                "type": "button",
+                "sub_type": "quick_reply",
+                "index": "0",
+                "parameters": [{ "type": "payload", "payload": "p" }],
+            },
             { "type": "button", "sub_type": "url", "index": "1", "parameters": [{ "type": "text", "text": "u" }] },
         ])
     );
@@ -430,26 +478,78 @@ fn choices(count: std::ops::RangeInclusive<usize>) -> impl Strategy<Value = Valu
 }
 
 fn card() -> impl Strategy<Value = Value> {
-    (maybe(words()), maybe(words()), maybe(words()), maybe(file()), choices(0..=4)).prop_map(|(title, description, header, file, choices)| {
-        json!({ "title": title, "description": description, "media_message": file, "choices": choices, "message_properties": { "whatsapp_header": header } })
-    })
+    (
+        maybe(words()),
+        maybe(words()),
+        maybe(words()),
+        maybe(file()),
+        choices(0..=4),
+    )
+        .prop_map(|(title, description, header, file, choices)| {
+            json!({
+                "title": title,
+                "description": description,
+                "media_message": file,
+                "choices": choices,
+                "message_properties": { "whatsapp_header": header },
+            })
+        })
 }
 
 fn message() -> impl Strategy<Value = Value> {
-    let row = (words(), maybe(words()), prop::option::weighted(0.05, file())).prop_map(|(title, description, media)| json!({ "choice": { "title": title, "description": description, "media": media } }));
+    let row = (
+        words(),
+        maybe(words()),
+        prop::option::weighted(0.05, file()),
+    )
+        .prop_map(|(title, description, media)| {
+            json!({
+                "choice": { "title": title, "description": description, "media": media },
+            })
+        });
     let section = (maybe(words()), prop::collection::vec(row, 1..5))
         .prop_map(|(title, items)| json!({ "title": title, "items": items }));
     prop_oneof![
         (maybe(words()), choices(1..=6), maybe(words())).prop_map(|(text, choices, footer)| {
-            json!({ "choice_message": { "text_message": { "text": text }, "choices": choices, "message_properties": { "whatsapp_footer": footer } } })
+            json!({
+                "choice_message": {
+                    "text_message": { "text": text },
+                    "choices": choices,
+                    "message_properties": { "whatsapp_footer": footer },
+                },
+            })
         }),
         card().prop_map(|card| json!({ "card_message": card })),
-        (prop::collection::vec(card(), 1..4), choices(0..=3)).prop_map(|(cards, choices)| json!({ "carousel_message": { "cards": cards, "choices": choices } })),
-        (words(), maybe(words()), maybe(file()), maybe(words()), prop::collection::vec(section, 1..4)).prop_map(|(title, description, media, menu, sections)| {
-            json!({ "list_message": { "title": title, "description": description, "media": media, "sections": sections, "message_properties": { "menu": menu } } })
-        }),
+        (prop::collection::vec(card(), 1..4), choices(0..=3)).prop_map(|(cards, choices)| json!({
+            "carousel_message": { "cards": cards, "choices": choices },
+        })),
+        (
+            words(),
+            maybe(words()),
+            maybe(file()),
+            maybe(words()),
+            prop::collection::vec(section, 1..4)
+        )
+            .prop_map(|(title, description, media, menu, sections)| {
+                json!({
+                    "list_message": {
+                        "title": title,
+                        "description": description,
+                        "media": media,
+                        "sections": sections,
+                        "message_properties": { "menu": menu },
+                    },
+                })
+            }),
         (words(), maybe(words()), 1..33_usize).prop_map(|(title, description, count)| {
-            json!({ "list_message": { "title": title, "description": description, "sections": [{ "title": "Goods", "items": products(count) }], "message_properties": { "catalog_id": "7" } } })
+            json!({
+                "list_message": {
+                    "title": title,
+                    "description": description,
+                    "sections": [{ "title": "Goods", "items": products(count) }],
+                    "message_properties": { "catalog_id": "7" },
+                },
+            })
         }),
         file().prop_map(|file| json!({ "media_message": file })),
         words().prop_map(|text| json!({ "text_message": { "text": text } })),
@@ -494,12 +594,15 @@ let sent = sent.to_string();
     }
 
     #[test]
-    fn a_member_of_the_wrong_type_is_never_a_panic(mut message in message(), which: prop::sample::Index, depth in 0..3_usize, kind in 0..5_usize) {
+    fn a_member_of_the_wrong_type_is_never_a_panic(
+        mut message in message(), which: prop::sample::Index, depth in 0..3_usize, kind in 0..5_usize,
+    ) {
         let mut paths = Vec::new();
         strings(&message, String::new(), &mut paths);
         prop_assume!(!paths.is_empty());
         let path = which.get(&paths).rsplitn(depth + 1, '/').last().unwrap();
-        *message.pointer_mut(path).unwrap() = [json!(7), json!([]), json!({}), json!("\0"), json!([null])][kind].clone();
+        let odd_values = [json!(7), json!([]), json!({}), json!("\0"), json!([null])];
+        *message.pointer_mut(path).unwrap() = odd_values[kind].clone();
         prop_assert!(render(&message).err().is_none_or(|failure| failure.message.starts_with("`message")));
     }
 }

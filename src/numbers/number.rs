@@ -1,0 +1,65 @@
+//! One business number, ready for use.
+
+use std::sync::Arc;
+
+use super::failed_fetches::FailedFetches;
+use super::pace::Pacer;
+use crate::domain::failure::{Code, Failure};
+use crate::domain::ids::{AccountId, NumberId};
+use crate::providers::cloud::write::Metadata;
+use crate::providers::{Provider, ProviderKind, sandbox};
+
+pub struct Number {
+    pub id: NumberId,
+    /// The account that owns the number.
+    pub account: AccountId,
+    /// The phone number, with its `+`.
+    pub phone: String,
+    /// What the Cloud API's shapes call the number: its id at Meta, or else our own.
+    pub cloud_id: String,
+    pub waba_id: Option<String>,
+    /// A shared number serves other accounts too.
+    pub is_shared: bool,
+    pub kind: &'static ProviderKind,
+    pub provider: Box<dyn Provider>,
+    pub pacer: Arc<Pacer>,
+    /// This is kept only for a provider that blocks a number whose downloads fail often.
+    pub failed_fetches: Option<FailedFetches>,
+}
+
+impl Number {
+    /// Returns the Cloud API's `metadata`, which is empty for a number that is no longer in the settings.
+    pub fn metadata(number: Option<&Self>) -> Metadata<'_> {
+        Metadata {
+            phone: number.map_or("", |number| &number.phone),
+            phone_number_id: number.map_or("", |number| &number.cloud_id),
+        }
+    }
+
+    /// Returns what the Cloud API's shapes call the number's business account.
+    pub fn business_account(&self) -> &str {
+        self.waba_id.as_ref().unwrap_or(&self.cloud_id)
+    }
+
+    /// Returns the value of the `provider` setting.
+    pub fn provider_name(&self) -> &'static str {
+        self.kind.settings.name
+    }
+
+    pub fn is_sandbox(&self) -> bool {
+        self.provider_name() == sandbox::NAME
+    }
+
+    pub(super) fn serves(&self, account: &AccountId) -> bool {
+        self.account == *account || self.is_shared
+    }
+
+    /// Refuses an account that only shares this number the things that are its owner's.
+    pub fn check_owner(&self, account: &AccountId) -> Result<(), Failure> {
+        if self.account != *account {
+            let message = "On a shared number, templates, the profile and health are its owner's.";
+            return Err(Failure::new(Code::Forbidden, message));
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,38 @@
+//! What the sandbox needs from the relay that it runs in.
+
+use async_trait::async_trait;
+
+use super::SandboxState;
+use crate::db;
+use crate::domain::conversation::Conversation;
+use crate::domain::ids::{AccountId, MediaId, NumberId};
+use crate::domain::inbound::Update;
+use crate::domain::message::{KnownMessage, Message};
+use crate::providers::Download;
+use crate::providers::retry::SendFault;
+
+/// A real provider has its own records, and posts webhooks. The sandbox uses the relay's records and
+/// hands its updates straight in. Those features lie above this layer, so `wiring` implements this.
+#[async_trait]
+pub trait SandboxHost: Send + Sync {
+    fn state(&self) -> &SandboxState;
+
+    async fn known_message(&self, number: &NumberId, provider_id: &str)
+    -> db::Result<KnownMessage>;
+
+    async fn sent_message(
+        &self,
+        number: &NumberId,
+        provider_id: &str,
+    ) -> db::Result<Option<(Conversation, Message)>>;
+
+    /// Opens one of the account's files, if its bytes are stored.
+    async fn open_file(
+        &self,
+        account: &AccountId,
+        id: &MediaId,
+    ) -> Result<Option<Download>, SendFault>;
+
+    /// Stores updates as if a webhook had brought them.
+    async fn ingest(&self, account: AccountId, updates: Vec<Update>) -> db::Result<()>;
+}
