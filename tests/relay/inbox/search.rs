@@ -116,7 +116,7 @@ impl Relay {
         Answer::to(request.body(body)).await.expect(200);
     }
 
-    async fn until_indexed(&self, seq: i64) {
+    pub async fn until_indexed(&self, seq: i64) {
         let sql = format!("SELECT account FROM search_progress WHERE seq >= {seq}");
         let is_indexed = async || match &self.shared {
             Some(shared) => !shared.sql(&sql).await.is_empty(),
