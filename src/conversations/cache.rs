@@ -11,7 +11,7 @@ use crate::domain::inbound::RepeatKey;
 use crate::domain::routing::Override;
 use crate::domain::window::Window;
 
-/// About 18 MB. When it is full, it starts again.
+/// This many senders take about 18 MB. When the cache is full, it is emptied.
 const CAPACITY: usize = 200_000;
 
 /// What the writer remembers of conversations.
@@ -55,7 +55,7 @@ pub fn has_changed(batch: &Batch<'_>, id: ConversationId) -> bool {
 /// A hash of an account, a number and all of a sender's identity.
 pub type Fingerprint = RepeatKey;
 
-/// What appending a conversation's event takes.
+/// The part of a conversation that is needed to append one of its events.
 #[derive(Clone)]
 pub struct ConversationState {
     pub id: ConversationId,
@@ -99,13 +99,13 @@ impl RecentSenders {
         }
     }
 
-    pub fn remember(&mut self, sender: Fingerprint, seat: ConversationState) {
+    pub fn remember(&mut self, sender: Fingerprint, state: ConversationState) {
         if self.fingerprints.len() >= CAPACITY {
             *self = Self::default();
         }
-        self.forget(seat.id);
-        self.fingerprints.insert(seat.id, sender);
-        self.conversations.insert(sender, seat);
+        self.forget(state.id);
+        self.fingerprints.insert(state.id, sender);
+        self.conversations.insert(sender, state);
     }
 
     pub fn is_empty(&self) -> bool {

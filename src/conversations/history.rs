@@ -82,7 +82,7 @@ macro_rules! select_timeline {
 }
 
 impl Conversations {
-    /// The most recently active first.
+    /// Lists an account's conversations, the most recently active first.
     pub async fn list(
         &self,
         account: AccountId,
@@ -149,7 +149,8 @@ impl Conversations {
                 "SELECT ",
                 message_columns!(),
                 " FROM outbox o JOIN messages m ON m.id = o.message_id
-                  WHERE o.conversation_id IN (SELECT CAST(?1 AS BIGINT) UNION ALL SELECT id FROM conversations WHERE merged_into = ?1)
+                  WHERE o.conversation_id IN (
+                          SELECT CAST(?1 AS BIGINT) UNION ALL SELECT id FROM conversations WHERE merged_into = ?1)
                   ORDER BY o.message_id"
             );
             Ok(History {

@@ -1,4 +1,7 @@
-//! Customers' messages that are stored, but whose events wait: for a file, for a rule engine, or behind one that does.
+//! Held events: customers' messages that are stored, but not yet in the log.
+//!
+//! A message is held while it waits for its file or for a rule engine, and so is every later message
+//! of its conversation, which keeps their order.
 
 use std::ops::ControlFlow;
 use std::sync::Arc;
@@ -38,10 +41,13 @@ pub fn is_holding(batch: &Batch<'_>, conversation: ConversationId) -> Result<boo
     Ok(has_held_events(batch) && batch.db.value::<i64>(sql, params![conversation])?.is_some())
 }
 
+/// Stores a message without its event. `asking_node` is the node that is to ask the rule engine about it.
 pub fn hold_message(
     batch: &mut Batch<'_>,
-    (conversation, window): (ConversationId, Window),
-    (message, key): (&Message, RepeatKey),
+    conversation: ConversationId,
+    window: Window,
+    message: &Message,
+    key: RepeatKey,
     asking_node: Option<i64>,
 ) -> Result<()> {
     batch.state_mut::<HeldEventsFlag>().0 = true;
@@ -108,7 +114,8 @@ impl HeldEvents {
 
     /// The first message of each conversation that this node is to ask a rule engine about.
     pub async fn awaiting_engine(&self) -> Result<Vec<(AccountId, ConversationId, MessageId)>> {
-        let sql = "SELECT c.account, c.id, min(h.message_id) FROM held_events h JOIN conversations c ON c.id = h.conversation_id
+        let sql = "SELECT c.account, c.id, min(h.message_id)
+                   FROM held_events h JOIN conversations c ON c.id = h.conversation_id
                    WHERE h.asking_node = ?1 GROUP BY c.id ORDER BY 3";
         let node = self.database.node();
         self.database
@@ -126,9 +133,10 @@ impl HeldEvents {
         message: MessageId,
     ) -> Result<()> {
         self.database.write(move |batch| {
-            let current = rows::load(batch, conversation)?.1.id;
-            batch.db.execute("UPDATE held_events SET asking_node = NULL WHERE conversation_id = ?1 AND message_id = ?2", params![current, message])?;
-            release_held(batch, current)
+            let (_, current) = rows::load(batch, conversation)?;
+let sql = "UPDATE held_events SET asking_node = NULL WHERE conversation_id = ?1 AND message_id = ?2";
+batch.db.execute(sql, params![current.id, message])?;
+release_held(batch, current.id)
         })
         .await
     }
@@ -138,9 +146,10 @@ impl HeldEvents {
             .write(|batch| {
                 let sql = "SELECT DISTINCT conversation_id FROM held_events WHERE due_at <= ?1";
                 let overdue = batch.db.all(sql, params![batch.now], |row| row.get(0))?;
-                overdue
-                    .into_iter()
-                    .try_for_each(|conversation| release_held(batch, conversation))
+                for conversation in overdue {
+                    release_held(batch, conversation)?;
+                }
+                Ok(())
             })
             .await
     }

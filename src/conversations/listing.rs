@@ -16,9 +16,9 @@ use crate::log::{self, message_columns};
 /// Conversations that are looked at in one go, when SQL cannot do all of the filtering.
 const CHUNK: i64 = 2000;
 
-pub type Test = Box<dyn Fn(&Conversation) -> bool + Send>;
+pub type ConversationTest = Box<dyn Fn(&Conversation) -> bool + Send>;
 
-/// What is `None` does not filter.
+/// A field that is `None` does not filter.
 #[derive(Default)]
 pub struct ConversationFilter {
     pub number: Option<NumberId>,
@@ -29,7 +29,8 @@ pub struct ConversationFilter {
     pub has_unread: Option<bool>,
     pub last_message_after: Option<Timestamp>,
     pub last_message_before: Option<Timestamp>,
-    pub test: Option<Test>,
+    /// A condition that SQL cannot express.
+    pub test: Option<ConversationTest>,
     pub is_oldest_first: bool,
 }
 
@@ -39,11 +40,13 @@ macro_rules! select {
         concat!(
             "SELECT ", $columns, " FROM conversations c
              WHERE c.account = ?1 AND c.merged_into IS NULL AND c.number = coalesce(?2, c.number)
-               AND (?3 = '' OR c.person_id = (SELECT person_id FROM person_aliases WHERE account = ?1 AND alias = ?3))
+               AND (?3 = '' OR c.person_id = (
+                    SELECT person_id FROM person_aliases WHERE account = ?1 AND alias = ?3))
                AND (?4 < 0 OR (?4 = 1) = (coalesce(c.window_opened_at, 0) > ?5))
                AND (?6 < 0 OR (?6 = 1) = EXISTS (SELECT 1 FROM messages m
                     WHERE m.id = c.latest_id AND m.sender IS NOT NULL AND m.id > c.read_through))
-               AND (?7 = 0 OR EXISTS (SELECT 1 FROM messages m WHERE m.id = c.latest_id AND m.sent_at > ?8 AND m.sent_at < ?9)) ",
+               AND (?7 = 0 OR EXISTS (SELECT 1 FROM messages m
+                    WHERE m.id = c.latest_id AND m.sent_at > ?8 AND m.sent_at < ?9)) ",
             $rest
         )
     };
@@ -78,15 +81,18 @@ fn matching(
     ];
     let visit_chunk =
         |from: i64, rows: i64, skipped: i64, visit: &mut dyn FnMut(Conversation, i64)| {
-            let sql = match filter.is_oldest_first {
-                true => select!(
+            let sql = if filter.is_oldest_first {
+                select!(
                     concat!("c.latest_id, ", conversation_columns!()),
-                    "AND c.latest_id > ?10 ORDER BY c.latest_id LIMIT ?11 OFFSET ?12"
-                ),
-                false => select!(
+                    "AND c.latest_id > ?10 ORDER BY c.latest_id \
+    LIMIT ?11 OFFSET ?12"
+                )
+            } else {
+                select!(
                     concat!("c.latest_id, ", conversation_columns!()),
-                    "AND c.latest_id < ?10 ORDER BY c.latest_id DESC LIMIT ?11 OFFSET ?12"
-                ),
+                    "AND c.latest_id < ?10 ORDER BY c.latest_id \
+    DESC LIMIT ?11 OFFSET ?12"
+                )
             };
             db.scan(
                 sql,
@@ -114,11 +120,9 @@ fn matching(
         visit_chunk(start, CHUNK, 0, &mut |conversation, place| {
             from = place;
             if test(&conversation) {
-                page.extend(
-                    (offset..offset + limit)
-                        .contains(&count)
-                        .then_some(conversation.id),
-                );
+                if (offset..offset + limit).contains(&count) {
+                    page.push(conversation.id);
+                }
                 count += 1;
             }
         })?;

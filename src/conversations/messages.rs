@@ -13,7 +13,7 @@ use crate::domain::page::{Page, PageRequest};
 use crate::domain::time::Timestamp;
 use crate::log::{self, AFTER_MESSAGE, message_columns};
 
-/// What is `None` does not filter.
+/// A field that is `None` does not filter.
 pub struct MessageFilter {
     pub conversation: Option<ConversationId>,
     /// As `alias_key` gives it.
@@ -35,8 +35,14 @@ fn read(row: &Row<'_>) -> Result<(Message, Conversation)> {
 macro_rules! select {
     ($source:expr) => {
         concat!(
-            "SELECT ", message_columns!(), ", ", conversation_columns!(), ", e.seq FROM ", $source,
-            " AND e.seq < ?2 AND e.seq > ?3 AND c.number = coalesce(?4, c.number) AND (?5 < 0 OR (?5 = 1) = (m.sender IS NOT NULL))
+            "SELECT ",
+            message_columns!(),
+            ", ",
+            conversation_columns!(),
+            ", e.seq FROM ",
+            $source,
+            " AND e.seq < ?2 AND e.seq > ?3 AND c.number = coalesce(?4, c.number)
+              AND (?5 < 0 OR (?5 = 1) = (m.sender IS NOT NULL))
               AND m.sent_at >= ?6 AND m.sent_at < ?7 ORDER BY e.seq DESC LIMIT ?8"
         )
     };
@@ -59,7 +65,8 @@ pub fn message_in(
     db.first(sql, params![id, account], read)
 }
 
-/// Those that the account has, in any order. PostgreSQL is asked once, since each question is a round trip.
+/// Loads those of the messages that the account has, in any order. PostgreSQL is asked once, since each
+/// question is a round trip.
 pub fn messages_in(
     db: &DbConnection,
     account: &AccountId,
@@ -92,7 +99,8 @@ fn messages_at_once(
         message_columns!(),
         ", ",
         conversation_columns!(),
-        " FROM unnest(string_to_array(?1, ',')::bigint[]) AS w (id) JOIN messages m ON m.id = w.id JOIN conversations c ON c.id = ",
+        " FROM unnest(string_to_array(?1, ',')::bigint[]) AS w (id)
+          JOIN messages m ON m.id = w.id JOIN conversations c ON c.id = ",
         current_id!("m.conversation_id"),
         " WHERE c.account || '' = ?2"
     );
@@ -104,6 +112,63 @@ fn messages_at_once(
         ],
         read,
     )
+}
+
+/// Returns the rows of one page, each with its `seq`.
+fn list_page(
+    db: &DbConnection,
+    account: &AccountId,
+    filter: &MessageFilter,
+    page: PageRequest,
+) -> Result<Vec<(i64, (Message, Conversation))>> {
+    // An event is never written before its message, so the log's position at `from` bounds the search.
+    let mut first = 0;
+    if let Some(from) = filter.from {
+        first = log::position_at(db, account, from)?;
+    }
+    // Messages outlast the log's start, so a position there bounds nothing.
+    if first <= log::trimmed_seq(db, account)? {
+        first = 0;
+    }
+    let direction = filter.is_inbound.map_or(-1, i64::from);
+    let from = filter.from.unwrap_or_default();
+    let until = filter.until.map_or(i64::MAX, Timestamp::millis);
+    let before = page.before();
+    let rows = page.rows();
+    let mut parameters = params![
+        account,
+        before,
+        first,
+        filter.number,
+        direction,
+        from,
+        until,
+        rows
+    ]
+    .to_vec();
+    let sql = if let Some(id) = &filter.conversation {
+        parameters.push(id.to_value());
+        select!(concat!(
+            "conversations c JOIN timeline e ON e.conversation_id = c.id JOIN messages m ON m.id = e.message_id
+             WHERE c.account = ?1 AND c.id = ",
+            current_id!("?9")
+        ))
+    } else if let Some(alias) = &filter.alias {
+        parameters.push(alias.to_value());
+        select!(
+            "conversations c JOIN timeline e ON e.conversation_id = c.id JOIN messages m ON m.id = e.message_id
+             WHERE c.person_id = (SELECT person_id FROM person_aliases WHERE account = ?1 AND alias = ?9)"
+        )
+    } else {
+        select!(concat!(
+            "events e JOIN messages m ON m.id = e.message_id JOIN conversations c ON c.id = ",
+            current_id!("e.conversation_id"),
+            " WHERE e.account = ?1 AND e.kind = 'message'"
+        ))
+    };
+    db.all(sql, &parameters, |row| {
+        Ok((row.get(AFTER_MESSAGE + CONVERSATION_COLUMNS)?, read(row)?))
+    })
 }
 
 /// Looks stored messages up, and lists them.
@@ -159,50 +224,16 @@ impl Messages {
             .await
     }
 
-    /// Newest first.
+    /// Lists an account's messages, newest first.
     pub async fn list(
         &self,
         account: AccountId,
         filter: MessageFilter,
         page: PageRequest,
     ) -> Result<Page<(Message, Conversation)>> {
-        let rows = self.database.read_indexed(move |db| {
-            let MessageFilter { conversation, alias, number, is_inbound, from, until } = &filter;
-            // An event is never written before its message.
-            let first = from.map_or(Ok(0), |from| log::position_at(db, &account, from))?;
-            // Messages outlast the log's cut.
-            let first = if first > log::trimmed_seq(db, &account)? { first } else { 0 };
-            let direction = is_inbound.map_or(-1, i64::from);
-let until = until.map_or(i64::MAX, Timestamp::millis);
-            let before = page.before();
-let from = from.unwrap_or_default();
-let rows = page.rows();
-            let shared = params![account, before, first, number, direction, from, until, rows];
-            let (sql, own) = match (conversation, alias) {
-                (Some(id), _) => (
-                    select!(concat!(
-                        "conversations c JOIN timeline e ON e.conversation_id = c.id JOIN messages m ON m.id = e.message_id
-                         WHERE c.account = ?1 AND c.id = ", current_id!("?9")
-                    )),
-                    Some(id.to_value()),
-                ),
-                (None, Some(alias)) => (
-                    select!(
-                        "conversations c JOIN timeline e ON e.conversation_id = c.id JOIN messages m ON m.id = e.message_id
-                         WHERE c.person_id = (SELECT person_id FROM person_aliases WHERE account = ?1 AND alias = ?9)"
-                    ),
-                    Some(alias.to_value()),
-                ),
-                (None, None) => (
-                    select!(concat!(
-                        "events e JOIN messages m ON m.id = e.message_id JOIN conversations c ON c.id = ", current_id!("e.conversation_id"),
-                        " WHERE e.account = ?1 AND e.kind = 'message'"
-                    )),
-                    None,
-                ),
-            };
-            db.all(sql, &[&shared[..], own.as_slice()].concat(), |row| Ok((row.get(AFTER_MESSAGE + CONVERSATION_COLUMNS)?, read(row)?)))
-        });
+        let rows = self
+            .database
+            .read_indexed(move |db| list_page(db, &account, &filter, page));
         Ok(page.cut(rows.await?))
     }
 

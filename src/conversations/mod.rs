@@ -1,3 +1,5 @@
+//! Conversations and their messages: finding them, listing them, and keeping their 24-hour windows.
+
 mod cache;
 mod history;
 mod holds;

@@ -11,7 +11,7 @@ use crate::domain::team::Assignment;
 use crate::domain::window::Window;
 use crate::log;
 
-/// How many columns that is.
+/// How many columns `conversation_columns!` names.
 pub const CONVERSATION_COLUMNS: usize = 5;
 
 /// The columns of `conversations c` that `read` takes.
@@ -62,7 +62,7 @@ pub fn find(batch: &Batch<'_>, id: ConversationId) -> Result<Option<(AccountId, 
     Ok(found.map(|(account, conversation)| (account, with_current_window(batch, conversation))))
 }
 
-/// For an id that came from the store.
+/// Loads a conversation whose id came from the database, so that its absence is a fault.
 pub fn load(batch: &Batch<'_>, id: ConversationId) -> Result<(AccountId, Conversation)> {
     find(batch, id)?.ok_or_else(|| DbError::new(format!("{id} is missing")))
 }
@@ -72,7 +72,7 @@ pub fn with_current_window(batch: &Batch<'_>, mut conversation: Conversation) ->
     conversation
 }
 
-/// For a window that no event of the conversation is about to carry.
+/// Stores a window. This is needed only when no event of the conversation is about to carry it.
 pub fn save_window(batch: &Batch<'_>, id: ConversationId, window: Window) -> Result<()> {
     batch.db.execute(
         "UPDATE conversations SET window_opened_at = ?2 WHERE id = ?1",
@@ -109,6 +109,7 @@ pub fn create(
     })
 }
 
+/// Changes the count of the account's chats that have this assignment.
 pub fn count_chat(
     batch: &Batch<'_>,
     account: &AccountId,

@@ -19,7 +19,7 @@ const DEADLINE_POLL: Duration = Duration::from_millis(500);
 
 const DEADLINES_AT_A_TIME: u32 = 250;
 
-/// Call it for every change to a window.
+/// Makes sure that an open window has a deadline. Call it for every change to a window.
 pub fn watch_window(
     batch: &Batch<'_>,
     id: ConversationId,
@@ -35,7 +35,7 @@ pub fn watch_window(
     batch.db.execute(sql, params![id, after.warns_at()])
 }
 
-/// For a conversation that takes over another's window, and with it what has been told of it.
+/// Moves a deadline to the conversation that takes over the window, so that no warning is given twice.
 pub fn pass_on_deadline(batch: &Batch<'_>, from: ConversationId, to: ConversationId) -> Result<()> {
     batch.db.execute(
         "DELETE FROM window_deadlines WHERE conversation_id = ?1",
@@ -54,17 +54,18 @@ fn pass_deadline(batch: &mut Batch<'_>, id: ConversationId) -> Result<()> {
         .into_iter()
         .flatten()
         .find(|at| *at > batch.now);
-    match next.filter(|_| conversation.id == id) {
-        Some(at) => batch.db.execute(
+    let was_merged = conversation.id != id;
+    match next {
+        Some(at) if !was_merged => batch.db.execute(
             "UPDATE window_deadlines SET due_at = ?2 WHERE conversation_id = ?1",
             params![id, at],
         )?,
-        None => batch.db.execute(
+        _ => batch.db.execute(
             "DELETE FROM window_deadlines WHERE conversation_id = ?1",
             params![id],
         )?,
     }
-    if conversation.id != id || next == window.warns_at() {
+    if was_merged || next == window.warns_at() {
         return Ok(());
     }
     let body = EventBody::Window {
@@ -101,7 +102,8 @@ fn shorten_window(
 }
 
 impl Conversations {
-    /// Every node does this. The store lets each deadline pass once, and logs its own faults.
+    /// Appends window events as they come due. Every node runs this: the database lets each deadline
+    /// pass once, and logs its own faults.
     pub async fn watch_windows(&self) {
         loop {
             if !self.pass_window_deadlines().await.unwrap_or(false) {
@@ -110,7 +112,7 @@ impl Conversations {
         }
     }
 
-    /// For the sandbox. It appends the window events that come due by it.
+    /// Makes a sandbox conversation's window close sooner, and appends the window events that come due by it.
     pub async fn shorten_window(&self, id: ConversationId, left: Duration) -> Result<Window> {
         for _ in 0..10 {
             self.database.catch_up_indexes().await?;
@@ -141,9 +143,10 @@ impl Conversations {
                     .all(sql, params![batch.now, DEADLINES_AT_A_TIME], |row| {
                         row.get(0)
                     })?;
-                due.iter()
-                    .try_for_each(|id| pass_deadline(batch, *id))
-                    .map(|()| !due.is_empty())
+                for id in &due {
+                    pass_deadline(batch, *id)?;
+                }
+                Ok(!due.is_empty())
             })
             .await
     }

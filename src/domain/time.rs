@@ -13,6 +13,10 @@ pub struct Timestamp(i64);
 const END_OF_YEAR_9999: i64 = 253_402_300_799_999;
 
 impl Timestamp {
+    /// Drops the milliseconds, for comparing with providers' times, which have none.
+    pub fn whole_seconds(self) -> Self {
+        Self::from_seconds(self.seconds())
+    }
     pub fn now() -> Self {
         Self(0) + UNIX_EPOCH.elapsed().unwrap_or_default()
     }

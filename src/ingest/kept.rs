@@ -1,6 +1,6 @@
 //! Parts of signed webhooks that were delivered to nobody.
 
-use super::updates::Ingest;
+use super::Ingest;
 use crate::db::{Batch, Result, params};
 use crate::domain::ids::AccountId;
 use crate::domain::inbound::{KeptReason, RepeatKey};
@@ -41,7 +41,7 @@ pub fn keep_item(
 }
 
 impl Ingest {
-    /// Newest first.
+    /// Counts an account's kept items, and lists them newest first.
     pub async fn kept_items(&self, account: AccountId, page: PageRequest) -> Result<KeptItems> {
         self.database
             .read(move |db| {

@@ -1,6 +1,7 @@
 //! Making one person of two, once a message has shown that their aliases belong together.
 
-use super::aliases;
+use super::directory::conversations_of;
+use super::resolution::{PersonId, merged_contact};
 use crate::db::{Batch, Result, WriterState, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::event::EventBody;
@@ -21,17 +22,19 @@ impl WriterState for MergeHooks {}
 pub fn merge_people(
     batch: &mut Batch<'_>,
     account: &AccountId,
-    person: i64,
-    other: i64,
+    person: PersonId,
+    other: PersonId,
 ) -> Result<()> {
     if person == other {
         return Ok(());
     }
-    let own = aliases::conversations_of(batch, person)?;
-    for (theirs, _) in aliases::conversations_of(batch, other)? {
-        match own.iter().find(|(own, _)| own.number == theirs.number) {
-            Some((own, _)) if own.id < theirs.id => merge(batch, account, &theirs, own)?,
-            Some((own, _)) => merge(batch, account, own, &theirs)?,
+    let own_conversations = conversations_of(batch, person)?;
+    for theirs in conversations_of(batch, other)? {
+        let theirs = &theirs.conversation;
+        let mut own = own_conversations.iter().map(|own| &own.conversation);
+        match own.find(|own| own.number == theirs.number) {
+            Some(own) if own.id < theirs.id => merge(batch, account, theirs, own)?,
+            Some(own) => merge(batch, account, own, theirs)?,
             None => {}
         }
     }
@@ -41,7 +44,7 @@ pub fn merge_people(
     batch.db.execute(sql, params![person, other])
 }
 
-/// The timeline trails the log, so it follows when the event is indexed.
+/// Merges two conversations. Their timelines trail the log, so those merge when this event is indexed.
 fn merge(
     batch: &mut Batch<'_>,
     account: &AccountId,
@@ -49,14 +52,11 @@ fn merge(
     lasting: &Conversation,
 ) -> Result<()> {
     let window = ending.window.max(lasting.window);
-    let contact = match ending.window > lasting.window {
-        true => ending.contact.completed_from(&lasting.contact),
-        false => lasting.contact.completed_from(&ending.contact),
-    };
+    let contact = merged_contact(ending, lasting);
     conversations::set_contact(batch, ending.id, &contact)?;
     conversations::set_contact(batch, lasting.id, &contact)?;
     let statements = [
-        // A person id that nobody has, since each person has one conversation on a number.
+        // The ending one gets a person id that nobody has, since each person has one conversation on a number.
         "UPDATE conversations SET merged_into = ?2, person_id = -id WHERE id = ?1",
 "UPDATE conversations SET merged_into = ?2 WHERE merged_into = ?1",
         "UPDATE conversations SET latest_id = (SELECT max(latest_id) FROM conversations WHERE id IN (?1, ?2)),
@@ -65,8 +65,9 @@ fn merge(
         "UPDATE widget_tokens SET conversation_id = ?2 WHERE conversation_id = ?1",
         "UPDATE held_events SET conversation_id = ?2 WHERE conversation_id = ?1",
     ];
-    (statements.iter())
-        .try_for_each(|sql| batch.db.execute(sql, params![ending.id, lasting.id]))?;
+    for sql in statements {
+        batch.db.execute(sql, params![ending.id, lasting.id])?;
+    }
     conversations::save_window(batch, lasting.id, window)?;
     if ending.window > lasting.window {
         conversations::pass_on_deadline(batch, ending.id, lasting.id)?;

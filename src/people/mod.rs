@@ -1,14 +1,19 @@
-mod activation_codes;
-mod aliases;
+//! Who customers are, as their phone numbers and BSUIDs come, go and change.
+//!
+//! `resolution` has the rules, and no SQL. `directory` gives them the database to work on.
+
+mod directory;
+mod lookup;
 mod merges;
 mod prefetch;
-mod shared_numbers;
+mod resolution;
+mod shared;
 
-pub use self::activation_codes::CODE_LASTS;
-pub use self::aliases::{
-    AccountNumber, Encounter, FORWARDING, People, conversation_of, conversations_of, follow_change,
-    learn_aliases, meet,
+pub use self::directory::{
+    AccountNumber, conversation_of, conversations_of, follow_change, learn_aliases, meet,
 };
+pub use self::lookup::{FORWARDING, People};
 pub use self::merges::MergeHooks;
 pub use self::prefetch::{AnnouncedSenders, announce_sender, prefetch_senders};
-pub use self::shared_numbers::{Activation, SharedNumbers, guest_for, may_write_to};
+pub use self::resolution::Encounter;
+pub use self::shared::{Activation, CODE_LASTS, SharedNumbers, guest_for, may_write_to};

@@ -41,7 +41,7 @@ impl Access {
         }
     }
 
-    /// By the provider's id or by ours.
+    /// Finds a message that the caller may read, by the provider's id or by ours.
     pub async fn message_called(
         &self,
         scope: &Scope,
@@ -70,7 +70,7 @@ impl Access {
             .cloned()
     }
 
-    /// The same, for changing it or writing to it.
+    /// Finds the conversation with this id, if the scope may change it and write to it.
     pub async fn own_conversation(&self, scope: &Scope, id: &str) -> Result<Conversation, Failure> {
         let found = self.conversation(scope, id).await?;
         self.admit(scope, Action::Write, Some(&found))

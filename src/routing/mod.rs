@@ -1,3 +1,5 @@
+//! Who gets a conversation's messages, and who may see or answer it. The pure rules are in `domain::routing`.
+
 mod access;
 mod table;
 mod viewer;

@@ -68,7 +68,7 @@ pub fn load_routing(db: &DbConnection, account: &AccountId) -> Result<Routing> {
     Ok(found.flatten().unwrap_or_default())
 }
 
-/// Another account's look the same as those that do not exist.
+/// Checks that the webhook and the agent are the account's. Another account's look like ones that do not exist.
 fn check_targets(
     routing: &Routing,
     mode: Option<Mode>,
@@ -82,12 +82,12 @@ fn check_targets(
             "`webhookId` is not one of this account's webhooks.",
         ));
     }
-    match agent.is_none_or(|id| routing.agents.contains(&id)) {
-        true => Ok(()),
-        false => Err(Failure::invalid(
+    if agent.is_some_and(|id| !routing.agents.contains(&id)) {
+        return Err(Failure::invalid(
             "`agentId` is not one of this account's agents.",
-        )),
+        ));
     }
+    Ok(())
 }
 
 pub fn routing_of<'a>(batch: &'a mut Batch<'_>, account: &AccountId) -> Result<&'a Routing> {
@@ -133,7 +133,7 @@ pub fn change_routing(
     Ok(())
 }
 
-/// Appends the lifecycle events with the change.
+/// Stores a conversation's own routing, and tells the webhooks that gain or lose the conversation by it.
 pub fn set_override(
     batch: &mut Batch<'_>,
     account: &AccountId,
@@ -144,9 +144,12 @@ pub fn set_override(
     let was = route(before.routing.as_deref())?;
     let is = route(Some(&own))?;
     conversations::forget(batch, before.id);
-    batch.db.execute(
-        "UPDATE conversations SET routing = ?2, assigned_user = ?3, assigned_group = ?4 WHERE id = ?1",
-params![before.id, db::json(&own)?, own.assignment.user.map_or(0, |id| id.0), own.assignment.group.map_or(0, |id| id.0)])?;
+    let sql = "UPDATE conversations SET routing = ?2, assigned_user = ?3, assigned_group = ?4 WHERE id = ?1";
+    let user = own.assignment.user.map_or(0, |id| id.0);
+    let group = own.assignment.group.map_or(0, |id| id.0);
+    batch
+        .db
+        .execute(sql, params![before.id, db::json(&own)?, user, group])?;
     conversations::count_chat(batch, account, before.assignment(), -1)?;
     conversations::count_chat(batch, account, own.assignment, 1)?;
     let after = Conversation {
@@ -174,7 +177,8 @@ pub fn merge_overrides(
     ending: &Conversation,
     lasting: &Conversation,
 ) -> Result<()> {
-    // It is counted among the unassigned, if not yet then in a moment.
+    // The ending conversation leaves the count of the unassigned. If it is assigned, `set_override`
+    // below moves it into that count.
     conversations::count_chat(batch, account, Default::default(), -1)?;
     if ending.routing.is_none() {
         return Ok(());
@@ -248,7 +252,8 @@ impl RoutingTable {
             .await
     }
 
-    /// It takes the same time whatever the number of conversations, and tells no webhook.
+    /// Sets a number's default routing. It takes the same time whatever the number of conversations,
+    /// and tells no webhook.
     pub async fn save_default(
         &self,
         (account, number): (AccountId, NumberId),

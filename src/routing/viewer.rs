@@ -17,7 +17,7 @@ pub struct Viewer {
 
 /// The chats with one assignment, and how many they are. Zero stands for no user, or no group.
 #[derive(Clone, Copy)]
-pub struct Bucket {
+pub struct ChatBucket {
     pub user: i64,
     pub group: i64,
     pub chats: i64,
@@ -25,12 +25,12 @@ pub struct Bucket {
 
 /// Chats are counted by their assignment, and access depends on nothing else, so the access rule
 /// is asked once a bucket rather than once a chat.
-pub struct Visible {
-    pub buckets: Vec<Bucket>,
+pub struct VisibleChats {
+    pub buckets: Vec<ChatBucket>,
     pub is_everything: bool,
 }
 
-/// Whether `c` is in one of the buckets that this parameter has from `Visible::listed`.
+/// Whether `c` is in one of the buckets that this parameter has from `VisibleChats::listed`.
 macro_rules! is_visible {
     ($parameter:literal) => {
         concat!(
@@ -54,7 +54,7 @@ impl Viewer {
         }
     }
 
-    /// Under which id it marks messages as received. An account's keys share 0.
+    /// Returns the id under which this viewer marks messages as received. An account's keys share 0.
     pub fn reader(&self) -> UserId {
         self.scope.user_id().unwrap_or(UserId(0))
     }
@@ -72,10 +72,10 @@ impl Viewer {
                 .is_none_or(|group| assignment.group == Some(group))
     }
 
-    pub fn visible(&self, db: &DbConnection) -> Result<Visible> {
+    pub fn visible(&self, db: &DbConnection) -> Result<VisibleChats> {
         let sql = "SELECT assigned_user, assigned_group, chats FROM chat_counts WHERE account = ?1 AND chats > 0";
         let mut buckets = db.all(sql, params![self.scope.account], |row| {
-            Ok(Bucket {
+            Ok(ChatBucket {
                 user: row.get(0)?,
                 group: row.get(1)?,
                 chats: row.get(2)?,
@@ -90,24 +90,27 @@ impl Viewer {
                 is_app: false,
             })
         });
-        Ok(Visible {
+        Ok(VisibleChats {
             is_everything: buckets.len() == all,
             buckets,
         })
     }
 }
 
-impl Visible {
+impl VisibleChats {
     pub fn chats(&self) -> i64 {
         self.buckets.iter().map(|bucket| bucket.chats).sum()
     }
 
+    /// Writes the buckets as the parameter of `is_visible!`, which is empty when all chats are visible.
     pub fn listed(&self) -> String {
-        match self.is_everything {
-            true => String::new(),
-            false => self.buckets.iter().fold(",".into(), |list, bucket| {
-                format!("{list}{}:{},", bucket.user, bucket.group)
-            }),
+        if self.is_everything {
+            return String::new();
         }
+        let mut list = String::from(",");
+        for bucket in &self.buckets {
+            list += &format!("{}:{},", bucket.user, bucket.group);
+        }
+        list
     }
 }

@@ -92,7 +92,10 @@ pub(super) fn erase_from_conversations(
     person: i64,
 ) -> Result<Checked<ErasureProgress>> {
     request_scrub(batch)?;
-    let Some((conversation, _)) = people::conversations_of(batch, person)?.pop() else {
+    let Some(conversation) = people::conversations_of(batch, person)?
+        .pop()
+        .map(|own| own.conversation)
+    else {
         let sql = "DELETE FROM person_aliases WHERE person_id = ?1";
         batch.db.execute(sql, params![person])?;
         return Ok(Ok(ErasureProgress::Finished));

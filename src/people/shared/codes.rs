@@ -7,7 +7,7 @@ use rand::seq::IndexedRandom;
 pub const CODE_LASTS: Duration = Duration::from_secs(24 * 60 * 60);
 
 const PREFIX: &str = "JOIN-";
-/// Without the letters and digits that look alike. Twelve of them are 58 bits.
+/// Codes leave out the letters and digits that look alike. Twelve of them are 58 bits.
 const SYMBOLS: &[u8] = b"ABCDEFGHJKMNPQRSTVWXYZ23456789";
 const LENGTH: usize = 12;
 
@@ -16,9 +16,12 @@ pub fn new_code() -> String {
     PREFIX.chars().chain(symbols.map(char::from)).collect()
 }
 
-/// The code, if that is all that the message says. Phones change the case and add spaces.
+/// Returns the code, if that is all that the message says. Phones change the case and add spaces.
 pub fn code_in(text: &str) -> Option<String> {
-    let word = Some(text.trim().trim_end_matches('.'))
-        .filter(|word| word.len() == PREFIX.len() + LENGTH)?;
-    Some(word.to_ascii_uppercase()).filter(|code| code.starts_with(PREFIX))
+    let word = text.trim().trim_end_matches('.');
+    if word.len() != PREFIX.len() + LENGTH {
+        return None;
+    }
+    let code = word.to_ascii_uppercase();
+    code.starts_with(PREFIX).then_some(code)
 }

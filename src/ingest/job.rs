@@ -1,0 +1,156 @@
+//! Storing what providers tell us, each item once.
+
+use std::sync::Arc;
+
+use tokio::sync::Notify;
+
+use super::kept;
+use super::messages::store_message;
+use crate::conversations::{self, ConversationState};
+use crate::db::{Batch, Result, Work};
+use crate::domain::event::EventBody;
+use crate::domain::ids::AccountId;
+use crate::domain::inbound::{RepeatKey, Update};
+use crate::log::{self, NewEvent};
+use crate::people::{self, AccountNumber, Encounter};
+use crate::sending;
+
+/// The writer's work for one webhook.
+pub(super) struct IngestJob {
+    pub account: AccountId,
+    /// The node that is to fetch the files.
+    pub node: i64,
+    pub updates: Vec<(Update, RepeatKey)>,
+    pub fetch_wanted: Arc<Notify>,
+    pub engine_wanted: Arc<Notify>,
+    /// Something is held or is to be fetched, so the fetcher and the rule engine have work.
+    pub must_wake: bool,
+}
+
+/// The writer drops its work after the commit, also when the caller has gone away.
+impl Drop for IngestJob {
+    fn drop(&mut self) {
+        if self.must_wake {
+            self.fetch_wanted.notify_one();
+            self.engine_wanted.notify_one();
+        }
+    }
+}
+
+impl Work<()> for IngestJob {
+    fn announce(&self, batch: &mut Batch<'_>) {
+        for (update, key) in &self.updates {
+            log::announce_key(batch, *key);
+            match update {
+                Update::Status {
+                    send: Some(send), ..
+                } => sending::announce_send(batch, *send),
+                Update::Message(arrival) => people::announce_sender(
+                    batch,
+                    &self.account,
+                    &arrival.number,
+                    &arrival.customer,
+                ),
+                _ => {}
+            }
+        }
+    }
+
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<()> {
+        for (update, key) in &self.updates {
+            if is_repeat(batch, update, *key)? {
+                continue;
+            }
+            let guest = people::guest_for(batch, update)?;
+            let account = guest.as_ref().unwrap_or(&self.account);
+            store_update(batch, account, update, *key, self.node)?;
+        }
+        self.must_wake |= conversations::has_held_events(batch);
+        Ok(())
+    }
+}
+
+/// Whether the update is stored already, or one that makes it pointless.
+fn is_repeat(batch: &mut Batch<'_>, update: &Update, key: RepeatKey) -> Result<bool> {
+    if log::find_key(batch, key)?.is_some() {
+        return Ok(true);
+    }
+    match update.superseding_key() {
+        Some(superseding) => Ok(log::find_key(batch, superseding)?.is_some()),
+        None => Ok(false),
+    }
+}
+
+fn store_update(
+    batch: &mut Batch<'_>,
+    account: &AccountId,
+    update: &Update,
+    key: RepeatKey,
+    node: i64,
+) -> Result<()> {
+    let mut account = account.clone();
+    let (number, state, body) = match update {
+        Update::Message(arrival) => return store_message(batch, &account, arrival, key, node),
+        Update::Account { number, news, .. } => {
+            (number.as_ref(), None, EventBody::Account(news.clone()))
+        }
+        Update::Call {
+            number, caller, at, ..
+        } => {
+            let conversation = people::meet(
+                batch,
+                AccountNumber {
+                    account: &account,
+                    number,
+                },
+                caller,
+                *at,
+                Encounter::Opens,
+            )?;
+            (Some(number), Some(conversation), EventBody::Call)
+        }
+        Update::Status {
+            number,
+            send,
+            recipient,
+            report,
+        } => {
+            let place = AccountNumber {
+                account: &account,
+                number,
+            };
+            let mut report = report.clone();
+            let (send, conversation) =
+                match sending::apply_status(batch, place, *send, recipient, &mut report)? {
+                    Some((sender, send, conversation)) => {
+                        account = sender;
+                        (Some(send), Some(conversation))
+                    }
+                    None => (None, sending::keep_early(batch, place, recipient, &report)?),
+                };
+            let conversation = conversation.map(ConversationState::from);
+            (
+                Some(number),
+                conversation,
+                EventBody::Status { send, report },
+            )
+        }
+        Update::Kept {
+            reason,
+            detail,
+            payload,
+        } => return kept::keep_item(batch, &account, *reason, detail, payload, key),
+    };
+    log::append(
+        batch,
+        NewEvent {
+            account,
+            number: number.cloned(),
+            conversation: state.as_ref().map(|state| state.id),
+            window: state.as_ref().map(|state| state.window).unwrap_or_default(),
+            routing: state.and_then(|state| state.routing),
+            repeat_key: Some(key),
+            body,
+        },
+    )
+}
