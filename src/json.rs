@@ -227,6 +227,11 @@ pub fn mend_lone_surrogates(json: &str) -> Cow<'_, str> {
     mended
 }
 
+/// Writes one of our own wire types. They have only string keys, which is all that could fail.
+pub fn encode(value: &impl serde::Serialize) -> String {
+    serde_json::to_string(value).expect("the keys of our wire types are strings")
+}
+
 /// Returns a string's text, and an empty one for any other value.
 pub fn text_of(value: &Value) -> &str {
     value.as_str().unwrap_or_default()

@@ -21,6 +21,7 @@ mod diagnostics;
 mod domain;
 mod inbox;
 mod ingest;
+pub mod internals;
 mod json;
 mod links;
 mod log;

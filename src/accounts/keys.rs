@@ -21,7 +21,7 @@ pub fn revoke_keys_of(batch: &Batch<'_>, agent: UserId) -> Result<()> {
 pub enum KeyOrigin {
     Settings,
     Command,
-    /// Lasts until the next start. With a user, it signs the console in.
+    /// Such a key lasts until the next start. With a user, it signs the console in.
     Demo(Option<UserId>),
     Agent(UserId),
     /// A token or a session.
@@ -45,7 +45,7 @@ pub struct NewKey {
     pub name: String,
     pub secret: Secret,
     pub origin: KeyOrigin,
-    /// Inherited from the key that this one replaces.
+    /// A key that replaces another takes over its position in the log.
     pub position: Option<Seq>,
 }
 
@@ -62,31 +62,34 @@ pub struct KeyRecord {
     pub revoked_at: Option<Timestamp>,
 }
 
-/// `None` for a user who is not active, too.
+/// Reads the caller that a statement selects. A key of a user who is not active gives `None` too.
 fn caller(db: &DbConnection, sql: &str, params: &[Value<'_>]) -> Result<Option<Caller>> {
     let found = db.first(sql, params, |row| {
         let scope = Scope {
             conversation: row.get(2)?,
             ..Scope::whole(row.get(1)?)
         };
-        Ok((
-            Caller {
-                key: row.get(0)?,
-                scope,
-                token_expires_at: row.get(3)?,
-                is_app: false,
-            },
-            row.get::<Option<UserId>>(4)?,
-        ))
+        let caller = Caller {
+            key: row.get(0)?,
+            scope,
+            token_expires_at: row.get(3)?,
+            is_app: false,
+        };
+        Ok((caller, row.get::<Option<UserId>>(4)?))
     })?;
-    let Some((mut caller, Some(user))) = found else {
-        return Ok(found.map(|(caller, _)| caller));
+    let Some((mut caller, user)) = found else {
+        return Ok(None);
     };
-    caller.scope.user = users::grants_of(db, user)?;
-    Ok(caller.scope.user.is_some().then_some(caller))
+    if let Some(user) = user {
+        let Some(grants) = users::grants_of(db, user)? else {
+            return Ok(None);
+        };
+        caller.scope.user = Some(grants);
+    }
+    Ok(Some(caller))
 }
 
-/// Where a user's new key starts: where the others are, so that nothing is missed, or else now.
+/// Returns where a user's new key starts: at the user's other keys, so that nothing is missed, or else now.
 pub fn position_for(batch: &Batch<'_>, account: &AccountId, user: UserId) -> Result<Seq> {
     let position = batch.db.value(
         "SELECT max(position) FROM api_keys WHERE user_id = ?1",
@@ -137,7 +140,7 @@ impl Keys {
             .await
     }
 
-    /// Oldest first, revoked ones included, and users' sign-ins not.
+    /// Lists keys, oldest first. Revoked keys are included, and users' sign-ins are not.
     pub async fn list(&self, account: Option<AccountId>) -> Result<Vec<KeyRecord>> {
         let sql = "SELECT id, account, name, hint, origin, position, created_at, revoked_at, user_id, first_position
                    FROM api_keys WHERE origin <> 'sign-in' AND account = coalesce(?1, account) ORDER BY id";
@@ -161,7 +164,7 @@ impl Keys {
             .await
     }
 
-    /// The id of this key, revoked or not.
+    /// Returns the id of this key, whether or not it is revoked.
     pub async fn key_id(&self, key: &Secret) -> Result<Option<KeyId>> {
         let sql = "SELECT id FROM api_keys WHERE hash = ?1";
         let hash = key.hash();
@@ -173,27 +176,27 @@ impl Keys {
     pub async fn revoke(&self, id: KeyId) -> Result<()> {
         let sql = "UPDATE api_keys SET revoked_at = coalesce(revoked_at, ?2), left_settings = 0
                    WHERE id = ?1";
-        (self
-            .database
-            .write(move |batch| batch.db.execute(sql, params![id, batch.now])))
-        .await
+        self.database
+            .write(move |batch| batch.db.execute(sql, params![id, batch.now]))
+            .await
     }
 
     /// Removes the keys that `replyline demo` made.
     pub async fn remove_demo_keys(&self) -> Result<()> {
         let sql = "DELETE FROM api_keys WHERE origin = 'demo'";
-        (self.database.write(move |batch| batch.db.execute(sql, &[]))).await
+        self.database
+            .write(move |batch| batch.db.execute(sql, &[]))
+            .await
     }
 
     pub async fn revoked_keys(&self) -> Result<Vec<KeyId>> {
         let sql = "SELECT id FROM api_keys WHERE revoked_at IS NOT NULL";
-        (self
-            .database
-            .read(move |db| db.all(sql, &[], |row| row.get(0))))
-        .await
+        self.database
+            .read(move |db| db.all(sql, &[], |row| row.get(0)))
+            .await
     }
 
-    /// Who holds this key or token, if it is good at `now`.
+    /// Returns the holder of this key or token, if it is good at `now`.
     pub async fn identify(&self, secret: &Secret, now: Timestamp) -> Result<Option<Caller>> {
         let hash = secret.hash();
         let is_token = secret.expose().starts_with(TOKEN_PREFIX);
@@ -213,7 +216,7 @@ impl Keys {
         Ok(found.map(|caller| Caller { is_app, ..caller }))
     }
 
-    /// The holder of a key, unless it is revoked.
+    /// Returns the holder of a key, unless it is revoked.
     pub async fn key_holder(&self, key: KeyId) -> Result<Option<Caller>> {
         let sql = "SELECT id, account, NULL, NULL, user_id FROM api_keys WHERE id = ?1 AND revoked_at IS NULL";
         self.database
@@ -221,7 +224,7 @@ impl Keys {
             .await
     }
 
-    /// Also removes tokens that have expired.
+    /// Stores a widget token, and removes the tokens that have expired.
     pub async fn create_token(
         &self,
         token: &Secret,
@@ -243,7 +246,7 @@ impl Keys {
             .await
     }
 
-    /// The key's saved position. A key that has none is placed before the events written since
+    /// Returns the key's saved position. A key that has none is placed before the events written since
     /// `first_replay_from`, and that is saved at once, so that its place cannot drift forward.
     pub async fn key_position(
         &self,
@@ -273,8 +276,10 @@ impl Keys {
         let sql = "UPDATE api_keys SET position = ?2 WHERE id = ?1 AND position < ?2";
         self.database
             .write(move |batch| {
-                (positions.iter())
-                    .try_for_each(|(key, seq)| batch.db.execute(sql, params![key, seq]))
+                for (key, seq) in &positions {
+                    batch.db.execute(sql, params![key, seq])?;
+                }
+                Ok(())
             })
             .await
     }

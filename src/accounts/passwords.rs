@@ -1,124 +1,167 @@
-//! Hashing and checking passwords, off the async threads and within limits.
+//! The rules for passwords: signing in with one, what a new one must be, and how often one may be guessed.
 
 use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use argon2::Argon2;
-use argon2::password_hash::{PasswordHasher, PasswordVerifier};
 use parking_lot::Mutex;
-use tokio::sync::{Semaphore, SemaphorePermit};
 
-use super::users::Users;
+use super::hashing::{HashPermit, hash_password};
+use super::sign_ins::{SignInKind, UserPassword};
+use super::users::{Users, no_such_user};
+use crate::domain::access::Caller;
 use crate::domain::credential::Secret;
-use crate::domain::failure::{Code, Failure};
-use crate::domain::team::User;
+use crate::domain::failure::{Checked, Code, Failure};
+use crate::domain::ids::UserId;
+use crate::domain::outgoing::check_words;
+use crate::numbers::Numbers;
 
-const MAX_FAILURES: u32 = 10;
-const FAILURES_COUNT_FOR: Duration = Duration::from_secs(60);
+const MIN_PASSWORD_CHARS: usize = 8;
+pub const MAX_PASSWORD_CHARS: usize = 1024;
 
-/// A hash takes 19 MiB and a core, so one is made at a time, and only so many wait.
-static HASHING: Semaphore = Semaphore::const_new(1);
-static WAITING: Semaphore = Semaphore::const_new(64);
+const MAX_ATTEMPTS: u32 = 10;
+const ATTEMPTS_COUNT_FOR: Duration = Duration::from_secs(60);
 
-fn take_place() -> Result<SemaphorePermit<'static>, Failure> {
-    WAITING.try_acquire().map_err(|_| {
-        Failure::new(
-            Code::RateLimited,
-            "Too many passwords are being checked. Try again shortly.",
-        )
-    })
+/// A password that someone wants to set. It has not been checked yet.
+pub struct NewPassword {
+    /// The member of the request that it was in, which a refusal names.
+    pub member: &'static str,
+    pub password: Secret,
 }
 
-async fn off_thread<T: Send + 'static>(
-    _place: SemaphorePermit<'static>,
-    work: impl FnOnce() -> Option<T> + Send + 'static,
-) -> Result<T, Failure> {
-    // It goes with the work, which carries on if the request is dropped.
-    let turn = HASHING.acquire().await;
-    let done = tokio::task::spawn_blocking(move || (work(), drop(turn)).0).await;
-    done.ok()
-        .flatten()
-        .ok_or_else(|| Failure::new(Code::InternalError, "A password could not be hashed."))
+impl NewPassword {
+    fn check(&self) -> Checked<()> {
+        let member = self.member;
+        let password = self.password.expose();
+        check_words(member, password, MAX_PASSWORD_CHARS)?;
+        let length = password.chars().count();
+        if length < MIN_PASSWORD_CHARS {
+            let message = format!(
+                "`{member}` has {length} characters; it needs at least {MIN_PASSWORD_CHARS}."
+            );
+            return Err(Failure::invalid(message));
+        }
+        Ok(())
+    }
 }
 
-fn hash(password: &Secret) -> Option<String> {
-    Some(
-        Argon2::default()
-            .hash_password(password.expose().as_bytes())
-            .ok()?
-            .to_string(),
-    )
+/// The checks of one username's password since its last right one.
+struct PasswordAttempts {
+    count: u32,
+    since: Instant,
 }
 
-pub async fn hash_password(password: Secret) -> Result<String, Failure> {
-    off_thread(take_place()?, move || hash(&password)).await
+impl PasswordAttempts {
+    fn new() -> Self {
+        Self {
+            count: 0,
+            since: Instant::now(),
+        }
+    }
+
+    fn are_recent(&self) -> bool {
+        self.since.elapsed() <= ATTEMPTS_COUNT_FOR
+    }
 }
 
-/// Recent failures by username, on this node.
 pub struct Passwords {
     users: Arc<Users>,
-    failures: Mutex<HashMap<String, (u32, Instant)>>,
+    numbers: Arc<Numbers>,
+    /// Each node counts for itself, by username.
+    attempts: Mutex<HashMap<String, PasswordAttempts>>,
 }
 
 impl Passwords {
-    pub fn new(users: &Arc<Users>) -> Self {
+    pub fn new(users: &Arc<Users>, numbers: &Arc<Numbers>) -> Self {
         Self {
             users: users.clone(),
-            failures: Mutex::default(),
+            numbers: numbers.clone(),
+            attempts: Mutex::default(),
         }
     }
 
-    /// The user, with the hash that matched. An unknown name takes as long as a wrong password.
-    pub async fn check(
+    /// Returns a new token or session. A refusal does not tell which of the name and the password was wrong.
+    pub async fn sign_in(
         &self,
-
         username: &str,
         password: Secret,
-    ) -> Result<Option<(User, String)>, Failure> {
-        // First, so that the names are remembered no faster than hashes are made.
-        let place = take_place()?;
-        self.count_attempt(username)?;
-        let found = match self.users.password_of(username.into()).await? {
-            Some((user, hash)) => {
-                let matches = move |hash: &str| {
-                    Argon2::default()
-                        .verify_password(password.expose().as_bytes(), hash)
-                        .is_ok()
-                };
-                off_thread(place, move || Some(matches(&hash).then_some((user, hash)))).await?
-            }
-            None => off_thread(place, move || hash(&password))
-                .await
-                .map(|_| None)?,
-        };
-        if found.is_some() {
-            self.failures.lock().remove(username);
+        kind: SignInKind,
+    ) -> Checked<Secret> {
+        if let Some(verified) = self.verify(username, password).await?
+            && self.numbers.has_account(&verified.user.account)
+            && let Some(secret) = self.users.sign_in(verified, kind).await?
+        {
+            return Ok(secret);
         }
-        Ok(found)
+        Err(Failure::invalid(
+            "The username or the password is wrong, or the user is not active.",
+        ))
     }
 
-    /// Before the check, so that attempts made side by side count too.
-    fn count_attempt(&self, username: &str) -> Result<(), Failure> {
-        let mut failures = self.failures.lock();
-        let (count, since) = failures
-            .entry(username.into())
-            .or_insert((0, Instant::now()));
-        if since.elapsed() > FAILURES_COUNT_FOR {
-            (*count, *since) = (0, Instant::now());
+    /// Changes the caller's own password, which takes the current one.
+    pub async fn change_own(
+        &self,
+        caller: &Caller,
+        current: Secret,
+        new: NewPassword,
+    ) -> Checked<()> {
+        let id = caller.require_user()?;
+        let user = self.users.get(id).await?.ok_or_else(no_such_user)?;
+        if self.verify(&user.username, current).await?.is_none() {
+            return Err(Failure::invalid("`current_password` is wrong."));
         }
-        *count = count.saturating_add(1);
-        (*count <= MAX_FAILURES).then_some(()).ok_or_else(|| {
-            Failure::new(
-                Code::RateLimited,
-                "Too many wrong passwords for this username. Try again in a minute.",
-            )
-        })
+        self.set(caller, id, new).await
     }
 
+    /// Sets the password of a user in the caller's account, and ends that user's sign-ins except the caller's own.
+    /// Only an admin may do this without the current password.
+    pub async fn set(&self, caller: &Caller, user: UserId, new: NewPassword) -> Checked<()> {
+        new.check()?;
+        let hash = hash_password(new.password).await?;
+        let account = caller.scope.account.clone();
+        self.users
+            .set_password(account, user, hash, caller.key)
+            .await
+    }
+
+    /// Forgets the attempts that no longer count.
     pub fn tidy(&self) {
-        self.failures
+        self.attempts
             .lock()
-            .retain(|_, (_, since)| since.elapsed() <= FAILURES_COUNT_FOR);
+            .retain(|_, attempts| attempts.are_recent());
+    }
+
+    /// Returns `None` for a wrong password, and for a name that no active user has.
+    async fn verify(&self, username: &str, password: Secret) -> Checked<Option<UserPassword>> {
+        // The permit comes first, so that names are remembered no faster than hashes are made.
+        let permit = HashPermit::acquire()?;
+        self.count_attempt(username)?;
+        let Some(stored) = self.users.password_of(username.into()).await? else {
+            // An unknown name must take as long as a wrong password.
+            permit.hash(password).await?;
+            return Ok(None);
+        };
+        if !permit.verify(password, stored.hash.clone()).await? {
+            return Ok(None);
+        }
+        self.attempts.lock().remove(username);
+        Ok(Some(stored))
+    }
+
+    /// An attempt is counted before its check, so that attempts made side by side count too.
+    fn count_attempt(&self, username: &str) -> Checked<()> {
+        let mut by_username = self.attempts.lock();
+        let attempts = by_username
+            .entry(username.into())
+            .or_insert_with(PasswordAttempts::new);
+        if !attempts.are_recent() {
+            *attempts = PasswordAttempts::new();
+        }
+        attempts.count = attempts.count.saturating_add(1);
+        if attempts.count > MAX_ATTEMPTS {
+            let message = "Too many wrong passwords for this username. Try again in a minute.";
+            return Err(Failure::new(Code::RateLimited, message));
+        }
+        Ok(())
     }
 }

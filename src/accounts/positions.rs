@@ -34,18 +34,18 @@ impl Positions {
         }
     }
 
-    /// The last `seq` that this key is known to have received.
+    /// Returns the last `seq` that this key is known to have received.
     pub async fn of(&self, caller: &Caller) -> db::Result<Seq> {
         let key = caller.key;
         let account = caller.scope.account.clone();
         let since = Timestamp::now() - FIRST_REPLAY;
         let saved = self.keys.key_position(key, account, since).await?;
-        Ok(saved.max(
-            self.known
-                .lock()
-                .get(&key)
-                .map_or(0, |known| known.confirmed),
-        ))
+        let confirmed = self
+            .known
+            .lock()
+            .get(&key)
+            .map_or(0, |known| known.confirmed);
+        Ok(saved.max(confirmed))
     }
 
     pub fn confirm(&self, key: KeyId, seq: Seq) {
@@ -55,7 +55,10 @@ impl Positions {
     }
 
     pub async fn save(&self) -> db::Result<()> {
-        let moved: Vec<_> = (self.known.lock().iter())
+        let moved: Vec<_> = self
+            .known
+            .lock()
+            .iter()
             .filter(|(_, position)| position.confirmed > position.saved)
             .map(|(key, position)| (*key, position.confirmed))
             .collect();

@@ -14,18 +14,25 @@ pub struct AccountSetup {
     pub keys: Vec<Secret>,
 }
 
-pub struct Admin {
+pub struct NewAdmin {
     pub account: AccountId,
     pub username: String,
     pub password_hash: String,
 }
 
+/// Makes the account, with a group for each role, unless it exists.
 pub fn ensure_account(batch: &Batch<'_>, account: &AccountId) -> Result<()> {
     let sql = "INSERT INTO accounts (id, created_at) VALUES (?1, ?2) ON CONFLICT DO NOTHING";
-    if batch.db.changes(sql, params![account, batch.now])? {
-        Role::ALL.into_iter().try_for_each(|(_, role, name)| {
-            user_groups::insert_user_group(batch, account, name, Some(role)).map(drop)
-        })?;
+    if !batch.db.changes(sql, params![account, batch.now])? {
+        return Ok(());
+    }
+    for role in Role::ALL {
+        let name = match role {
+            Role::Admin => "Admin",
+            Role::User => "Regular user",
+            Role::App => "App integration",
+        };
+        user_groups::insert_user_group(batch, account, name, Some(role))?;
     }
     Ok(())
 }
@@ -93,7 +100,7 @@ impl Accounts {
             .await
     }
 
-    /// The account of the user with this name.
+    /// Returns the account of the user with this name.
     pub async fn account_of_user(&self, username: String) -> Result<Option<AccountId>> {
         let sql = "SELECT account FROM users WHERE username = ?1";
         self.database
@@ -102,8 +109,8 @@ impl Accounts {
     }
 
     /// Makes the admin and the key together, so that a first start cannot be left half done.
-    /// False, with nothing made, when another node has just made that user.
-    pub async fn create_admin(&self, admin: Admin, key: Option<NewKey>) -> Result<bool> {
+    /// Returns false, with nothing made, when another node has just made that user.
+    pub async fn create_admin(&self, admin: NewAdmin, key: Option<NewKey>) -> Result<bool> {
         self.database
             .write(move |batch| {
                 ensure_account(batch, &admin.account)?;
@@ -116,14 +123,15 @@ impl Accounts {
                     "UPDATE users SET password_hash = ?2, is_active = 1 WHERE id = ?1",
                     params![id, admin.password_hash],
                 )?;
-                key.iter()
-                    .try_for_each(|key| keys::insert_key(batch, key).map(drop))?;
+                if let Some(key) = &key {
+                    keys::insert_key(batch, key)?;
+                }
                 Ok(true)
             })
             .await
     }
 
-    /// The installation's secret for signing links, made at the first call.
+    /// Returns the installation's secret for signing links. The first call makes it.
     pub async fn link_secret(&self) -> Result<Vec<u8>> {
         self.database
             .write(|batch| {

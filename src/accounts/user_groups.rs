@@ -35,28 +35,30 @@ pub fn insert_user_group(
     batch: &Batch<'_>,
     account: &AccountId,
     name: &str,
-    role: Option<&str>,
+    role: Option<Role>,
 ) -> Result<GroupId> {
     let id = GroupId(batch.next_small_id()?);
+    let sql = "INSERT INTO user_groups (id, account, name, role) VALUES (?1, ?2, ?3, ?4)";
     batch
         .db
-        .execute(
-            "INSERT INTO user_groups (id, account, name, role) VALUES (?1, ?2, ?3, ?4)",
-            params![id, account, name, role],
-        )
-        .map(|()| id)
+        .execute(sql, params![id, account, name, role.map(Role::name)])?;
+    Ok(id)
 }
 
-/// The active member whose turn it is.
+pub fn add_to_group(batch: &Batch<'_>, group: GroupId, user: UserId) -> Result<()> {
+    let sql =
+        "INSERT INTO group_members (group_id, user_id) VALUES (?1, ?2) ON CONFLICT DO NOTHING";
+    batch.db.execute(sql, params![group, user])
+}
+
+/// Returns the group's active member whose turn it is, and passes the turn on.
 pub fn next_in_turn(batch: &Batch<'_>, group: GroupId) -> Result<Option<UserId>> {
-    let sql = "SELECT u.id FROM user_groups g JOIN group_members m ON m.group_id = g.id JOIN users u ON u.id = m.user_id
+    let sql = "SELECT u.id FROM user_groups g
+               JOIN group_members m ON m.group_id = g.id
+               JOIN users u ON u.id = m.user_id
                WHERE g.id = ?1 AND u.is_active = 1 ORDER BY u.id <= g.last_turn, u.id LIMIT 1";
     let next = batch.db.value::<UserId>(sql, params![group])?;
-    batch
-        .db
-        .execute(
-            "UPDATE user_groups SET last_turn = coalesce(?2, last_turn) WHERE id = ?1",
-            params![group, next],
-        )
-        .map(|()| next)
+    let sql = "UPDATE user_groups SET last_turn = coalesce(?2, last_turn) WHERE id = ?1";
+    batch.db.execute(sql, params![group, next])?;
+    Ok(next)
 }

@@ -1,8 +1,9 @@
-//! Why we close a socket. Below 4500, reconnect; from 4500 on, do not come back in the same way.
+//! Why we close a socket. After a code below 4500 a client should reconnect. From 4500 on, it should not come back
+//! in the same way.
 
 use axum::extract::ws::CloseFrame;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, strum::VariantArray)]
 pub enum Close {
     BadFrame,
     NotUtf8,
@@ -40,6 +41,7 @@ impl Close {
         }
     }
 
+    /// Whether frames that the peer still sends before it closes must be ignored.
     pub fn ends_access(self) -> bool {
         matches!(
             self,

@@ -8,16 +8,16 @@ use crate::domain::failure::Failure;
 use crate::domain::ids::Seq;
 use crate::domain::reply::{ReplyResult, Request, Target};
 
-/// A frame that is on its way. If it fails, the socket is closed rather than left with a hole.
-pub type Making = JoinHandle<Result<String, Failure>>;
+/// A frame that a task is still making. If it fails, the socket is closed rather than left with a hole.
+pub type PendingFrame = JoinHandle<Result<String, Failure>>;
 
 pub trait Dialect: Send + Sync {
-    /// Which of a published event's `frames` is this dialect's.
+    /// Returns the index of this dialect's frame among a published event's `frames`, which sockets share.
     fn slot(&self) -> usize;
     /// `None` when the dialect has no frame for this event. `attempt` is given in a group.
     fn event(&self, event: &Event, attempt: Option<u32>) -> Option<String>;
-    /// In place of `event`, for a dialect whose frames need the store, or differ between users.
-    fn slow_event(&self, _: &Scope, _: &Event) -> Option<Making> {
+    /// A dialect uses this in place of `event` if its frames need the database, or differ between users.
+    fn slow_event(&self, _: &Scope, _: &Event) -> Option<PendingFrame> {
         None
     }
     fn notice(&self, notice: Notice<'_>) -> String;

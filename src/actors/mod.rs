@@ -1,35 +1,25 @@
 //! One supervised actor for each connection and each active conversation.
 //!
-//! Actors are disposable: the store is the truth. ractor's mailboxes have no bound, so work waits
-//! in bounded queues beside each actor, and its mailbox holds at most one wake-up.
+//! Actors are disposable, because all that matters is in the database. ractor's mailboxes have no bound, so work
+//! waits in bounded queues beside each actor, and its mailbox holds at most one wake-up.
 
-mod alarm;
-mod bot;
 mod close;
 mod connection;
 mod conversation;
-mod conversations;
-mod deadlines;
 mod dialect;
-mod dispatch;
-mod link;
-mod member;
-mod quota;
-pub mod receipt;
-mod session;
 mod sockets;
 mod supervisor;
-mod tap;
+mod waker;
 
 use std::sync::Arc;
 
-pub use self::bot::Bot;
-pub use self::conversations::ActiveConversations;
-pub use self::dialect::{Dialect, Incoming, Making, Notice};
-pub use self::dispatch::Order;
-pub use self::session::Session;
-pub use self::sockets::{Interest, Sockets};
-pub use self::tap::{TappedFrame, Way};
+pub use self::close::Close;
+pub use self::connection::session::Session;
+pub use self::conversation::active::ActiveConversations;
+pub use self::conversation::dispatch::Submission;
+pub use self::dialect::{Dialect, Incoming, Notice, PendingFrame};
+pub use self::sockets::registry::{Interest, Sockets};
+pub use self::sockets::tap::FrameDirection;
 use crate::wiring::Relay;
 
 pub struct Actors {

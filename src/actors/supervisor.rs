@@ -2,6 +2,8 @@
 
 use ractor::{Actor, ActorCell, ActorId, ActorProcessingErr, ActorRef, SupervisionEvent};
 
+use crate::metrics::METRICS;
+
 pub struct Supervisor {
     kind: &'static str,
     after_crash: Box<dyn Fn(ActorId) + Send + Sync>,
@@ -12,6 +14,7 @@ impl Supervisor {
         kind: &'static str,
         after_crash: impl Fn(ActorId) + Send + Sync + 'static,
     ) -> anyhow::Result<ActorCell> {
+        METRICS.declare_task(kind);
         let supervisor = Self {
             kind,
             after_crash: Box::new(after_crash),
@@ -38,6 +41,7 @@ impl Actor for Supervisor {
         (): &mut (),
     ) -> Result<(), ActorProcessingErr> {
         if let SupervisionEvent::ActorFailed(child, error) = event {
+            METRICS.task_panicked(self.kind);
             tracing::error!(kind = self.kind, %error, "an actor crashed");
             (self.after_crash)(child.get_id());
         }

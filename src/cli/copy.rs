@@ -10,7 +10,9 @@ use crate::media::Files;
 use crate::wiring;
 
 pub async fn run(settings: &Settings) -> anyhow::Result<()> {
-    let cluster = (settings.cluster.as_ref())
+    let cluster = settings
+        .cluster
+        .as_ref()
         .context("the settings need a `[cluster]` section, which says where to copy to")?;
     let folder = &settings.data_dir;
     ensure!(

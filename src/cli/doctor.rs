@@ -5,11 +5,14 @@ use std::time::Duration;
 use futures_util::{StreamExt, stream};
 
 use crate::config::Settings;
+use crate::db;
 use crate::log::Redis;
+use crate::media;
 use crate::numbers::Numbers;
+use crate::outbound;
 use crate::providers::checkup::{ExpectedHook, Finding};
 use crate::providers::http_client;
-use crate::{db, media, outbound, wiring};
+use crate::wiring;
 
 const NUMBERS_AT_ONCE: usize = 8;
 const PATIENCE: Duration = Duration::from_secs(10);

@@ -93,7 +93,9 @@ async fn create(
         Some(key) => Some(find(store, key).await?),
         None => None,
     };
-    let named = (account.as_deref()).or(predecessor.as_ref().map(|key| &*key.account));
+    let named = account
+        .as_deref()
+        .or(predecessor.as_ref().map(|key| &*key.account));
     let account = known_account(settings, named)?;
     if let Some(other) = predecessor.as_ref().filter(|key| key.account != account) {
         bail!(

@@ -31,7 +31,9 @@ use self::node::Node;
 use crate::config::{Secrets, Settings};
 use crate::db::{self, Database};
 use crate::logging::{self, Format};
-use crate::{memory, providers, wiring};
+use crate::memory;
+use crate::providers;
+use crate::wiring;
 
 /// A self-hosted WhatsApp relay: bots and widgets hold a WebSocket and miss nothing.
 #[derive(Parser)]

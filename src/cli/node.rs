@@ -12,12 +12,13 @@ use tokio::time::{sleep, timeout};
 use tokio_util::sync::CancellationToken;
 
 use super::{reload, setup};
-use crate::actors::Actors;
-use crate::api::Api;
+use crate::actors::{Actors, Sockets};
+use crate::api::{Api, DialectFormats};
 use crate::config::Settings;
 use crate::domain::credential::Secret;
 use crate::memory;
-use crate::webhooks::Webhooks;
+use crate::supervision::supervise;
+use crate::webhooks::{WebhookDependencies, WebhookEngine};
 use crate::wiring::Relay;
 
 /// Room for thousands of sockets that reconnect at once. The system may cap it.
@@ -38,7 +39,7 @@ pub struct Node {
     /// The key that a first start made.
     pub first_key: Option<Secret>,
     actors: Arc<Actors>,
-    webhooks: Arc<Webhooks>,
+    webhooks: Arc<WebhookEngine>,
     http: JoinHandle<()>,
     stop_accepting: CancellationToken,
     signals: [Signal; 2],
@@ -71,7 +72,7 @@ impl Node {
         start_upkeep(&relay, &actors);
 
         let stop_accepting = CancellationToken::new();
-        let webhooks = Webhooks::start(relay.clone(), actors.conversations.clone());
+        let webhooks = start_webhooks(&relay, &actors);
         tokio::spawn(reload::on_each(hangup, relay.clone(), webhooks.clone()));
         let api = Api::new(relay.clone(), actors.clone(), webhooks.clone());
         let http = tokio::spawn(api.serve(listener, stop_accepting.clone()));
@@ -117,44 +118,89 @@ async fn next_signal([terminate, interrupt]: &mut [Signal; 2]) {
     }
 }
 
-/// Separate tasks, so that a stalled write does not delay a revocation. The store logs its own
+fn start_webhooks(relay: &Arc<Relay>, actors: &Actors) -> Arc<WebhookEngine> {
+    let formats = Arc::new(DialectFormats {
+        relay: relay.clone(),
+    });
+    WebhookEngine::start(WebhookDependencies {
+        settings: relay.settings.webhooks,
+        drain_timeout: relay.settings.timeouts.drain,
+        records: relay.webhook_records.clone(),
+        guard: relay.guard.clone(),
+        log: relay.log.clone(),
+        bus: relay.bus.clone(),
+        numbers: relay.numbers.clone(),
+        users: relay.users.clone(),
+        messages: relay.messages.clone(),
+        held_events: relay.held_events.clone(),
+        routing: relay.routing.clone(),
+        access: relay.access.clone(),
+        chats: relay.chats.clone(),
+        assignments: relay.assignments.clone(),
+        requests: formats.clone(),
+        answers: formats,
+        replies: actors.conversations.clone(),
+    })
+}
+
+/// Each job has its own task, so that a stalled write does not delay a revocation. The database logs its own
 /// errors, and the next round tries again.
-fn start_upkeep(relay: &Arc<Relay>, actors: &Arc<Actors>) {
-    fn every<F: Future + Send>(period: Duration, work: impl Fn() -> F + Send + 'static) {
-        tokio::spawn(async move {
+fn start_upkeep(relay: &Arc<Relay>, actors: &Actors) {
+    repeat(
+        "position_saver",
+        UPKEEP_EVERY,
+        relay,
+        |relay: Arc<Relay>| async move { relay.positions.save().await },
+    );
+    repeat(
+        "access_review",
+        UPKEEP_EVERY,
+        &actors.sockets,
+        Sockets::review_access,
+    );
+    repeat(
+        "tidying",
+        TIDY_EVERY,
+        relay,
+        |relay: Arc<Relay>| async move {
+            relay.tidy();
+            memory::wake_workers();
+        },
+    );
+}
+
+/// Runs `job` on `subject` after every `period`, under supervision, until the process ends.
+fn repeat<T, F>(task: &'static str, period: Duration, subject: &Arc<T>, job: fn(Arc<T>) -> F)
+where
+    T: Send + Sync + 'static,
+    F: Future + Send + 'static,
+{
+    let subject = subject.clone();
+    tokio::spawn(supervise(task, move || {
+        let subject = subject.clone();
+        async move {
             loop {
                 sleep(period).await;
-                work().await;
+                job(subject.clone()).await;
             }
-        });
-    }
-
-    let saver = relay.clone();
-    let tidier = relay.clone();
-    let sockets = actors.sockets.clone();
-    every(UPKEEP_EVERY, move || {
-        let relay = saver.clone();
-        async move { relay.positions.save().await }
-    });
-    every(UPKEEP_EVERY, move || sockets.clone().review_access());
-    every(TIDY_EVERY, move || {
-        tidier.tidy();
-        memory::wake_workers();
-        async {}
-    });
+        }
+    }));
 }
 
 /// The node keeps listening while it drains, so that a proxy loses no request before it has seen
 /// `/readyz` fail.
 async fn drain(
     relay: &Relay,
-    (actors, webhooks): (&Actors, &Webhooks),
+    (actors, webhooks): (&Actors, &WebhookEngine),
     http: &JoinHandle<()>,
     stop_accepting: &CancellationToken,
 ) -> anyhow::Result<()> {
     let is_idle = || actors.sockets.is_empty() && relay.outbox.is_idle();
-    let notice =
-        (relay.settings.cluster.as_ref()).map_or(Duration::ZERO, |cluster| cluster.stop_notice);
+    let notice = relay
+        .settings
+        .cluster
+        .as_ref()
+        .map_or(Duration::ZERO, |cluster| cluster.stop_notice);
     relay.start_draining();
     actors.sockets.drain();
     let settled = async {

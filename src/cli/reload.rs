@@ -4,12 +4,14 @@ use std::sync::Arc;
 
 use anyhow::{Context, ensure};
 use tokio::signal::unix::Signal;
+use tokio::sync::Mutex;
 
 use super::setup;
 use crate::config::{Secrets, Settings};
 use crate::metrics::METRICS;
 use crate::providers;
-use crate::webhooks::Webhooks;
+use crate::supervision::supervise;
+use crate::webhooks::WebhookEngine;
 use crate::wiring::Relay;
 
 /// All that can be refused comes before the first change.
@@ -36,19 +38,29 @@ async fn reload(relay: &Relay) -> anyhow::Result<()> {
     Ok(())
 }
 
-pub async fn on_each(mut hangup: Signal, relay: Arc<Relay>, webhooks: Arc<Webhooks>) {
-    while hangup.recv().await.is_some() {
-        if let Err(error) = reload(&relay).await {
-            METRICS.failed_reloads.inc();
-            tracing::error!(
-                error = format!("{error:#}"),
-                "the settings were not reloaded; the old ones stay in force"
-            );
-            continue;
+/// Reloads at each SIGHUP. A reload that panics is counted, and the next signal is still heard.
+pub async fn on_each(hangup: Signal, relay: Arc<Relay>, webhooks: Arc<WebhookEngine>) {
+    let hangup = Mutex::new(hangup);
+    let listen = || async {
+        while hangup.lock().await.recv().await.is_some() {
+            reload_and_report(&relay, &webhooks).await;
         }
-        // Sends and webhooks may have waited for a number or an account that is back.
-        let _ = relay.outbox.adopt().await;
-        webhooks.follow_change().await;
-        tracing::info!("the settings were reloaded");
+    };
+    supervise("reload", listen).await;
+}
+
+async fn reload_and_report(relay: &Relay, webhooks: &WebhookEngine) {
+    if let Err(error) = reload(relay).await {
+        METRICS.failed_reloads.inc();
+        let error = format!("{error:#}");
+        tracing::error!(
+            error,
+            "the settings were not reloaded; the old ones stay in force"
+        );
+        return;
     }
+    // Sends and webhooks may have waited for a number or an account that is back.
+    let _ = relay.outbox.adopt().await;
+    webhooks.follow_change().await;
+    tracing::info!("the settings were reloaded");
 }

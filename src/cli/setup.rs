@@ -2,7 +2,7 @@
 
 use anyhow::{anyhow, bail};
 
-use crate::accounts::{AccountSetup, Accounts, Admin, KeyOrigin, NewKey, hash_password};
+use crate::accounts::{AccountSetup, Accounts, KeyOrigin, NewAdmin, NewKey, hash_password};
 use crate::config::Settings;
 use crate::domain::credential::{KEY_PREFIX, Secret};
 use crate::domain::ids::AccountId;
@@ -12,8 +12,10 @@ const STARTER_ADMIN: &str = "admin";
 /// Returns the starter account's key, if this is its first start.
 pub async fn apply(settings: &Settings, store: &Accounts) -> anyhow::Result<Option<Secret>> {
     let mut missing = Vec::new();
-    for (account, admin) in
-        (settings.accounts.iter()).filter_map(|account| Some((account, account.admin.as_ref()?)))
+    for (account, admin) in settings
+        .accounts
+        .iter()
+        .filter_map(|account| Some((account, account.admin.as_ref()?)))
     {
         match store.account_of_user(admin.username.clone()).await? {
             None => missing.push(new_admin(&account.id, &admin.username, &admin.password).await?),
@@ -71,8 +73,8 @@ async fn new_admin(
     account: &AccountId,
     username: &str,
     password: &Secret,
-) -> anyhow::Result<Admin> {
-    Ok(Admin {
+) -> anyhow::Result<NewAdmin> {
+    Ok(NewAdmin {
         account: account.clone(),
         username: username.to_owned(),
         password_hash: hash_password(password.clone())

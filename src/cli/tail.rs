@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::keys;
 use crate::actors::Dialect;
-use crate::api::Frames;
+use crate::api::PipesFrames;
 use crate::config::Settings;
 use crate::domain::event::{Event, EventBody};
 use crate::domain::ids::Seq;
@@ -87,7 +87,7 @@ pub async fn run(options: Options, settings: &Settings) -> anyhow::Result<()> {
     let account = keys::known_account(settings, options.account.as_deref())?;
     let database = super::existing_store(settings).await?;
     let log = EventLog::new(&database, &Arc::default());
-    let frames = Frames::new(Arc::new(Numbers::for_checking(settings)?), false);
+    let frames = PipesFrames::new(Arc::new(Numbers::for_checking(settings)?), false);
     let line = |event: &Event| match options.json {
         true => frames.event(event, None),
         false => {

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use parking_lot::Mutex;
+use serde_json::json;
 use tokio::task::block_in_place;
 use tokio::time::timeout;
 
@@ -55,6 +56,40 @@ impl Contacts {
         Ok(providers)
     }
 
+    /// Stores a new provider, and returns it with the number of its contacts, if it says. The provider is asked
+    /// once first, so that wrong credentials show now and not at the first search.
+    pub async fn connect(
+        &self,
+        account: AccountId,
+        name: String,
+        source: ContactSource,
+    ) -> Result<(ContactProvider, Option<u64>), Failure> {
+        let mut provider = ContactProvider {
+            id: 0,
+            name,
+            source,
+        };
+        let query = ContactQuery::Page {
+            search: "",
+            limit: 1,
+            cursor: None,
+        };
+        let first_page = self.ask(&provider, query).await.map_err(Failure::invalid)?;
+        let kind = RecordKind::ContactProvider;
+        let stored = self
+            .records
+            .add_record(account, kind, json!(provider))
+            .await?;
+        provider.id = stored["id"].as_i64().unwrap_or_default();
+        Ok((provider, first_page.count))
+    }
+
+    pub async fn disconnect(&self, account: AccountId, id: i64) -> Result<(), Failure> {
+        self.records
+            .delete_record(account, RecordKind::ContactProvider, id)
+            .await
+    }
+
     /// Asks one provider. The error is a sentence for the caller, with no secret in it.
     pub async fn ask(
         &self,
@@ -68,7 +103,7 @@ impl Contacts {
         let mut page = match answer {
             Ok(page) => page,
             Err(why) => {
-                let kind = provider.source.name();
+                let kind = provider.source.kind().name();
                 tracing::warn!(
                     provider = provider.id,
                     kind,

@@ -15,16 +15,9 @@ mod table;
 mod vcard;
 
 pub use self::book::{read_book, search_book};
-pub use self::contact::{Contact, ContactEmail, ContactPhone, ContactUrl};
+pub use self::contact::Contact;
 pub use self::lookup::Contacts;
-// RENAME: Provider -> ContactProvider
-pub use self::provider::ContactProvider as Provider;
-// RENAME: Source -> ContactSource
-pub use self::provider::ContactSource as Source;
-pub use self::provider::{ContactProvider, ContactSource};
-// RENAME: Found -> ContactPage
-pub use self::query::ContactPage as Found;
-// RENAME: Wanted -> ContactQuery
-pub use self::query::ContactQuery as Wanted;
+
+pub use self::provider::{ContactProvider, ContactSource, ContactSourceKind};
+
 pub use self::query::{ContactPage, ContactQuery};
-pub use self::vcard::read_vcards;

@@ -1,18 +1,16 @@
 //! A contact provider as it is stored, and the kinds of provider that an account can connect.
 
+use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+use super::book::read_book;
 use super::contact::Contact;
 use super::remote::RemoteSettings;
 use super::{google, hubspot};
-use crate::domain::failure::Failure;
+use crate::domain::failure::{Code, Failure};
 use crate::domain::outgoing::Field;
 use crate::outbound::Guard;
-
-const GOOGLE: &str = "google";
-const HUBSPOT: &str = "hubspot";
-const ADDRESS_BOOK: &str = "address_book";
 
 /// One of an account's contact providers. The serialised form is stored.
 #[derive(Serialize, Deserialize)]
@@ -33,34 +31,65 @@ pub enum ContactSource {
 }
 
 impl ContactSource {
-    /// The name of each kind of source, as callers give it.
-    pub const NAMES: [&str; 3] = [GOOGLE, HUBSPOT, ADDRESS_BOOK];
-
-    /// Reads a caller's settings for a remote source. `name` is Google's or HubSpot's.
-    pub fn remote(name: &str, settings: &Field<'_>, guard: &Guard) -> Result<Self, Failure> {
-        match name {
-            GOOGLE => RemoteSettings::read(settings, google::URLS, guard).map(Self::Google),
-            _ => RemoteSettings::read(settings, hubspot::URLS, guard).map(Self::Hubspot),
+    /// Reads a caller's settings for a remote source. `kind` is Google or HubSpot.
+    pub fn remote(
+        kind: ContactSourceKind,
+        settings: &Field<'_>,
+        guard: &Guard,
+    ) -> Result<Self, Failure> {
+        if kind == ContactSourceKind::Google {
+            return RemoteSettings::read(settings, google::URLS, guard).map(Self::Google);
         }
+        RemoteSettings::read(settings, hubspot::URLS, guard).map(Self::Hubspot)
     }
 
-    /// Describes what it takes to connect a source of the kind with this name.
-    pub fn description(name: &str) -> Value {
+    /// Reads an address book from its file, off the async threads.
+    pub async fn address_book(file: Bytes) -> Result<Self, Failure> {
+        let Ok(contacts) = tokio::task::spawn_blocking(move || read_book(&file)).await else {
+            return Err(Failure::new(
+                Code::InternalError,
+                "The address book could not be read.",
+            ));
+        };
+        Ok(Self::AddressBook(contacts?))
+    }
+
+    pub fn kind(&self) -> ContactSourceKind {
+        match self {
+            Self::Google(_) => ContactSourceKind::Google,
+            Self::Hubspot(_) => ContactSourceKind::Hubspot,
+            Self::AddressBook(_) => ContactSourceKind::AddressBook,
+        }
+    }
+}
+
+#[derive(Clone, Copy, PartialEq, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum ContactSourceKind {
+    Google,
+    Hubspot,
+    AddressBook,
+}
+
+impl ContactSourceKind {
+    /// Describes what it takes to connect a source of this kind.
+    pub fn description(self) -> Value {
+        let name = self.name();
         let oauth = ["client_id", "client_secret", "refresh_token"];
-        match name {
-            GOOGLE => json!({
+        match self {
+            Self::Google => json!({
                 "type": name,
                 "name": "Google Contacts",
                 "needs_one_of": [oauth],
                 "scopes": [google::SCOPE],
             }),
-            HUBSPOT => json!({
+            Self::Hubspot => json!({
                 "type": name,
                 "name": "HubSpot",
                 "needs_one_of": [["access_token"], oauth],
                 "scopes": [hubspot::SCOPE],
             }),
-            _ => json!({
+            Self::AddressBook => json!({
                 "type": name,
                 "name": "Address book, as vCard or CSV",
                 "needs_one_of": [["file_encoded"]],
@@ -69,11 +98,12 @@ impl ContactSource {
         }
     }
 
-    pub fn name(&self) -> &'static str {
+    /// Returns the name by which callers know the kind.
+    pub fn name(self) -> &'static str {
         match self {
-            Self::Google(_) => GOOGLE,
-            Self::Hubspot(_) => HUBSPOT,
-            Self::AddressBook(_) => ADDRESS_BOOK,
+            Self::Google => "google",
+            Self::Hubspot => "hubspot",
+            Self::AddressBook => "address_book",
         }
     }
 }

@@ -19,7 +19,7 @@ mod values;
 mod writer;
 mod writer_thread;
 
-pub use self::backend::{Backend, PerBackend};
+pub use self::backend::{Backend, PerBackend, Profile};
 pub use self::batch::Batch;
 pub use self::connection::{DbConnection, Duplicates, Row, TransactionKind, damaged, json};
 pub(crate) use self::connection::{params, row};

@@ -6,4 +6,5 @@ mod traffic;
 mod trail;
 
 pub use self::reader::Diagnostics;
+pub use self::tally::Period;
 pub use self::trail::Trail;

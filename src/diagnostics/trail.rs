@@ -5,8 +5,8 @@ use crate::domain::event::Event;
 use crate::domain::ids::{AccountId, ConversationId, MessageId, Seq, UserId};
 use crate::domain::message::Status;
 use crate::log;
-use crate::webhooks::rules::{Attempt, Webhook};
 use crate::webhooks::{self, webhook_columns};
+use crate::webhooks::{DeliveryAttempt, Webhook};
 use crate::worker_groups::{self, Handling};
 
 /// A trail has at most this many statuses, and this many attempts.
@@ -19,7 +19,7 @@ pub struct Trail {
     /// How each worker group, by its name, has handled the event.
     pub groups: Vec<(String, Handling)>,
     /// The latest attempts to post the event to webhooks, oldest first.
-    pub attempts: Vec<(Webhook, Attempt)>,
+    pub attempts: Vec<(Webhook, DeliveryAttempt)>,
     /// The users who have marked the message as received.
     pub readers: Vec<UserId>,
     pub statuses: Vec<Event>,
@@ -90,7 +90,7 @@ fn answer_after(
     db.value(sql, params![conversation, seq, "no status is left out"])
 }
 
-fn attempts(db: &DbConnection, event: &Event) -> Result<Vec<(Webhook, Attempt)>> {
+fn attempts(db: &DbConnection, event: &Event) -> Result<Vec<(Webhook, DeliveryAttempt)>> {
     let sql = concat!(
         "SELECT ",
         webhook_columns!(),

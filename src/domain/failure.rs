@@ -7,7 +7,7 @@ use serde_json::{Value, json};
 pub const REENGAGEMENT_REQUIRED: i64 = 131_047;
 const MAX_REASON_CHARS: usize = 500;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::VariantArray)]
 #[serde(rename_all = "SCREAMING_SNAKE_CASE")]
 pub enum Code {
     Unauthorized,
@@ -75,7 +75,8 @@ impl Refusal {
     }
 
     pub fn reason(&self) -> String {
-        let details = (self.error["error_data"]["details"].as_str())
+        let details = self.error["error_data"]["details"]
+            .as_str()
             .or(self.error["error_user_msg"].as_str());
         let reason = match (self.error["message"].as_str(), details) {
             (Some(message), Some(details)) if message != details => format!("{message}: {details}"),

@@ -57,7 +57,10 @@ impl Identity {
 
     pub fn address(&self) -> Option<Address<'_>> {
         let user_id = self.user_id.as_ref().or(self.parent_user_id.as_ref());
-        (self.phone.as_deref().map(Address::Phone)).or(user_id.map(|id| Address::UserId(id)))
+        self.phone
+            .as_deref()
+            .map(Address::Phone)
+            .or(user_id.map(|id| Address::UserId(id)))
     }
 
     /// The phone number with its `+`, or the BSUID when the phone is hidden.
@@ -113,10 +116,15 @@ pub fn phone_digits(typed: &str) -> Option<String> {
         .trim()
         .trim_start_matches("tel:")
         .trim_start_matches("whatsapp:");
-    let compact: String = (typed.replace("(0)", "").chars())
+    let compact: String = typed
+        .replace("(0)", "")
+        .chars()
         .filter(|c| !is_punctuation(c))
         .collect();
-    let digits = (compact.strip_prefix('+').or(compact.strip_prefix("00"))).unwrap_or(&compact);
+    let digits = compact
+        .strip_prefix('+')
+        .or(compact.strip_prefix("00"))
+        .unwrap_or(&compact);
     let plausible = (5..=15).contains(&digits.len()) && digits.bytes().all(|b| b.is_ascii_digit());
     plausible.then(|| digits.to_owned())
 }

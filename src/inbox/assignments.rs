@@ -3,6 +3,8 @@
 use std::sync::Arc;
 
 use super::history::{self, Cause};
+use crate::accounts;
+use crate::conversations;
 use crate::db::{Batch, Database, Result, params};
 use crate::domain::access::Scope;
 use crate::domain::conversation::Conversation;
@@ -10,7 +12,7 @@ use crate::domain::failure::{Checked, Failure};
 use crate::domain::ids::{AccountId, ConversationId, GroupId, UserId};
 use crate::domain::team::{Action, Assignment, Change, Role};
 use crate::domain::time::Timestamp;
-use crate::{accounts, conversations, routing};
+use crate::routing;
 
 /// A caller's change to an assignment. A field that is `None` stays as it is, and `Some(None)` clears it.
 #[derive(Clone, Copy)]

@@ -6,12 +6,14 @@
 use super::assignments::{Assignments, checked_assignment, reassign};
 use super::history::Cause;
 use super::records;
+use crate::accounts;
+use crate::conversations;
 use crate::db::{Batch, Result, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::failure::{Checked, Failure};
 use crate::domain::ids::{AccountId, ConversationId};
 use crate::domain::team::{Directive, MAX_MOVES_BY_RULES, Rule};
-use crate::{accounts, conversations, routing};
+use crate::routing;
 
 const MAX_RULES: usize = 1000;
 

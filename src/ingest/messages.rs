@@ -7,9 +7,12 @@ use crate::domain::files::FileState;
 use crate::domain::ids::{AccountId, MessageId};
 use crate::domain::inbound::{Arrival, RepeatKey};
 use crate::domain::message::{Direction, Message, Origin, Progress, Status};
+use crate::inbox;
 use crate::log::{self, NewEvent};
+use crate::media;
 use crate::people::{self, AccountNumber, Encounter};
-use crate::{inbox, media, routing, sending};
+use crate::routing;
+use crate::sending;
 
 /// Stores a message that is not a repeat. `node` is to fetch its file, and to ask the rule engine about it.
 pub(super) fn store_message(

@@ -226,7 +226,7 @@ impl Run {
         db.insert_all(
             "timeline (conversation_id, seq, message_id, second, is_news)",
             duplicates,
-            (take(&self.rows.timeline, &mut part).iter()).map(
+            take(&self.rows.timeline, &mut part).iter().map(
                 |(id, seq, message, second, is_news)| row![*id, *seq, *message, *second, *is_news],
             ),
         )?;
@@ -279,7 +279,8 @@ fn write_activity_by_row(db: &DbConnection, rows: &[(ConversationId, Activity)])
                                          THEN ?2 ELSE window_opened_at END,
                  latest_id = CASE WHEN ?3 > latest_id THEN ?3 ELSE latest_id END
                WHERE id = ?1";
-    (rows.iter()).try_for_each(|(id, news)| db.execute(sql, params![id, news.window, news.latest]))
+    rows.iter()
+        .try_for_each(|(id, news)| db.execute(sql, params![id, news.window, news.latest]))
 }
 
 /// The rows of `list` that lie in `part`, which then counts from the start of the next list.
@@ -390,7 +391,9 @@ impl Backlog {
     }
 
     pub fn window(&self, conversation: ConversationId) -> Window {
-        (self.parts().map(|part| part.window(conversation))).fold(Window::default(), Window::max)
+        self.parts()
+            .map(|part| part.window(conversation))
+            .fold(Window::default(), Window::max)
     }
 
     pub fn touches(&self, conversation: ConversationId) -> bool {

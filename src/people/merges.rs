@@ -2,12 +2,13 @@
 
 use super::directory::conversations_of;
 use super::resolution::{PersonId, merged_contact};
+use crate::conversations;
 use crate::db::{Batch, Result, WriterState, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::event::EventBody;
 use crate::domain::ids::{AccountId, ConversationId};
 use crate::log::{self, NewEvent};
-use crate::{conversations, routing};
+use crate::routing;
 
 /// Moves a feature's rows from the conversation that ends to the one that lasts.
 pub type MergeHook = fn(&mut Batch<'_>, ConversationId, ConversationId) -> Result<()>;

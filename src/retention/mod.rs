@@ -12,6 +12,4 @@ mod person;
 mod removal;
 
 pub use self::expiry::Sweeper;
-pub use self::person::PersonalData;
-// RENAME: Dossier -> PersonRecords
-pub use self::person::PersonRecords as Dossier;
+pub use self::person::{PersonRecords, PersonalData};

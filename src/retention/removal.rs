@@ -11,7 +11,9 @@ use crate::domain::ids::{AccountId, ConversationId, MediaId, MessageId, NumberId
 use crate::domain::inbound::RepeatKey;
 use crate::domain::retention::REPEATS_COME_FOR;
 use crate::domain::time::Timestamp;
-use crate::{log, media, sending};
+use crate::log;
+use crate::media;
+use crate::sending;
 
 /// How many rows one transaction removes. It is small, so that messages are not kept waiting.
 pub(super) const ROWS_PER_STEP: i64 = 200;

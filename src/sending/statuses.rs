@@ -10,8 +10,9 @@ use crate::domain::identity::Identity;
 use crate::domain::ids::{AccountId, MessageId};
 use crate::domain::inbound::RepeatKey;
 use crate::domain::message::{CALLBACK_DATA, Status};
+use crate::log;
 use crate::people::{self, AccountNumber};
-use crate::{log, routing};
+use crate::routing;
 
 /// How much one send keeps of the statuses that came before the provider's answer.
 const MAX_EARLY_BYTES: u32 = 16 * 1024;

@@ -10,7 +10,7 @@ use crate::domain::ids::{AccountId, UserId, WebhookId};
 use crate::domain::team::Role;
 use crate::domain::time::Timestamp;
 use crate::webhooks;
-use crate::webhooks::rules::{Definition, Format};
+use crate::webhooks::{Definition, WebhookFormat};
 
 const MAX_AGENTS: i64 = 1000;
 
@@ -22,17 +22,17 @@ pub struct Agent {
     pub webhook: Option<(WebhookId, Definition)>,
 }
 
-/// What is `None` stays as it is.
+/// A field that is `None` stays as it is.
 #[derive(Clone, Default)]
 pub struct AgentChange {
     pub name: Option<String>,
     /// `Some(None)` leaves the agent only its socket.
     pub url: Option<Option<String>>,
-    /// Replaces its key, and takes over that key's position.
+    /// This key replaces the agent's, and takes over its position in the log.
     pub key: Option<Secret>,
 }
 
-/// Oldest first.
+/// Returns the account's agents, oldest first, or only the one with this id.
 fn find(db: &DbConnection, account: &AccountId, only: Option<UserId>) -> Result<Vec<Agent>> {
     let sql =
         "SELECT u.id, coalesce(nullif(u.name, ''), u.username), u.created_at, w.id, w.definition
@@ -69,11 +69,10 @@ fn apply_change(
             definition.switch_on();
             webhooks::redefine_webhook(batch, webhook, &definition)?;
         }
-        (Some(Some(url)), None) => drop(webhooks::insert_webhook(
-            batch,
-            account,
-            &Definition::new(url.clone(), Format::Agent(id)),
-        )?),
+        (Some(Some(url)), None) => {
+            let definition = Definition::new(url.clone(), WebhookFormat::Agent(id));
+            webhooks::insert_webhook(batch, account, &definition)?;
+        }
         (Some(None), Some((webhook, _))) => webhooks::remove_webhook(batch, account, webhook)?,
         _ => {}
     }
@@ -122,7 +121,7 @@ impl Agents {
                 let Some(id) = accounts::insert_user(batch, &account, None, Role::App)? else {
                     return Ok(None);
                 };
-                users::set_active(batch, &account, (id, Role::App), true)?;
+                users::set_active(batch, &account, id, Role::App, true)?;
                 apply_change(batch, &account, id, &new)
             })
             .await
@@ -140,7 +139,7 @@ impl Agents {
             .await
     }
 
-    /// False when the account has no such agent.
+    /// Returns false when the account has no such agent.
     pub async fn delete(&self, account: AccountId, id: UserId) -> Result<bool> {
         self.database
             .write(move |batch| {
@@ -151,9 +150,10 @@ impl Agents {
                 if apply_change(batch, &account, id, &without_url)?.is_none() {
                     return Ok(false);
                 }
-                users::set_active(batch, &account, (id, Role::App), false)?;
-                webhooks::save_owned_webhook(batch, &account, Format::Inbox(id), None)?;
-                accounts::remove_user(batch, id).map(|()| true)
+                users::set_active(batch, &account, id, Role::App, false)?;
+                webhooks::save_owned_webhook(batch, &account, WebhookFormat::Inbox(id), None)?;
+                accounts::remove_user(batch, id)?;
+                Ok(true)
             })
             .await
     }

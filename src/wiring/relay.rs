@@ -159,8 +159,8 @@ impl Relay {
         ));
 
         let relay = Arc::new(Self {
-            authenticator: Authenticator::new(&keys, &numbers, &links),
-            passwords: Passwords::new(&users),
+            authenticator: Authenticator::new(&keys, &users, &numbers, &links),
+            passwords: Passwords::new(&users, &numbers),
             positions: Positions::new(keys.clone()),
             throttle: Throttle::new(&settings.limits),
             drafts: Drafts::new(&media, &guard, &numbers, &shared_numbers),

@@ -3,7 +3,9 @@
 
 use std::collections::BTreeSet;
 
+use replyline::internals::{Close, Code, route_paths};
 use reqwest::Method;
+use strum::VariantArray;
 
 use crate::support::contract::{DOCUMENTS, check_answer, check_frame};
 use crate::support::*;
@@ -14,17 +16,7 @@ fn names(object: &Value) -> BTreeSet<String> {
 
 #[tokio::test]
 async fn every_route_and_method_is_documented_and_no_other() {
-    let source = concat!(
-        include_str!("../../src/api/mod.rs"),
-        include_str!("../../src/api/wassist/mod.rs"),
-        include_str!("../../src/api/cloud/mod.rs"),
-        include_str!("../../src/api/sinch/mod.rs"),
-        include_str!("../../src/api/getchat/mod.rs")
-    );
-    let routed = source
-        .split(".route(")
-        .skip(1)
-        .map(|rest| rest.split('"').nth(1).unwrap().to_owned());
+    let routed = route_paths().into_iter().map(String::from);
     assert_eq!(routed.collect::<BTreeSet<_>>(), names(&DOCUMENTS["paths"]));
 
     let relay = Relay::start().await;
@@ -50,34 +42,21 @@ async fn every_route_and_method_is_documented_and_no_other() {
 
 #[test]
 fn every_close_code_and_error_code_is_documented() {
-    let source = include_str!("../../src/actors/close.rs");
-    let arms = source
-        .split("=> (")
-        .skip(1)
-        .map(|rest| rest.trim_start()[..4].to_owned());
+    let close_codes = Close::VARIANTS
+        .iter()
+        .map(|close| close.frame().code.to_string());
     assert_eq!(
-        arms.collect::<BTreeSet<_>>(),
+        close_codes.collect::<BTreeSet<_>>(),
         names(&DOCUMENTS["channels"]["socket"]["x-close-codes"])
     );
 
-    let source = include_str!("../../src/domain/failure.rs");
-    let variants = source
-        .split_once("pub enum Code {")
-        .unwrap()
-        .1
-        .split_once("\n}")
-        .unwrap()
-        .0;
-    let variants = variants.lines().filter(|line| !line.contains("///"));
-    let variants = variants
-        .filter_map(|line| line.trim().strip_suffix(','))
-        .map(str::to_uppercase);
+    let codes = Code::VARIANTS
+        .iter()
+        .map(|code| string(&json!(code)).to_owned());
     let documented = list(&DOCUMENTS["components"]["schemas"]["Code"]["enum"]).iter();
     assert_eq!(
-        variants.collect::<BTreeSet<_>>(),
-        documented
-            .map(|code| string(code).replace('_', ""))
-            .collect()
+        codes.collect::<BTreeSet<_>>(),
+        documented.map(|code| string(code).to_owned()).collect()
     );
 }
 

@@ -1,16 +1,13 @@
 //! The splitter of bodies that hold a file: it gives the file and the JSON back, however the body is cut.
 
-use base64::engine::general_purpose::{
-    GeneralPurpose, GeneralPurposeConfig, STANDARD, URL_SAFE_NO_PAD,
-};
-use base64::engine::{DecodePaddingMode, Engine};
+use base64::engine::Engine;
+use base64::engine::general_purpose::{STANDARD, URL_SAFE_NO_PAD};
+use replyline::internals::base64_body::{FileSplitter, INLINE_BYTES, decode};
 use serde_json::Value;
-
-include!(concat!(env!("OUT_DIR"), "/splitter.rs"));
 
 /// The JSON and the file.
 fn split(body: &[u8], chunk_length: usize) -> Option<(Vec<u8>, Vec<u8>)> {
-    let mut splitter = Splitter::default();
+    let mut splitter = FileSplitter::default();
 let mut file = Vec::new();
     for chunk in body.chunks(chunk_length) {
         file.extend(splitter.feed(chunk)?);

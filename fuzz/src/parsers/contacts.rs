@@ -1,31 +1,17 @@
 //! Address books: what is read is tidy and can be found, and what is written is read back.
 
-#![allow(dead_code, reason = "the excerpt has more than the readers use")]
-
-#[path = "../../../src/contacts/book.rs"]
-mod book;
-#[path = "../../../src/contacts/vcard.rs"]
-mod vcard;
-
-use std::time::Duration;
-
-use serde::{Deserialize, Serialize};
-
-use crate::domain::identity::alias_key;
-use crate::domain::search::Needle;
-
-include!(concat!(env!("OUT_DIR"), "/contact.rs"));
+use replyline::internals::{ContactQuery, Needle, read_book, search_book};
 
 pub fn check_any_file(file: &[u8]) {
-    let Ok(contacts) = book::read_book(file) else {
+    let Ok(contacts) = read_book(file) else {
         return;
     };
     let mut paged = Vec::new();
 let mut cursor = None::<String>;
     loop {
-        let found = book::ask(
+        let found = search_book(
             &contacts,
-            Wanted::Page {
+            ContactQuery::Page {
                 search: "",
                 limit: 7,
                 cursor: cursor.as_deref(),
@@ -45,9 +31,9 @@ let mut cursor = None::<String>;
         for phone in &contact.phone_numbers {
             assert!(!phone.phone_number.trim().is_empty());
             let digits = phone.digits();
-            let wanted = Wanted::Phone(digits.trim_start_matches('0'));
+            let wanted = ContactQuery::Phone(digits.trim_start_matches('0'));
             assert_eq!(
-                book::ask(std::slice::from_ref(contact), wanted)
+                search_book(std::slice::from_ref(contact), wanted)
                     .contacts
                     .len(),
                 1
@@ -86,8 +72,8 @@ pub fn check_written_books(name: &str) {
     for text in books {
         let wide = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
         for file in [text.clone().into_bytes(), wide] {
-            let contacts = book::read_book(&file).expect("it is a book");
-            let read: Vec<_> = (contacts.iter())
+            let contacts = read_book(&file).expect("it is a book");
+            let read: Vec<_> = contacts.iter()
                 .map(|contact| (&*contact.name, &*contact.phone_numbers[0].phone_number))
                 .collect();
             assert_eq!(read, [(name.trim(), PHONE)], "{text}");

@@ -1,6 +1,6 @@
 //! Phone numbers and user ids: no digit is made up, and each way of showing one leads back to it.
 
-use crate::domain::identity::{Identity, alias_key, is_alias, phone_digits, stand_in_user_id};
+use replyline::internals::{Identity, alias_key, is_alias, phone_digits, stand_in_user_id};
 
 pub fn check(typed: &str) {
     let key = alias_key(typed);

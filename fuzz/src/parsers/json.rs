@@ -6,7 +6,7 @@ use serde::de::{Deserializer, IgnoredAny, MapAccess, Visitor};
 use serde_json::Value;
 use serde_json::value::RawValue;
 
-use crate::domain::json::{Document, Json, mend_lone_surrogates};
+use replyline::internals::{Document, Json, mend_lone_surrogates};
 
 /// Each level is parsed again for the comparison, which takes quadratic time.
 const COMPARED_LEVELS: usize = 16;

@@ -2,10 +2,7 @@
 
 #![no_main]
 
-// The relay is one binary with no public items, so its pure modules are compiled in here.
-#[allow(dead_code, unused_imports)]
-#[path = "../../../src/domain/mod.rs"]
-mod domain;
+
 
 mod base64_body;
 mod contacts;

@@ -2,10 +2,7 @@
 
 use serde_json::Value;
 
-use crate::domain::generic::Renderer;
-use crate::domain::json::Document;
-use crate::domain::message::Content;
-use crate::domain::outgoing::{self, MAX_TEXT_CHARS};
+use replyline::internals::{Content, Document, MAX_TEXT_CHARS, Renderer, read_outgoing};
 
 fn value_of(text: &str) -> Option<Value> {
     Document::parse(text).ok()?.root().storable()
@@ -14,7 +11,7 @@ fn value_of(text: &str) -> Option<Value> {
 fn assert_sendable(content: &Content) {
     let sent = content.to_cloud();
     let body = sent.as_object().expect("a message is an object").clone();
-    let again = outgoing::read(body)
+    let again = read_outgoing(body)
         .unwrap_or_else(|failure| panic!("{sent} is refused: {}", failure.message));
     assert_eq!((&again.kind, &again.text), (&content.kind, &content.text));
     if content.kind == "text" {
@@ -32,7 +29,7 @@ fn assert_sendable(content: &Content) {
 
 pub fn check_cloud(text: &str) {
     if let Some(Value::Object(body)) = value_of(text)
-        && let Ok(content) = outgoing::read(body)
+        && let Ok(content) = read_outgoing(body)
     {
         assert_sendable(&content);
     }

@@ -1,6 +1,6 @@
 //! Search: the index never hides a match, and its entries hold nothing but plain words.
 
-use crate::domain::search::{Needle, fold, index_entry};
+use replyline::internals::{Needle, fold, index_entry};
 
 const ACCOUNT: &str = "a";
 

@@ -1,14 +1,9 @@
 //! The settings file's decoder: every encoding of a text gives that text, with plain line ends.
 
-#![allow(dead_code, reason = "a fault's words are not read here")]
-
-#[path = "../../../src/config/decode.rs"]
-mod decode;
-
-include!(concat!(env!("OUT_DIR"), "/fault.rs"));
+use replyline::internals::decode_settings;
 
 pub fn check(bytes: &[u8]) {
-    match decode::text(bytes) {
+    match decode_settings(bytes) {
         Ok(text) => assert!(!text.contains('\r') && !text.starts_with('\u{feff}')),
         Err(fault) => {
             assert!((1..=bytes.split(|byte| *byte == b'\n').count()).contains(&fault.line))
@@ -23,7 +18,7 @@ pub fn check(bytes: &[u8]) {
             wide(u16::to_le_bytes),
             wide(u16::to_be_bytes),
         ] {
-            assert_eq!(decode::text(&file).ok().as_ref(), Some(&text));
+            assert_eq!(decode_settings(&file).ok().as_ref(), Some(&text));
         }
     }
 }

@@ -1,6 +1,6 @@
 //! Times: what is shown is read back, and an offset moves a time by just that much.
 
-use crate::domain::time::Timestamp;
+use replyline::internals::Timestamp;
 
 pub fn check(text: &str) {
     let counted = text

@@ -35,23 +35,19 @@ impl IntoResponse for GraphError {
                 (400, 135_000, "Generic user error")
             }
         };
-        let providers = failure
-            .refusal
-            .filter(|refusal| refusal.code().is_some() && refusal.http_status >= 400);
+        // The provider's own refusal is passed on as it came.
         let Refusal {
             http_status,
             mut error,
-        } = providers.map_or_else(
-            || {
-                Refusal::like_meta(
-                    status,
-                    failure.provider_code.unwrap_or(code),
-                    title,
-                    &failure.message,
-                )
-            },
-            |refusal| *refusal,
-        );
+        } = match failure.refusal {
+            Some(refusal) if refusal.code().is_some() && refusal.http_status >= 400 => *refusal,
+            _ => Refusal::like_meta(
+                status,
+                failure.provider_code.unwrap_or(code),
+                title,
+                &failure.message,
+            ),
+        };
         error["relay_code"] = json!(failure.code);
         if error["fbtrace_id"].is_null() {
             error["fbtrace_id"] = "".into();

@@ -1,21 +1,28 @@
 //! A number's templates, business profile, about text and photo.
 
-use axum::Json;
 use axum::extract::Request;
-use axum::http::StatusCode;
 use axum::http::header::{CONTENT_TYPE, X_CONTENT_TYPE_OPTIONS};
-use axum::response::{IntoResponse, Response};
-use serde_json::{Map, Value, json};
+use axum::response::IntoResponse;
+use axum::routing::{delete, get};
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 
-use super::auth::{Call, Page, Part};
-use super::error::{Answer, Created, Outcome, created};
-use super::files::FILE;
-use super::input::Input;
+use super::answer::{EmptyObject, InboxResult, created, no_content, ok};
+use super::call::InboxCall;
+use super::request::{BodyWithFile, FILE_MEMBER, InboxBody, InboxPaging, PathText};
 use crate::api::http::error::ApiResult;
+use crate::api::http::input::{Words, invalid_member};
+use crate::api::http::routes::Routes;
 use crate::domain::failure::{Code, Failure};
+use crate::json::{items_of, text_of};
 use crate::numbers::{Business, photo_type};
 
-/// The inbox's names, and the Cloud API's.
+const MAX_ABOUT_CHARS: usize = 139;
+
+/// The members of a profile that get.chat and the Cloud API write in the same way.
+const PLAIN_PROFILE_MEMBERS: [&str; 4] = ["address", "description", "email", "websites"];
+
+/// get.chat's name for each line of business, and the Cloud API's.
 const VERTICALS: [(&str, &str); 17] = [
     ("Automotive", "AUTO"),
     ("Beauty, Spa and Salon", "BEAUTY"),
@@ -36,139 +43,193 @@ const VERTICALS: [(&str, &str); 17] = [
     ("Other", "OTHER"),
 ];
 
-fn carrier(call: &Call) -> ApiResult<Business> {
-    crate::numbers::Business::of(&call.scope().account, call.number()?)
+pub fn routes() -> Routes {
+    Routes::new()
+        .route("/api/v1/templates/", get(templates).post(create_template))
+        .route("/api/v1/templates/{name}/", delete(delete_template))
+        .route(
+            "/api/v1/settings/business/profile/",
+            get(profile).patch(change_profile),
+        )
+        .route(
+            "/api/v1/settings/profile/about/",
+            get(about).patch(change_about).put(change_about),
+        )
+        .route(
+            "/api/v1/settings/profile/photo/",
+            get(photo).post(change_photo).delete(delete_photo),
+        )
 }
 
-fn admins_carrier(call: &Call) -> ApiResult<Business> {
-    call.caller
-        .require_account_key()
-        .and_then(|()| carrier(call))
+#[derive(Serialize)]
+struct InboxTemplate<'a> {
+    name: &'a Value,
+    category: &'a str,
+    language: &'a Value,
+    components: Vec<&'a Value>,
+    namespace: &'a str,
+    rejected_reason: &'a Value,
+    status: String,
 }
 
-fn template_view(template: &Value) -> Value {
-    json!({
-        "name": template["name"],
-        "category": template["category"].as_str().unwrap_or_default(),
-        "language": template["language"],
-        "components": template["components"].as_array().cloned().unwrap_or_default(),
-        "namespace": template["namespace"].as_str().unwrap_or_default(),
-        "rejected_reason": template["rejected_reason"],
-        "status": template["status"].as_str().unwrap_or_default().to_lowercase(),
-    })
+impl<'a> InboxTemplate<'a> {
+    /// `template` is in the Cloud API's shape.
+    fn of(template: &'a Value) -> Self {
+        Self {
+            name: &template["name"],
+            category: text_of(&template["category"]),
+            language: &template["language"],
+            components: items_of(&template["components"]).collect(),
+            namespace: text_of(&template["namespace"]),
+            rejected_reason: &template["rejected_reason"],
+            status: text_of(&template["status"]).to_lowercase(),
+        }
+    }
 }
 
-pub async fn templates(call: Call, Page(paging): Page) -> Answer {
-    Ok(paging.page_of(
-        carrier(&call)?
-            .templates(&[])
-            .await?
-            .iter()
-            .map(template_view),
-    ))
+#[derive(Serialize)]
+struct InboxProfile<'a> {
+    address: &'a str,
+    description: &'a str,
+    email: &'a str,
+    vertical: &'static str,
+    websites: Vec<&'a Value>,
 }
 
-pub async fn create_template(call: Call, input: Input) -> Created {
-    let carrier = admins_carrier(&call)?;
-    let mut template = input.shaped(&[], &["components"]).members;
-    // WhatsApp has merged its first categories into one.
-    let is_old = |name: &str| {
-        name.ends_with("_UPDATE") || ["ISSUE_RESOLUTION", "AUTO_REPLY"].contains(&name)
-    };
-    if let Some(category) = template
-        .get_mut("category")
-        .filter(|category| category.as_str().is_some_and(is_old))
+#[derive(Deserialize)]
+struct AboutMembers {
+    text: Words<MAX_ABOUT_CHARS>,
+}
+
+#[derive(Serialize)]
+struct AboutText<'a> {
+    text: &'a str,
+}
+
+fn business(call: &InboxCall) -> ApiResult<Business> {
+    Business::of(&call.scope().account, call.number()?)
+}
+
+fn business_for_admin(call: &InboxCall) -> ApiResult<Business> {
+    call.caller.require_account_key()?;
+    business(call)
+}
+
+async fn templates(call: InboxCall, InboxPaging(paging): InboxPaging) -> InboxResult {
+    let templates = business(&call)?.templates(&[]).await?;
+    ok(paging.linked_page_of(templates.iter().map(InboxTemplate::of)))
+}
+
+async fn create_template(call: InboxCall, body: InboxBody) -> InboxResult {
+    let business = business_for_admin(&call)?;
+    let mut template = body.untyped_members(&[], &["components"])?;
+    if let Some(category) = template.get_mut("category")
+        && is_merged_into_utility(text_of(category))
     {
         *category = "UTILITY".into();
     }
-    if let Value::Object(answer) = carrier.create_template(&template).await? {
+    if let Value::Object(answer) = business.create_template(&template).await? {
         template.extend(answer);
     }
-    created(template_view(&template.into()))
+    created(InboxTemplate::of(&template.into()))
 }
 
-pub async fn delete_template(call: Call, name: Part) -> Outcome<StatusCode> {
-    let carrier = admins_carrier(&call)?;
-    let name = name.0.0;
-    if carrier.templates_named(&name).await?.is_empty() {
+/// WhatsApp has merged its first categories into one, and get.chat's clients still name them.
+fn is_merged_into_utility(category: &str) -> bool {
+    category.ends_with("_UPDATE") || matches!(category, "ISSUE_RESOLUTION" | "AUTO_REPLY")
+}
+
+async fn delete_template(call: InboxCall, PathText(name): PathText) -> InboxResult {
+    let business = business_for_admin(&call)?;
+    if business.templates_named(&name).await?.is_empty() {
         return Err(Failure::new(Code::NotFound, "No template has that name.").into());
     }
-    carrier.delete_template(&name, None).await?;
-    Ok(StatusCode::NO_CONTENT)
+    business.delete_template(&name, None).await?;
+    no_content()
 }
 
-pub async fn profile(call: Call) -> Answer {
-    let profile = carrier(&call)?.profile().await?;
-    let text = |name: &str| profile[name].as_str().unwrap_or_default();
-    Ok(Json(json!({
-        "address": text("address"),
-        "description": text("description"),
-        "email": text("email"),
-        "vertical": VERTICALS.iter().find(|(_, theirs)| *theirs == text("vertical")).map_or("Other", |(ours, _)| ours),
-        "websites": profile["websites"].as_array().cloned().unwrap_or_default(),
-    })))
+async fn profile(call: InboxCall) -> InboxResult {
+    let profile = business(&call)?.profile().await?;
+    let vertical = text_of(&profile["vertical"]);
+    let names = VERTICALS
+        .iter()
+        .find(|(_, cloud_name)| *cloud_name == vertical);
+    ok(InboxProfile {
+        address: text_of(&profile["address"]),
+        description: text_of(&profile["description"]),
+        email: text_of(&profile["email"]),
+        vertical: names.map_or("Other", |(name, _)| name),
+        websites: items_of(&profile["websites"]).collect(),
+    })
 }
 
-pub async fn change_profile(call: Call, input: Input) -> Answer {
-    let carrier = admins_carrier(&call)?;
-    let input = input.shaped(&[], &["websites"]);
-    let mut changes: Map<_, _> = ["address", "description", "email", "websites"]
-        .into_iter()
-        .filter_map(|name| Some((name.into(), input.get(name).value()?.clone())))
-        .collect();
-    if input.get("vertical").is_present() {
-        let chosen = input
-            .get("vertical")
-            .one_of(&VERTICALS.map(|(ours, _)| ours))?;
-        changes.extend(
-            VERTICALS
-                .iter()
-                .filter(|(ours, _)| *ours == chosen)
-                .map(|(_, theirs)| ("vertical".into(), json!(theirs))),
-        );
+/// The provider checks the values, so they are passed on as they came.
+async fn change_profile(call: InboxCall, body: InboxBody) -> InboxResult {
+    let business = business_for_admin(&call)?;
+    let mut changes = Map::new();
+    for (name, value) in body.untyped_members(&[], &["websites"])? {
+        if value.is_null() {
+            continue;
+        }
+        if name == "vertical" {
+            changes.insert(name, cloud_vertical(text_of(&value))?.into());
+        } else if PLAIN_PROFILE_MEMBERS.contains(&name.as_str()) {
+            changes.insert(name, value);
+        }
     }
-    carrier.update_profile(changes).await?;
+    business.update_profile(changes).await?;
     profile(call).await
 }
 
-pub async fn about(call: Call) -> Answer {
-    Ok(Json(
-        json!({ "text": carrier(&call)?.profile().await?["about"].as_str().unwrap_or_default() }),
+fn cloud_vertical(given: &str) -> ApiResult<&'static str> {
+    for (name, cloud_name) in VERTICALS {
+        if name.eq_ignore_ascii_case(given) {
+            return Ok(cloud_name);
+        }
+    }
+    let choices = VERTICALS.map(|(name, _)| name).join(", ");
+    Err(invalid_member(
+        "vertical",
+        format!("must be one of: {choices}"),
     ))
 }
 
-pub async fn change_about(call: Call, input: Input) -> Answer {
-    let carrier = admins_carrier(&call)?;
-    let text = input.get("text").words(139)?;
-    carrier
-        .update_profile(Map::from_iter([("about".into(), text.into())]))
-        .await?;
-    Ok(Json(json!({ "text": text })))
+async fn about(call: InboxCall) -> InboxResult {
+    let profile = business(&call)?.profile().await?;
+    ok(AboutText {
+        text: text_of(&profile["about"]),
+    })
 }
 
-pub async fn photo(call: Call) -> Outcome<Response> {
-    let found = admins_carrier(&call)?.photo(&call.app.relay.guard).await?;
-    let photo = found.ok_or_else(|| Failure::new(Code::NotFound, "This number has no photo."))?;
+async fn change_about(call: InboxCall, body: InboxBody) -> InboxResult {
+    let business = business_for_admin(&call)?;
+    let AboutMembers { text: Words(text) } = body.parse()?;
+    let changes = Map::from_iter([("about".into(), text.as_str().into())]);
+    business.update_profile(changes).await?;
+    ok(AboutText { text: &text })
+}
+
+async fn photo(call: InboxCall) -> InboxResult {
+    let business = business_for_admin(&call)?;
+    let Some(photo) = business.photo(&call.relay().guard).await? else {
+        return Err(Failure::new(Code::NotFound, "This number has no photo.").into());
+    };
     let mime_type = photo_type(&photo).unwrap_or("application/octet-stream");
-    Ok((
-        [
-            (CONTENT_TYPE, mime_type),
-            (X_CONTENT_TYPE_OPTIONS, "nosniff"),
-        ],
-        photo,
-    )
-        .into_response())
+    let headers = [
+        (CONTENT_TYPE, mime_type),
+        (X_CONTENT_TYPE_OPTIONS, "nosniff"),
+    ];
+    Ok((headers, photo).into_response())
 }
 
-pub async fn change_photo(call: Call, request: Request) -> Created {
-    let carrier = admins_carrier(&call)?;
-    carrier
-        .set_photo(Input::with_file(request).await?.file(FILE)?)
-        .await?;
-    created(json!({}))
+async fn change_photo(call: InboxCall, request: Request) -> InboxResult {
+    let business = business_for_admin(&call)?;
+    let photo = BodyWithFile::receive(request).await?.file(FILE_MEMBER)?;
+    business.set_photo(photo).await?;
+    created(EmptyObject {})
 }
 
-pub async fn delete_photo(call: Call) -> Outcome<StatusCode> {
-    admins_carrier(&call)?.remove_photo().await?;
-    Ok(StatusCode::NO_CONTENT)
+async fn delete_photo(call: InboxCall) -> InboxResult {
+    business_for_admin(&call)?.remove_photo().await?;
+    no_content()
 }

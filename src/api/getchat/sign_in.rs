@@ -1,5 +1,6 @@
 //! Getting a token or a cookie, and giving it up.
 
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use axum::Json;
@@ -7,194 +8,173 @@ use axum::extract::State;
 use axum::http::header::{CACHE_CONTROL, CONTENT_SECURITY_POLICY, LOCATION, SET_COOKIE};
 use axum::http::{HeaderMap, HeaderName, StatusCode};
 use axum::response::{AppendHeaders, Html, IntoResponse, Response};
-use serde_json::json;
+use axum::routing::{get, post};
+use serde::{Deserialize, Serialize};
 
-use super::auth::{CSRF_COOKIE, Call, Part, SESSION_COOKIE, check_csrf, cookie};
-use super::error::{Answer, Outcome};
-use super::input::{Input, SignInInput};
-use super::users::MAX_PASSWORD_CHARS;
+use super::answer::{EmptyObject, InboxResult, ok};
+use super::call::{CSRF_COOKIE, InboxCall, SESSION_COOKIE, check_csrf, cookie};
+use super::request::{PathText, SignInBody};
+use crate::accounts::{MAX_PASSWORD_CHARS, SESSION_LASTS, SignInKind};
 use crate::api::App;
 use crate::api::http::error::{ApiResult, status};
 use crate::api::http::extract::credential_in_headers;
-use crate::domain::credential::{SESSION_PREFIX, Secret};
+use crate::api::http::input::{Unchecked, Words};
+use crate::api::http::routes::Routes;
+use crate::domain::credential::Secret;
 use crate::domain::failure::{Code, Failure};
-use crate::domain::team::Role;
+use crate::domain::team::{MAX_USERNAME_CHARS, Role};
 
-const SESSION_LASTS: Duration = Duration::from_secs(14 * 24 * 60 * 60);
 const CSRF_LASTS: Duration = Duration::from_secs(364 * 24 * 60 * 60);
+const MAX_CSRF_TOKEN_BYTES: usize = 64;
 
-fn set_cookie(app: &App, name: &str, value: &str, lasts: Duration) -> (HeaderName, String) {
-    let secure = if app.relay.links.base().starts_with("https:") {
-        "; Secure"
-    } else {
-        ""
-    };
-    let hidden = if name == SESSION_COOKIE {
-        "; HttpOnly"
-    } else {
-        ""
-    };
-    (
-        SET_COOKIE,
-        format!(
-            "{name}={value}; Max-Age={}; Path=/; SameSite=Lax{hidden}{secure}",
-            lasts.as_secs()
-        ),
-    )
+/// The lists that the API's root links to.
+const LINKED_LISTS: [&str; 7] = [
+    "chats", "messages", "persons", "contacts", "tags", "users", "groups",
+];
+
+pub fn routes() -> Routes {
+    // A link checker's HEAD must not use an activation code up.
+    let activation = get(activate).post(activate).head(async || ());
+    Routes::new()
+        .route("/login/", get(form).post(log_in))
+        .route("/api/v1/", get(root))
+        .route("/api/v1/auth/token/", post(token))
+        .route("/api/v1/auth/logout/", get(log_out).post(log_out))
+        .route("/api/v1/activate/{code}/", activation)
 }
 
-/// The request's own if it has one, so that other tabs keep working.
-fn csrf_token(headers: &HeaderMap) -> String {
-    let own = cookie(headers, CSRF_COOKIE)
-        .filter(|token| token.len() <= 64 && token.bytes().all(|b| b.is_ascii_alphanumeric()));
-    own.map_or_else(|| Secret::generate("").expose().into(), Into::into)
+#[derive(Deserialize)]
+struct SignInMembers {
+    username: Words<MAX_USERNAME_CHARS>,
+    password: Words<MAX_PASSWORD_CHARS>,
 }
 
-async fn sign_in(
-    app: &App,
-    input: &Input,
-    prefix: &str,
-    lasts: Option<Duration>,
-) -> ApiResult<Secret> {
-    let username = input.get("username").words(150)?;
-    let password = input.get("password").words(MAX_PASSWORD_CHARS)?;
-    let relay = &app.relay;
-    let secret = Secret::generate(prefix);
-    if let Some(found) = relay
-        .passwords
-        .check(username, password.to_owned().into())
-        .await?
-        && relay.numbers.has_account(&found.0.account)
-        && relay.users.sign_in(found, secret.clone(), lasts).await?
-    {
-        return Ok(secret);
-    }
-    Err(Failure::invalid(
-        "The username or the password is wrong, or the user is not active.",
-    ))
+#[derive(Deserialize)]
+struct CsrfMembers {
+    csrfmiddlewaretoken: Unchecked<String>,
 }
 
-pub async fn token(State(app): State<App>, SignInInput(input): SignInInput) -> Answer {
-    Ok(Json(
-        json!({ "token": sign_in(&app, &input, "", None).await?.expose() }),
-    ))
+#[derive(Serialize)]
+struct SignInToken<'a> {
+    token: &'a str,
 }
 
-/// Open to all, for its cookie. Clients also call it to learn whether their token is still good.
-pub async fn root(
+#[derive(Serialize)]
+struct ActivatedUser {
+    detail: &'static str,
+}
+
+async fn token(State(app): State<App>, body: SignInBody) -> InboxResult {
+    let token = sign_in(&app, &body, SignInKind::Token).await?;
+    ok(SignInToken {
+        token: token.expose(),
+    })
+}
+
+/// The root is open to all, since it sets the CSRF cookie. Clients also call it to learn whether their token is
+/// still good.
+async fn root(
     State(app): State<App>,
     headers: HeaderMap,
-    call: Outcome<Call>,
-) -> Outcome<Response> {
-    credential_in_headers(&headers).map(|_| call).transpose()?;
-    let link = |name: &str| {
-        (
-            name.to_owned(),
-            format!("{}/api/v1/{name}/", app.relay.links.base()).into(),
-        )
-    };
-    let links = serde_json::Map::from_iter(
-        [
-            "chats", "messages", "persons", "contacts", "tags", "users", "groups",
-        ]
-        .map(link),
-    );
-    Ok((
-        [set_cookie(
-            &app,
-            CSRF_COOKIE,
-            &csrf_token(&headers),
-            CSRF_LASTS,
-        )],
-        Json(links),
-    )
-        .into_response())
+    call: InboxResult<InboxCall>,
+) -> InboxResult {
+    if credential_in_headers(&headers).is_some() {
+        call?;
+    }
+    let base = app.relay.links.base();
+    let links = BTreeMap::from(LINKED_LISTS.map(|name| (name, format!("{base}/api/v1/{name}/"))));
+    let csrf = set_cookie(&app, CSRF_COOKIE, &csrf_token(&headers), CSRF_LASTS);
+    Ok(([csrf], Json(links)).into_response())
 }
 
-/// `complaint` is one of our own sentences, which hold nothing that a user typed.
+async fn form(State(app): State<App>, headers: HeaderMap) -> Response {
+    form_page(&app, &headers, "")
+}
+
+async fn log_in(State(app): State<App>, headers: HeaderMap, body: SignInBody) -> InboxResult {
+    let members: CsrfMembers = body.parse()?;
+    let in_form = members.csrfmiddlewaretoken.check().ok();
+    check_csrf(&headers, in_form.as_deref())?;
+    let session = match sign_in(&app, &body, SignInKind::Session).await {
+        Ok(session) => session,
+        Err(failure) => {
+            let page = form_page(&app, &headers, &failure.message);
+            return Ok((status(failure.code), page).into_response());
+        }
+    };
+    let cookies = AppendHeaders([
+        set_cookie(&app, CSRF_COOKIE, Secret::generate("").expose(), CSRF_LASTS),
+        set_cookie(&app, SESSION_COOKIE, session.expose(), SESSION_LASTS),
+    ]);
+    let location = [(LOCATION, "/api/v1/users/current/")];
+    Ok((StatusCode::FOUND, location, cookies).into_response())
+}
+
+async fn log_out(call: InboxCall) -> InboxResult {
+    call.relay().users.sign_out(call.caller.key).await?;
+    let expired = set_cookie(&call.app, SESSION_COOKIE, "", Duration::ZERO);
+    Ok(([expired], Json(EmptyObject {})).into_response())
+}
+
+async fn activate(State(app): State<App>, PathText(code): PathText) -> InboxResult {
+    let token = Secret::generate("");
+    let Some(user) = app.relay.team.activate(&code.into(), token.clone()).await? else {
+        let message = "This activation URL is unknown, or has been used.";
+        return Err(Failure::new(Code::NotFound, message).into());
+    };
+    if user.role == Role::App {
+        return ok(SignInToken {
+            token: token.expose(),
+        });
+    }
+    ok(ActivatedUser {
+        detail: "The user is active.",
+    })
+}
+
+async fn sign_in(app: &App, body: &SignInBody, kind: SignInKind) -> ApiResult<Secret> {
+    let members: SignInMembers = body.parse()?;
+    let password = Secret::from(members.password.0);
+    app.relay
+        .passwords
+        .sign_in(&members.username.0, password, kind)
+        .await
+}
+
+fn set_cookie(app: &App, name: &str, value: &str, lasts: Duration) -> (HeaderName, String) {
+    let seconds = lasts.as_secs();
+    let mut cookie = format!("{name}={value}; Max-Age={seconds}; Path=/; SameSite=Lax");
+    if name == SESSION_COOKIE {
+        cookie.push_str("; HttpOnly");
+    }
+    if app.relay.links.base().starts_with("https:") {
+        cookie.push_str("; Secure");
+    }
+    (SET_COOKIE, cookie)
+}
+
+/// Returns the request's own CSRF token if it has one, so that the browser's other tabs keep working.
+fn csrf_token(headers: &HeaderMap) -> String {
+    if let Some(token) = cookie(headers, CSRF_COOKIE)
+        && token.len() <= MAX_CSRF_TOKEN_BYTES
+        && token.bytes().all(|byte| byte.is_ascii_alphanumeric())
+    {
+        return token.into();
+    }
+    Secret::generate("").expose().into()
+}
+
+/// `complaint` is not escaped. It is one of our own sentences, which hold nothing that a user typed.
 fn form_page(app: &App, headers: &HeaderMap, complaint: &str) -> Response {
     let token = csrf_token(headers);
     let page = include_str!("login.html")
         .replace("{token}", &token)
         .replace("{complaint}", complaint);
-    let fixed = [
-        (
-            CONTENT_SECURITY_POLICY,
-            "default-src 'none'; form-action 'self'; frame-ancestors 'none'",
-        ),
+    let policy = "default-src 'none'; form-action 'self'; frame-ancestors 'none'";
+    let fixed_headers = [
+        (CONTENT_SECURITY_POLICY, policy),
         (CACHE_CONTROL, "no-store"),
     ];
-    (
-        fixed,
-        [set_cookie(app, CSRF_COOKIE, &token, CSRF_LASTS)],
-        Html(page),
-    )
-        .into_response()
-}
-
-pub async fn form(State(app): State<App>, headers: HeaderMap) -> Response {
-    form_page(&app, &headers, "")
-}
-
-pub async fn log_in(
-    State(app): State<App>,
-    headers: HeaderMap,
-    SignInInput(input): SignInInput,
-) -> Outcome<Response> {
-    check_csrf(&headers, input.get("csrfmiddlewaretoken").string().ok())?;
-    Ok(
-        match sign_in(&app, &input, SESSION_PREFIX, Some(SESSION_LASTS)).await {
-            Ok(session) => {
-                let cookies = [
-                    (CSRF_COOKIE, Secret::generate(""), CSRF_LASTS),
-                    (SESSION_COOKIE, session, SESSION_LASTS),
-                ];
-                let cookies = cookies
-                    .map(|(name, value, lasts)| set_cookie(&app, name, value.expose(), lasts));
-                (
-                    StatusCode::FOUND,
-                    [(LOCATION, "/api/v1/users/current/")],
-                    AppendHeaders(cookies),
-                )
-                    .into_response()
-            }
-            Err(failure) => (
-                status(failure.code),
-                form_page(&app, &headers, &failure.message),
-            )
-                .into_response(),
-        },
-    )
-}
-
-pub async fn log_out(call: Call) -> Outcome<Response> {
-    call.app.relay.users.sign_out(call.caller.key).await?;
-    Ok((
-        [set_cookie(&call.app, SESSION_COOKIE, "", Duration::ZERO)],
-        Json(json!({})),
-    )
-        .into_response())
-}
-
-pub async fn activate(State(app): State<App>, code: Part) -> Answer {
-    let token = Secret::generate("");
-    let user = app
-        .relay
-        .team
-        .activate(&code.0.0.into(), token.clone())
-        .await?;
-    Ok(Json(
-        match user
-            .ok_or_else(|| {
-                Failure::new(
-                    Code::NotFound,
-                    "This activation URL is unknown, or has been used.",
-                )
-            })?
-            .role
-        {
-            Role::App => json!({ "token": token.expose() }),
-            _ => json!({ "detail": "The user is active." }),
-        },
-    ))
+    let csrf = set_cookie(app, CSRF_COOKIE, &token, CSRF_LASTS);
+    (fixed_headers, [csrf], Html(page)).into_response()
 }

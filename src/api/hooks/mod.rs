@@ -1,6 +1,5 @@
 //! Providers' webhooks. These are never rate limited.
 
-use axum::Router;
 use axum::extract::{Request, State};
 use axum::http::header::X_CONTENT_TYPE_OPTIONS;
 use axum::http::{StatusCode, Uri};
@@ -9,6 +8,7 @@ use axum::routing::post;
 use super::App;
 use super::http::error::ApiResult;
 use super::http::extract::{PathPart, read_body};
+use super::http::routes::Routes;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::time::Timestamp;
 use crate::metrics::METRICS;
@@ -21,8 +21,8 @@ const MAX_WEBHOOK_BYTES: usize = 8 * 1024 * 1024;
 const LARGE_WEBHOOK_BYTES: usize = 256 * 1024;
 
 /// Returns the routes of every provider.
-pub fn routes() -> Router<App> {
-    let mut routes = Router::new();
+pub fn routes() -> Routes {
+    let mut routes = Routes::new();
     for route in providers::KINDS.iter().flat_map(|kind| kind.hook_routes) {
         let mut methods = post(
             async move |State(app): State<App>, PathPart(name): PathPart, request: Request| {

@@ -13,6 +13,7 @@ use crate::domain::time::Timestamp;
 
 pub type ApiResult<T> = Result<T, Failure>;
 
+/// The status of a failure, in every dialect that does not have statuses of its own.
 pub fn status(code: Code) -> StatusCode {
     match code {
         Code::SendPending => StatusCode::ACCEPTED,
@@ -52,14 +53,14 @@ pub fn respond(code: Code, body: impl Serialize) -> Response {
 /// A failure's members on the wire, where `error` is a sentence.
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
-pub struct Flat<'a> {
+pub struct FlatFailure<'a> {
     code: Code,
     error: &'a str,
     #[serde(skip_serializing_if = "Option::is_none")]
     provider_code: Option<i64>,
 }
 
-impl<'a> Flat<'a> {
+impl<'a> FlatFailure<'a> {
     pub fn of(failure: &'a Failure) -> Self {
         Self {
             code: failure.code,
@@ -69,21 +70,19 @@ impl<'a> Flat<'a> {
     }
 }
 
+#[derive(Serialize)]
+struct FailureBody<'a> {
+    success: bool,
+    #[serde(flatten)]
+    failure: FlatFailure<'a>,
+}
+
 impl IntoResponse for Failure {
     fn into_response(self) -> Response {
-        #[derive(Serialize)]
-        struct Body<'a> {
-            success: bool,
-            #[serde(flatten)]
-            failure: Flat<'a>,
-        }
-
-        respond(
-            self.code,
-            Body {
-                success: false,
-                failure: Flat::of(&self),
-            },
-        )
+        let body = FailureBody {
+            success: false,
+            failure: FlatFailure::of(&self),
+        };
+        respond(self.code, body)
     }
 }

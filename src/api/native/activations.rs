@@ -3,16 +3,14 @@
 use std::sync::Arc;
 
 use axum::Json;
-use axum::body::Body;
 use axum::extract::State;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
 
-use super::views;
 use crate::api::App;
+use crate::api::common::views::{self, SUCCESS, SuccessAnswer};
 use crate::api::http::error::ApiResult;
-use crate::api::http::extract::{
-    Fields, KeyCaller, MAX_JSON_BYTES, PathPart, PathParts, Query, json_body, read_body,
-};
+use crate::api::http::extract::{KeyCaller, PathPart, PathParts};
+use crate::api::http::input::{OptionalShortText, QueryString, RequestBody};
 use crate::domain::access::Caller;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::ActivationId;
@@ -20,89 +18,123 @@ use crate::domain::time::Timestamp;
 use crate::numbers::Number;
 use crate::people::{Activation, CODE_LASTS};
 
-fn shared_number(app: &App, caller: &Caller, id: &str) -> ApiResult<Arc<Number>> {
-    let number = Some(app.relay.numbers.in_scope(&caller.scope, Some(id))?)
-        .filter(|number| number.is_shared);
-    number.ok_or_else(|| {
-        Failure::invalid("Only a number with `shared = true` in the settings has activations.")
-    })
+#[derive(Deserialize)]
+struct NewActivation {
+    label: OptionalShortText,
 }
 
-fn view(number: &Number, activation: &Activation) -> Value {
-    let expires_at = activation.created_at + CODE_LASTS;
-    json!({
-        "id": activation.id,
-        "code": activation.code,
-        "link": format!("https://wa.me/{}?text={}", &number.phone[1..], activation.code),
-        "label": activation.label,
-        "status": match (activation.released_at, activation.joined_at) {
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ActivationView {
+    id: ActivationId,
+    code: String,
+    link: String,
+    label: Option<String>,
+    status: &'static str,
+    from_number: Option<String>,
+    expires_at: Timestamp,
+    joined_at: Option<Timestamp>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ActivationPage {
+    activations: Vec<ActivationView>,
+    next_cursor: Option<String>,
+}
+
+impl ActivationView {
+    fn new(number: &Number, activation: Activation) -> Self {
+        let expires_at = activation.created_at + CODE_LASTS;
+        let status = match (activation.released_at, activation.joined_at) {
             (Some(_), _) => "released",
             (None, Some(_)) => "joined",
             (None, None) if expires_at <= Timestamp::now() => "expired",
             (None, None) => "waiting",
-        },
-        "fromNumber": activation.contact.as_ref().map(|who| who.shown()),
-        "expiresAt": expires_at,
-        "joinedAt": activation.joined_at,
-    })
+        };
+        Self {
+            id: activation.id,
+            link: format!(
+                "https://wa.me/{}?text={}",
+                &number.phone[1..],
+                activation.code
+            ),
+            code: activation.code,
+            label: activation.label,
+            status,
+            from_number: activation.contact.map(|who| who.shown().into_owned()),
+            expires_at,
+            joined_at: activation.joined_at,
+        }
+    }
+}
+
+fn shared_number(app: &App, caller: &Caller, id: &str) -> ApiResult<Arc<Number>> {
+    let number = app.relay.numbers.in_scope(&caller.scope, Some(id))?;
+    if !number.is_shared {
+        return Err(Failure::invalid(
+            "Only a number with `shared = true` in the settings has activations.",
+        ));
+    }
+    Ok(number)
 }
 
 pub async fn create(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     PathPart(id): PathPart,
-    body: Body,
-) -> ApiResult<Json<Value>> {
-    let body = read_body(body, MAX_JSON_BYTES).await?;
+    body: RequestBody,
+) -> ApiResult<Json<ActivationView>> {
     let number = shared_number(&app, &caller, &id)?;
-    let label = Fields(json_body(&body)?.root()).label("label")?;
-    let made = app
-        .relay
-        .shared_numbers
-        .create_activation(caller.scope.account, number.id.clone(), label)
-        .await?;
-    let made = made.ok_or_else(|| {
-        Failure::invalid("An account may have 1,000 unused codes; delete one first.")
-    })?;
-    Ok(Json(view(&number, &made)))
+    let new: NewActivation = body.parse()?;
+    let shared_numbers = &app.relay.shared_numbers;
+    let Some(made) = shared_numbers
+        .create_activation(caller.scope.account, number.id.clone(), new.label.0)
+        .await?
+    else {
+        return Err(Failure::invalid(
+            "An account may have 1,000 unused codes; delete one first.",
+        ));
+    };
+    Ok(Json(ActivationView::new(&number, made)))
 }
 
 pub async fn list(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     PathPart(id): PathPart,
-    query: Query,
-) -> ApiResult<Json<Value>> {
+    query: QueryString,
+) -> ApiResult<Json<ActivationPage>> {
     let number = shared_number(&app, &caller, &id)?;
-    let page = app
-        .relay
-        .shared_numbers
+    let shared_numbers = &app.relay.shared_numbers;
+    let page = shared_numbers
         .activations(caller.scope.account, number.id.clone(), query.page()?)
         .await?;
-    let items: Vec<_> = page
+    let activations = page
         .items
-        .iter()
-        .map(|activation| view(&number, activation))
+        .into_iter()
+        .map(|activation| ActivationView::new(&number, activation))
         .collect();
-    Ok(Json(
-        json!({ "activations": items, "nextCursor": views::cursor(page.next) }),
-    ))
+    Ok(Json(ActivationPage {
+        activations,
+        next_cursor: views::cursor(page.next),
+    }))
 }
 
 pub async fn release(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     PathParts(id, activation): PathParts,
-) -> ApiResult<Json<Value>> {
-    let number = shared_number(&app, &caller, &id)?.id.clone();
+) -> ApiResult<Json<SuccessAnswer>> {
+    let number = shared_number(&app, &caller, &id)?;
     let unknown = || Failure::new(Code::NotFound, "No such activation in this account.");
     let activation = ActivationId::parse(&activation).ok_or_else(unknown)?;
-    let was_own = app
-        .relay
-        .shared_numbers
-        .release_activation(caller.scope.account, number, activation)
-        .await?;
-    was_own
-        .then(|| Json(json!({ "success": true })))
-        .ok_or_else(unknown)
+    let shared_numbers = &app.relay.shared_numbers;
+    if !shared_numbers
+        .release_activation(caller.scope.account, number.id.clone(), activation)
+        .await?
+    {
+        return Err(unknown());
+    }
+    Ok(Json(SUCCESS))
 }

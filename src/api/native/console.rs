@@ -30,19 +30,24 @@ const TYPES: [(&str, &str); 4] = [
 struct Web;
 
 fn serve(path: &str, request: &HeaderMap) -> ApiResult<Response> {
-    let kind = TYPES.iter().find(|(end, _)| path.ends_with(end));
-    let file = (!path.contains("..")).then(|| Web::get(path)).flatten();
-    let ((_, kind), file) = kind
-        .zip(file)
-        .ok_or_else(|| Failure::new(Code::NotFound, "No such file."))?;
+    let unknown = || Failure::new(Code::NotFound, "No such file.");
+    if path.contains("..") {
+        return Err(unknown());
+    }
+    let (_, kind) = TYPES
+        .iter()
+        .find(|(end, _)| path.ends_with(end))
+        .ok_or_else(unknown)?;
+    let file = Web::get(path).ok_or_else(unknown)?;
     let tag = format!("\"{}\"", hex::encode(&file.metadata.sha256_hash()[..12]));
     // A proxy that compresses makes the tag a weak one.
     let known = request
         .get(IF_NONE_MATCH)
         .and_then(|known| known.to_str().ok());
-    let (status, body) = match known.is_some_and(|known| known.contains(&tag)) {
-        true => (StatusCode::NOT_MODIFIED, Body::empty()),
-        false => (StatusCode::OK, file.data.into()),
+    let (status, body) = if known.is_some_and(|known| known.contains(&tag)) {
+        (StatusCode::NOT_MODIFIED, Body::empty())
+    } else {
+        (StatusCode::OK, file.data.into())
     };
     let fixed = [
         (CONTENT_TYPE, *kind),
@@ -66,9 +71,11 @@ pub async fn file(PathParts(folder, name): PathParts, request: HeaderMap) -> Api
     serve(&format!("{folder}/{name}"), &request)
 }
 
-/// For what a widget reads from its host's page. These routes take no cookie, so a page learns
+/// Lets any page read the answer, as a widget must from its host's page. These routes take no cookie, so a page learns
 /// only what its own token opens.
 pub async fn for_any_origin(mut response: Response) -> Response {
-    (response.headers_mut()).insert(ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
+    response
+        .headers_mut()
+        .insert(ACCESS_CONTROL_ALLOW_ORIGIN, HeaderValue::from_static("*"));
     response
 }

@@ -1,151 +1,172 @@
 //! `/v1/conversations`: the list, one conversation's history, and widget tokens.
 
+use std::borrow::Cow;
 use std::time::Duration;
 
 use axum::Json;
-use axum::body::Body;
 use axum::extract::State;
-use serde_json::{Value, json};
+use axum::response::{IntoResponse, Response};
+use serde::{Deserialize, Serialize};
 
-use super::views::{self, MessageView};
 use crate::api::App;
+use crate::api::common::views::{self, MessageView, MessageViews};
 use crate::api::http::error::ApiResult;
-use crate::api::http::extract::{
-    AnyCaller, Fields, KeyCaller, MAX_JSON_BYTES, PathPart, Query, SenderCaller, json_body,
-    read_body,
-};
+use crate::api::http::extract::{AnyCaller, KeyCaller, PathPart, SenderCaller};
+use crate::api::http::input::{Bounded, QueryString, RequestBody};
 use crate::conversations::{Listing, Summary};
 use crate::domain::access::Scope;
 use crate::domain::credential::{Secret, TOKEN_PREFIX};
 use crate::domain::failure::Failure;
-use crate::domain::ids::{AccountId, ConversationId, NumberId, Seq};
-use crate::domain::message::Message;
+use crate::domain::ids::{ConversationId, NumberId};
 use crate::domain::team::Action;
 use crate::domain::time::Timestamp;
 
 const DEFAULT_TOKEN_SECONDS: i64 = 60 * 60;
 const MAX_TOKEN_SECONDS: i64 = 24 * 60 * 60;
 
-/// Shows the stored messages of one conversation.
-pub struct Thread<'a> {
-    conversation: ConversationId,
-    number: &'a NumberId,
-    number_phone: String,
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ConversationView<'a> {
+    conversation_id: ConversationId,
+    pool_number_id: &'a NumberId,
+    pool_number_phone_number: &'a str,
+    from_number: Cow<'a, str>,
+    from_name: Option<&'a str>,
+    user_id: Option<&'a str>,
+    username: Option<&'a str>,
+    window_open: bool,
+    window_expires_at: Option<Timestamp>,
+    created_at: Timestamp,
+    last_message: Option<MessageView<'a>>,
 }
 
-impl<'a> Thread<'a> {
-    pub fn new(
-        app: &'a App,
-        account: &AccountId,
-        number: &'a NumberId,
-        conversation: ConversationId,
-    ) -> Self {
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ConversationPage<'a> {
+    conversations: Vec<ConversationView<'a>>,
+    next_cursor: Option<String>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct HistoryPage<'a> {
+    messages: Vec<MessageView<'a>>,
+    pending: Vec<MessageView<'a>>,
+    next_cursor: Option<String>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct NewWidgetToken {
+    ttl_seconds: Option<Bounded<1, MAX_TOKEN_SECONDS>>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct WidgetTokenAnswer {
+    token: String,
+    expires_at: Timestamp,
+}
+
+impl<'a> ConversationView<'a> {
+    fn new(summary: &'a Summary, views: &'a MessageViews<'a>) -> Self {
+        let conversation = &summary.conversation;
+        let contact = &conversation.contact;
         Self {
-            conversation,
-            number,
-            number_phone: app.relay.numbers.phone(account, number),
-        }
-    }
-
-    pub fn view(&'a self, seq: Option<Seq>, message: &'a Message) -> MessageView<'a> {
-        MessageView {
-            message,
-            conversation: self.conversation,
-            number: self.number,
-            number_phone: &self.number_phone,
-            seq,
-            window: None,
+            conversation_id: conversation.id,
+            pool_number_id: &conversation.number,
+            pool_number_phone_number: views.number_phone(),
+            from_number: contact.shown(),
+            from_name: contact.name.as_deref(),
+            user_id: contact.user_id.as_deref(),
+            username: contact.username.as_deref(),
+            window_open: conversation.window.is_open(Timestamp::now()),
+            window_expires_at: conversation.window.expires_at(),
+            created_at: summary.created_at,
+            last_message: summary
+                .latest
+                .as_ref()
+                .map(|message| views.of(None, message)),
         }
     }
 }
 
-fn summary_view(app: &App, account: &AccountId, summary: &Summary) -> Value {
-    let conversation = &summary.conversation;
-    let contact = &conversation.contact;
-    let thread = Thread::new(app, account, &conversation.number, conversation.id);
-    json!({
-        "conversationId": conversation.id,
-        "poolNumberId": conversation.number,
-        "poolNumberPhoneNumber": thread.number_phone,
-        "fromNumber": contact.shown(),
-        "fromName": contact.name,
-        "userId": contact.user_id,
-        "username": contact.username,
-        "windowOpen": conversation.window.is_open(Timestamp::now()),
-        "windowExpiresAt": conversation.window.expires_at(),
-        "createdAt": summary.created_at,
-        "lastMessage": summary.latest.as_ref().map(|message| thread.view(None, message)),
-    })
-}
-
-/// A widget learns its conversation's id by calling it `current`.
-fn resolved(scope: &Scope, id: String) -> String {
-    let own = scope.conversation.filter(|_| id == "current");
-    own.map_or(id, |own| own.to_string())
+/// A widget may call its own conversation `current`, which is how it learns the id.
+fn resolve_current(scope: &Scope, id: String) -> String {
+    match scope.conversation {
+        Some(own) if id == "current" => own.to_string(),
+        _ => id,
+    }
 }
 
 pub async fn message(
     State(app): State<App>,
     SenderCaller(caller): SenderCaller,
     PathPart(id): PathPart,
-) -> ApiResult<Json<Value>> {
+) -> ApiResult<Response> {
     let (message, conversation) = app.relay.access.message_called(&caller.scope, &id).await?;
-    let thread = Thread::new(
-        &app,
-        &caller.scope.account,
-        &conversation.number,
-        conversation.id,
-    );
-    Ok(Json(json!(thread.view(None, &message))))
+    let views = MessageViews::new(&app, &caller.scope.account, &conversation);
+    Ok(Json(views.of(None, &message)).into_response())
 }
 
 pub async fn list(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
-    query: Query,
-) -> ApiResult<Json<Value>> {
+    query: QueryString,
+) -> ApiResult<Response> {
     let account = caller.scope.account;
     let number = query.get("poolNumberId").map(NumberId::from);
     let page = app
         .relay
         .conversations
-        .list(account.clone(), number, query.page()?);
-    let page = page.await?;
-    let items: Vec<_> = page
+        .list(account.clone(), number, query.page()?)
+        .await?;
+    let all_views: Vec<_> = page
         .items
         .iter()
-        .map(|item| summary_view(&app, &account, item))
+        .map(|summary| MessageViews::new(&app, &account, &summary.conversation))
         .collect();
-    Ok(Json(
-        json!({ "conversations": items, "nextCursor": views::cursor(page.next) }),
-    ))
+    let conversations = page
+        .items
+        .iter()
+        .zip(&all_views)
+        .map(|(summary, views)| ConversationView::new(summary, views))
+        .collect();
+    Ok(Json(ConversationPage {
+        conversations,
+        next_cursor: views::cursor(page.next),
+    })
+    .into_response())
 }
 
 pub async fn show(
     State(app): State<App>,
     AnyCaller(caller): AnyCaller,
     PathPart(id): PathPart,
-) -> ApiResult<Json<Value>> {
+) -> ApiResult<Response> {
     let scope = &caller.scope;
+    let id = scope.target(&resolve_current(scope, id))?;
     let summary = app
         .relay
         .conversations
-        .summary(scope.account.clone(), scope.target(&resolved(scope, id))?);
-    let summary = summary.await?.ok_or_else(Failure::no_such_conversation)?;
+        .summary(scope.account.clone(), id)
+        .await?;
+    let summary = summary.ok_or_else(Failure::no_such_conversation)?;
     app.relay
         .access
         .admit(scope, Action::Read, Some(&summary.conversation))
         .await?;
-    Ok(Json(summary_view(&app, &scope.account, &summary)))
+    let views = MessageViews::new(&app, &scope.account, &summary.conversation);
+    Ok(Json(ConversationView::new(&summary, &views)).into_response())
 }
 
 pub async fn messages(
     State(app): State<App>,
     AnyCaller(caller): AnyCaller,
     PathPart(id): PathPart,
-    query: Query,
-) -> ApiResult<Json<Value>> {
-    let id = resolved(&caller.scope, id);
+    query: QueryString,
+) -> ApiResult<Response> {
+    let id = resolve_current(&caller.scope, id);
     let conversation = app.relay.access.conversation(&caller.scope, &id).await?;
     let order = match query.get("order") {
         None | Some("desc") => Listing::NewestFirst,
@@ -157,45 +178,43 @@ pub async fn messages(
         .conversations
         .history(conversation.id, order, query.page()?)
         .await?;
-    let thread = Thread::new(
-        &app,
-        &caller.scope.account,
-        &conversation.number,
-        conversation.id,
-    );
-    let items = history.page.items.iter();
-    let messages: Vec<_> = items
-        .map(|(seq, message)| thread.view(Some(*seq), message))
-        .collect();
-    let pending: Vec<_> = history
-        .pending
-        .iter()
-        .map(|send| thread.view(None, send))
-        .collect();
-    Ok(Json(json!({
-        "messages": messages,
-        "pending": pending,
-        "nextCursor": views::cursor(history.page.next),
-    })))
+    let views = MessageViews::new(&app, &caller.scope.account, &conversation);
+    let page = HistoryPage {
+        messages: history
+            .page
+            .items
+            .iter()
+            .map(|(seq, message)| views.of(Some(*seq), message))
+            .collect(),
+        pending: history
+            .pending
+            .iter()
+            .map(|send| views.of(None, send))
+            .collect(),
+        next_cursor: views::cursor(history.page.next),
+    };
+    Ok(Json(page).into_response())
 }
 
 pub async fn create_token(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     PathPart(id): PathPart,
-    body: Body,
-) -> ApiResult<Json<Value>> {
-    let body = read_body(body, MAX_JSON_BYTES).await?;
+    body: RequestBody,
+) -> ApiResult<Json<WidgetTokenAnswer>> {
     let conversation = app.relay.access.conversation(&caller.scope, &id).await?;
-    let seconds = Fields(json_body(&body)?.root()).number("ttlSeconds", 1..=MAX_TOKEN_SECONDS)?;
-    let lifetime = Duration::from_secs(seconds.unwrap_or(DEFAULT_TOKEN_SECONDS).unsigned_abs());
+    let new: NewWidgetToken = body.parse()?;
+    let seconds = new
+        .ttl_seconds
+        .map_or(DEFAULT_TOKEN_SECONDS, |seconds| seconds.0);
     let token = Secret::generate(TOKEN_PREFIX);
-    let expires_at = Timestamp::now() + lifetime;
+    let expires_at = Timestamp::now() + Duration::from_secs(seconds.unsigned_abs());
     app.relay
         .keys
         .create_token(&token, caller.key, conversation.id, expires_at)
         .await?;
-    Ok(Json(
-        json!({ "token": token.expose(), "expiresAt": expires_at }),
-    ))
+    Ok(Json(WidgetTokenAnswer {
+        token: token.expose().into(),
+        expires_at,
+    }))
 }

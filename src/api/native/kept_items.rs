@@ -1,40 +1,60 @@
 //! `/v1/kept-items`: what providers sent that was stored but not delivered.
 
+use std::collections::BTreeMap;
+
 use axum::Json;
 use axum::extract::State;
-use serde_json::{Map, Value, json};
+use serde::Serialize;
 
-use super::views;
 use crate::api::App;
+use crate::api::common::views;
 use crate::api::http::error::ApiResult;
-use crate::api::http::extract::{KeyCaller, Query};
+use crate::api::http::extract::KeyCaller;
+use crate::api::http::input::QueryString;
+use crate::domain::time::Timestamp;
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct KeptItemView {
+    reason: String,
+    detail: String,
+    received_at: Timestamp,
+    payload: String,
+    payload_bytes: i64,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct KeptItemPage {
+    counts: BTreeMap<&'static str, i64>,
+    items: Vec<KeptItemView>,
+    next_cursor: Option<String>,
+}
 
 pub async fn list(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
-    query: Query,
-) -> ApiResult<Json<Value>> {
+    query: QueryString,
+) -> ApiResult<Json<KeptItemPage>> {
     let kept = app
         .relay
         .ingest
         .kept_items(caller.scope.account, query.page()?)
         .await?;
-    let counts = kept.counts.iter();
-    let counts: Map<_, _> = counts
-        .map(|(why, count)| (why.name().into(), json!(count)))
-        .collect();
-    let items = kept.page.items.iter().map(|item| {
-        json!({
-            "reason": item.reason,
-            "detail": item.detail,
-            "receivedAt": item.received_at,
-            "payload": String::from_utf8_lossy(&item.payload_start),
-            "payloadBytes": item.payload_bytes,
-        })
+    let items = kept.page.items.into_iter().map(|item| KeptItemView {
+        reason: item.reason,
+        detail: item.detail,
+        received_at: item.received_at,
+        payload: String::from_utf8_lossy(&item.payload_start).into_owned(),
+        payload_bytes: item.payload_bytes,
     });
-    Ok(Json(json!({
-        "counts": counts,
-        "items": items.collect::<Vec<_>>(),
-        "nextCursor": views::cursor(kept.page.next),
-    })))
+    Ok(Json(KeptItemPage {
+        counts: kept
+            .counts
+            .iter()
+            .map(|(reason, count)| (reason.name(), *count))
+            .collect(),
+        items: items.collect(),
+        next_cursor: views::cursor(kept.page.next),
+    }))
 }

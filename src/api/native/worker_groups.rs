@@ -1,102 +1,157 @@
-//! `/v1/groups`: groups with their lag, and their parked events.
+//! `/v1/groups`: worker groups with their lag, and their parked events.
 
 use axum::Json;
-use axum::body::Body;
 use axum::extract::State;
-use serde_json::{Value, json};
+use serde::{Deserialize, Serialize};
+use serde_json::value::RawValue;
 
-use super::views;
 use crate::api::App;
+use crate::api::common::views::{self, SUCCESS, SuccessAnswer};
 use crate::api::http::error::ApiResult;
-use crate::api::http::extract::{
-    Fields, KeyCaller, MAX_JSON_BYTES, PathPart, Query, json_body, read_body,
-};
+use crate::api::http::extract::{KeyCaller, PathPart};
+use crate::api::http::input::{Bounded, QueryString, RequestBody};
 use crate::domain::failure::{Code, Failure};
+use crate::domain::ids::{NumberId, Seq};
+use crate::domain::time::Timestamp;
 
-/// A replay fills a group's unacknowledged events up to this many. They are held in its roster.
-const REPLAY_ROOM: usize = 2000;
+/// A replay fills a group's unacknowledged events up to this many, since they are all held in memory.
+const MAX_UNACKNOWLEDGED_AFTER_REPLAY: usize = 2000;
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct WorkerGroupView {
+    name: String,
+    events: Vec<&'static str>,
+    pool_number_id: Option<NumberId>,
+    members: usize,
+    position: Seq,
+    lag: i64,
+    unacknowledged: usize,
+    parked: i64,
+    created_at: Timestamp,
+}
+
+#[derive(Serialize)]
+pub struct WorkerGroupList {
+    groups: Vec<WorkerGroupView>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ParkedView {
+    seq: Seq,
+    attempts: u32,
+    parked_at: Timestamp,
+    /// The event as a bot got it. It is `None` once the event has left the log.
+    frame: Option<Box<RawValue>>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct ParkedPage {
+    parked: Vec<ParkedView>,
+    next_cursor: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct ReplayRequest {
+    seq: Option<Bounded<1>>,
+}
+
+#[derive(Serialize)]
+pub struct ReplayAnswer {
+    replayed: usize,
+}
 
 fn no_such_group() -> Failure {
     Failure::new(Code::NotFound, "No such group in this account.")
 }
 
-pub async fn list(State(app): State<App>, KeyCaller(caller): KeyCaller) -> ApiResult<Json<Value>> {
-    let groups = app.relay.worker_groups.list(caller.scope.account).await?;
-    let groups = groups.iter().map(|summary| {
-        let group = &summary.group;
-        json!({
-            "name": group.name,
-            "events": group.filter.topics.names(),
-            "poolNumberId": group.filter.number,
-            "members": summary.members,
-            "position": group.roster.position(),
-            "lag": summary.lag,
-            "unacknowledged": group.roster.unacknowledged(),
-            "parked": summary.parked,
-            "createdAt": group.created_at,
-        })
+pub async fn list(
+    State(app): State<App>,
+    KeyCaller(caller): KeyCaller,
+) -> ApiResult<Json<WorkerGroupList>> {
+    let summaries = app.relay.worker_groups.list(caller.scope.account).await?;
+    let groups = summaries.into_iter().map(|summary| WorkerGroupView {
+        name: summary.group.name,
+        events: summary.group.filter.topics.names(),
+        pool_number_id: summary.group.filter.number,
+        members: summary.members,
+        position: summary.group.roster.position(),
+        lag: summary.lag,
+        unacknowledged: summary.group.roster.unacknowledged(),
+        parked: summary.parked,
+        created_at: summary.group.created_at,
     });
-    Ok(Json(json!({ "groups": groups.collect::<Vec<_>>() })))
+    Ok(Json(WorkerGroupList {
+        groups: groups.collect(),
+    }))
 }
 
 pub async fn delete(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     PathPart(name): PathPart,
-) -> ApiResult<Json<Value>> {
-    let was_there = app
+) -> ApiResult<Json<SuccessAnswer>> {
+    if !app
         .relay
         .worker_groups
         .delete(caller.scope.account, name)
-        .await?;
-    was_there
-        .then(|| Json(json!({ "success": true })))
-        .ok_or_else(no_such_group)
+        .await?
+    {
+        return Err(no_such_group());
+    }
+    Ok(Json(SUCCESS))
 }
 
 pub async fn parked(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     PathPart(name): PathPart,
-    query: Query,
-) -> ApiResult<Json<Value>> {
+    query: QueryString,
+) -> ApiResult<Json<ParkedPage>> {
     let page = app
         .relay
         .worker_groups
         .parked(caller.scope.account, name, query.page()?)
         .await?;
     let page = page.ok_or_else(no_such_group)?;
-    let items = page.items.iter().map(|parked| {
+    let parked = page.items.iter().map(|parked| {
         let frame = parked
             .event
             .as_ref()
             .and_then(|event| app.pipes.event(event, None));
-        json!({
-            "seq": parked.seq,
-            "attempts": parked.attempts,
-            "parkedAt": parked.parked_at,
-            "frame": frame.and_then(|frame| serde_json::from_str::<Value>(&frame).ok()),
-        })
+        ParkedView {
+            seq: parked.seq,
+            attempts: parked.attempts,
+            parked_at: parked.parked_at,
+            frame: frame.and_then(|frame| RawValue::from_string(frame).ok()),
+        }
     });
-    Ok(Json(
-        json!({ "parked": items.collect::<Vec<_>>(), "nextCursor": views::cursor(page.next) }),
-    ))
+    Ok(Json(ParkedPage {
+        parked: parked.collect(),
+        next_cursor: views::cursor(page.next),
+    }))
 }
 
 pub async fn replay(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     PathPart(name): PathPart,
-    body: Body,
-) -> ApiResult<Json<Value>> {
-    let body = read_body(body, MAX_JSON_BYTES).await?;
-    let only = Fields(json_body(&body)?.root()).number("seq", 1..=i64::MAX)?;
-    let replayed = app
-        .relay
-        .worker_groups
-        .replay_parked(caller.scope.account, name, only, REPLAY_ROOM)
+    body: RequestBody,
+) -> ApiResult<Json<ReplayAnswer>> {
+    let request: ReplayRequest = body.parse()?;
+    let only = request.seq.map(|seq| seq.0);
+    let groups = &app.relay.worker_groups;
+    let replayed = groups
+        .replay_parked(
+            caller.scope.account,
+            name,
+            only,
+            MAX_UNACKNOWLEDGED_AFTER_REPLAY,
+        )
         .await?;
-    Ok(Json(
-        json!({ "replayed": replayed.ok_or_else(no_such_group)? }),
-    ))
+    Ok(Json(ReplayAnswer {
+        replayed: replayed.ok_or_else(no_such_group)?,
+    }))
 }

@@ -1,50 +1,151 @@
 //! The frames that we send on `/ws`, as `protocol/asyncapi.yaml` describes them.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use serde::Serialize;
-use serde_json::{Value, json};
+use serde_json::{Map, Value};
+use uuid::Uuid;
 
 use super::incoming;
 use crate::actors::{Dialect, Incoming, Notice};
-use crate::api::http::error::Flat;
-use crate::api::native::views::{self, MessageView};
+use crate::api::common::views::{AccountEventView, MessageView, status_errors};
+use crate::api::http::error::FlatFailure;
 use crate::domain::access::Scope;
 use crate::domain::event::{Event, EventBody};
+use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId, Seq};
 use crate::domain::message::{CALLBACK_DATA, Direction};
 use crate::domain::time::Timestamp;
+use crate::json;
 use crate::numbers::{Number, Numbers};
 use crate::providers::cloud::write::change;
 
-pub struct Frames {
+pub struct PipesFrames {
     numbers: Arc<Numbers>,
-    /// For keys that begin `ak_`.
+    /// Clients whose keys begin `ak_` get `event` frames, which hold the Cloud API's own shapes.
     is_for_apps: bool,
 }
 
-pub fn frame(kind: &'static str, data: impl Serialize) -> String {
-    #[derive(Serialize)]
-    struct Frame<T> {
-        r#type: &'static str,
-        data: T,
-    }
-
-    let frame = Frame { r#type: kind, data };
-    let mut json = Vec::with_capacity(if kind.ends_with("message") { 640 } else { 256 });
-    serde_json::to_writer(&mut json, &frame).expect("frames have only string keys");
-    String::from_utf8(json).expect("JSON is UTF-8")
+#[derive(Serialize)]
+struct TypedFrame<T> {
+    r#type: &'static str,
+    data: T,
 }
 
 /// An event's `data`, which in a group also says which attempt this is.
 #[derive(Serialize)]
-struct Delivered<T> {
+struct DeliveredData<T> {
     #[serde(flatten)]
     data: T,
     #[serde(skip_serializing_if = "Option::is_none")]
     attempt: Option<u32>,
 }
 
-impl Frames {
+/// The members that say where an event belongs.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct EventPlace<'a> {
+    seq: Seq,
+    conversation_id: Option<ConversationId>,
+    pool_number_id: Option<&'a NumberId>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct StatusData<'a> {
+    #[serde(flatten)]
+    place: EventPlace<'a>,
+    message_id: &'a str,
+    send_id: Option<MessageId>,
+    status: &'a str,
+    timestamp: Timestamp,
+    errors: &'a Value,
+    pricing: Option<&'a Value>,
+    callback_data: Option<&'a Value>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct MergeData<'a> {
+    #[serde(flatten)]
+    place: EventPlace<'a>,
+    merged_into: ConversationId,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct WindowData<'a> {
+    #[serde(flatten)]
+    place: EventPlace<'a>,
+    from_number: Cow<'a, str>,
+    window_expires_at: Option<Timestamp>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct AppEventData<'a> {
+    id: String,
+    seq: Seq,
+    field: &'a str,
+    created_at: Timestamp,
+    pipes: AppEventOrigin<'a>,
+    whatsapp: Value,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct AppEventOrigin<'a> {
+    app_id: &'a AccountId,
+    pool_number_id: Option<&'a NumberId>,
+    conversation_id: Option<ConversationId>,
+    /// Our description of the message's file, under the provider's id for it.
+    media: Map<String, Value>,
+}
+
+#[derive(Serialize)]
+struct CaughtUpData {
+    seq: Seq,
+}
+
+#[derive(Serialize)]
+struct GapData {
+    from: Seq,
+    to: Seq,
+    seq: Seq,
+}
+
+/// The members of this frame are not under `data`.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ConnectedFrame<'a> {
+    r#type: &'static str,
+    user_id: &'a AccountId,
+    connection_id: Uuid,
+    scope: &'static str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    auth_type: Option<&'static str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    app_id: Option<&'a AccountId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pool_number_id: Option<&'a NumberId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    conversation_id: Option<ConversationId>,
+}
+
+/// Writes a frame whose members are under `data`.
+pub fn frame(kind: &'static str, data: impl Serialize) -> String {
+    let capacity = if kind.ends_with("message") { 640 } else { 256 };
+    let mut json = Vec::with_capacity(capacity);
+    serde_json::to_writer(&mut json, &TypedFrame { r#type: kind, data })
+        .expect("frames have only string keys");
+    String::from_utf8(json).expect("JSON is UTF-8")
+}
+
+fn event_frame(kind: &'static str, data: impl Serialize, attempt: Option<u32>) -> Option<String> {
+    Some(frame(kind, DeliveredData { data, attempt }))
+}
+
+impl PipesFrames {
     pub fn new(numbers: Arc<Numbers>, is_for_apps: bool) -> Self {
         Self {
             numbers,
@@ -52,48 +153,75 @@ impl Frames {
         }
     }
 
-    /// The `data` of an `event` frame, for what the Cloud API's webhooks can tell.
-    fn envelope(&self, event: &Event) -> Option<Value> {
+    /// Returns `None` for an event that the Cloud API's webhooks cannot tell.
+    fn app_event<'a>(&self, event: &'a Event) -> Option<AppEventData<'a>> {
         let number = event
             .number
             .as_ref()
             .and_then(|id| self.numbers.get(&event.account, id));
         let (field, value) = change(event, &Number::metadata(number.as_deref()))?;
-        let mut media = json!({});
+        let mut media = Map::new();
         if let EventBody::Message(message) = &event.body
-            && let Some((id, file)) = message.content.part()["id"]
-                .as_str()
-                .zip(message.file.as_deref())
+            && let Some(id) = message.content.part()["id"].as_str()
+            && let Some(file) = &message.file
         {
-            media[id] = file.describe();
+            media.insert(id.into(), file.describe());
         }
-        Some(json!({
-            "id": format!("evt_{}", event.id_for("socket").simple()),
-            "seq": event.seq,
-            "field": field,
-            "createdAt": event.at,
-            "pipes": {
-                "appId": event.account,
-                "poolNumberId": event.number,
-                "conversationId": event.conversation,
-                "media": media,
+        Some(AppEventData {
+            id: format!("evt_{}", event.id_for("socket").simple()),
+            seq: event.seq,
+            field,
+            created_at: event.at,
+            pipes: AppEventOrigin {
+                app_id: &event.account,
+                pool_number_id: event.number.as_ref(),
+                conversation_id: event.conversation,
+                media,
             },
-            "whatsapp": value,
-        }))
+            whatsapp: value,
+        })
+    }
+
+    fn connected(&self, scope: &Scope) -> String {
+        let scope_name = if scope.conversation.is_some() {
+            "conversation"
+        } else if scope.number.is_some() {
+            "number"
+        } else if self.is_for_apps {
+            "app"
+        } else {
+            "user"
+        };
+        json::encode(&ConnectedFrame {
+            r#type: "connected",
+            user_id: &scope.account,
+            connection_id: Uuid::new_v4(),
+            scope: scope_name,
+            auth_type: self.is_for_apps.then_some("app_key"),
+            app_id: self.is_for_apps.then_some(&scope.account),
+            pool_number_id: scope.number.as_ref(),
+            conversation_id: scope.conversation,
+        })
     }
 }
 
-impl Dialect for Frames {
+impl Dialect for PipesFrames {
     fn slot(&self) -> usize {
         self.is_for_apps.into()
     }
 
     fn event(&self, event: &Event, attempt: Option<u32>) -> Option<String> {
-        let deliver = |kind, data: Value| frame(kind, Delivered { data, attempt });
-        if let Some(envelope) = self.is_for_apps.then(|| self.envelope(event)).flatten() {
-            return Some(deliver("event", envelope));
+        if self.is_for_apps
+            && let Some(data) = self.app_event(event)
+        {
+            return event_frame("event", data, attempt);
         }
-        Some(match &event.body {
+        let place = EventPlace {
+            seq: event.seq,
+            conversation_id: event.conversation,
+            pool_number_id: event.number.as_ref(),
+        };
+        match &event.body {
             EventBody::Message(message) => {
                 let kind = match message.direction {
                     Direction::Inbound { .. } => "whatsapp_message",
@@ -108,66 +236,58 @@ impl Dialect for Frames {
                     seq: Some(event.seq),
                     window: Some(event.window),
                 };
-                frame(
-                    kind,
-                    Delivered {
-                        data: view,
-                        attempt,
-                    },
-                )
+                event_frame(kind, view, attempt)
             }
-            EventBody::Status { send, report } => deliver(
-                "message_status",
-                json!({
-                    "seq": event.seq,
-                    "messageId": report.provider_id,
-                    "sendId": send,
-                    "conversationId": event.conversation,
-                    "poolNumberId": event.number,
-                    "status": report.status,
-                    "timestamp": Timestamp::from_millis(report.at_millis),
-                    "errors": report.errors.as_ref().unwrap_or(&json!([])),
-                    "pricing": report.pricing,
-                    "callbackData": report.members.get(CALLBACK_DATA),
-                }),
-            ),
-            EventBody::Account(news) => deliver("account_event", views::account_event(event, news)),
-            EventBody::Merged(into) => deliver(
+            EventBody::Status { send, report } => {
+                let data = StatusData {
+                    place,
+                    message_id: &report.provider_id,
+                    send_id: *send,
+                    status: &report.status,
+                    timestamp: Timestamp::from_millis(report.at_millis),
+                    errors: status_errors(report),
+                    pricing: report.pricing.as_ref(),
+                    callback_data: report.members.get(CALLBACK_DATA),
+                };
+                event_frame("message_status", data, attempt)
+            }
+            EventBody::Account(body) => {
+                event_frame("account_event", AccountEventView::new(event, body), attempt)
+            }
+            EventBody::Merged(into) => event_frame(
                 "conversation_merged",
-                json!({
-                    "seq": event.seq,
-                    "conversationId": event.conversation,
-                    "poolNumberId": event.number,
-                    "mergedInto": into,
-                }),
+                MergeData {
+                    place,
+                    merged_into: *into,
+                },
+                attempt,
             ),
-            EventBody::Window { is_closed, contact } => deliver(
-                if *is_closed {
+            EventBody::Window { is_closed, contact } => {
+                let kind = if *is_closed {
                     "window_closed"
                 } else {
                     "window_expiring"
-                },
-                json!({
-                    "seq": event.seq,
-                    "conversationId": event.conversation,
-                    "poolNumberId": event.number,
-                    "fromNumber": contact.shown(),
-                    "windowExpiresAt": event.window.expires_at(),
-                }),
-            ),
+                };
+                let data = WindowData {
+                    place,
+                    from_number: contact.shown(),
+                    window_expires_at: event.window.expires_at(),
+                };
+                event_frame(kind, data, attempt)
+            }
             EventBody::Call
             | EventBody::Erased
             | EventBody::Subscription(_)
-            | EventBody::Team(_) => return None,
-        })
+            | EventBody::Team(_) => None,
+        }
     }
 
     fn notice(&self, notice: Notice<'_>) -> String {
         match notice {
-            Notice::Connected(scope) => connected(scope, self.is_for_apps),
-            Notice::CaughtUp(seq) => frame("caught_up", json!({ "seq": seq })),
-            Notice::Gap { from, to } => frame("gap", json!({ "from": from, "to": to, "seq": to })),
-            Notice::Error(failure) => frame("error", Flat::of(failure)),
+            Notice::Connected(scope) => self.connected(scope),
+            Notice::CaughtUp(seq) => frame("caught_up", CaughtUpData { seq }),
+            Notice::Gap { from, to } => frame("gap", GapData { from, to, seq: to }),
+            Notice::Error(failure) => frame("error", FlatFailure::of(failure)),
         }
     }
 
@@ -175,27 +295,4 @@ impl Dialect for Frames {
         incoming::read(text)
             .unwrap_or_else(|failure| Incoming::Refused(self.notice(Notice::Error(&failure))))
     }
-}
-
-/// Its members are not under `data`.
-fn connected(scope: &Scope, is_app: bool) -> String {
-    let mut connected = json!({
-        "type": "connected",
-        "userId": scope.account,
-        "connectionId": uuid::Uuid::new_v4(),
-        "scope": "user",
-    });
-    if is_app {
-        (connected["scope"], connected["authType"]) = ("app".into(), "app_key".into());
-        connected["appId"] = json!(scope.account);
-    }
-    if let Some(number) = &scope.number {
-        connected["scope"] = "number".into();
-        connected["poolNumberId"] = json!(number);
-    }
-    if let Some(conversation) = scope.conversation {
-        connected["scope"] = "conversation".into();
-        connected["conversationId"] = json!(conversation);
-    }
-    connected.to_string()
 }

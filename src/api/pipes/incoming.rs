@@ -1,31 +1,60 @@
 //! The frames that a client sends on `/ws`.
 
+use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 use serde_json::{Map, json};
 
+use super::app_error::AppError;
 use super::frames::frame;
-use super::outcome::{self, ReplyStatus};
+use super::outcome::{AppSendAnswer, ReplyStatus};
 use crate::actors::Incoming;
+use crate::api::common::{send_request, upload};
 use crate::api::http::error::ApiResult;
-use crate::api::http::extract::{Fields, json_object};
-use crate::api::native::media::new_file;
-use crate::api::native::request;
+use crate::api::http::extract::json_object;
+use crate::api::http::input::{Bounded, JsonObject, OptionalShortText, ShortText};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::outgoing;
 use crate::domain::reply::{Reply, ReplyResult, Request, Target};
+use crate::json;
+
+/// What a reply says about its conversation. It is refused if either is not so.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct ReplyClaims {
+    pool_number_id: OptionalShortText,
+    to_number: OptionalShortText,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct ReactionData {
+    message_id: ShortText,
+    emoji: Option<String>,
+}
+
+/// The members of this frame are not under `data`.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct SendResultFrame<'a, T> {
+    r#type: &'static str,
+    #[serde(flatten)]
+    result: T,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    request_id: Option<&'a RawValue>,
+}
 
 pub fn read(text: &str) -> ApiResult<Incoming> {
     let document = json_object(text, "The frame")?;
-    let envelope = Fields(document.root());
-    match envelope.required_label("type")?.as_str() {
-        "whatsapp_reply" => reply(envelope, |data| request::read(data, data, None)),
+    let envelope = JsonObject::root(&document);
+    let ShortText(kind) = envelope.parse_member("type")?;
+    match kind.as_str() {
+        "whatsapp_reply" => reply(envelope, |data| send_request::read(data, data, None)),
         "whatsapp_media_reply" => reply(envelope, media_reply),
         "whatsapp_reaction" => reply(envelope, reaction),
         "send" => send(envelope),
         "ack" => {
-            let seq = envelope.object("data")?.number("seq", 1..=i64::MAX)?;
-            seq.map(Incoming::Ack)
-                .ok_or_else(|| Failure::invalid("`seq` is missing."))
+            let seq: Bounded<1> = envelope.object("data")?.parse_member("seq")?;
+            Ok(Incoming::Ack(seq.0))
         }
         other => Err(Failure::invalid(format!(
             "Unknown frame type `{other}`; this socket takes `whatsapp_reply`, `send` and `ack`."
@@ -33,20 +62,26 @@ pub fn read(text: &str) -> ApiResult<Incoming> {
     }
 }
 
-/// As it was written, to be echoed.
-fn request_id(holder: Fields<'_>) -> ApiResult<Option<Box<RawValue>>> {
-    holder.label("requestId")?;
-    Ok((holder.0.get("requestId")).and_then(|id| RawValue::from_string(id.raw().into()).ok()))
+/// Returns `requestId` as it was written, so that the answer can repeat it.
+fn request_id(holder: JsonObject<'_>) -> ApiResult<Option<Box<RawValue>>> {
+    holder.parse_member::<OptionalShortText>("requestId")?;
+    let written = holder.raw_member("requestId");
+    Ok(written.and_then(|id| RawValue::from_string(id.into()).ok()))
 }
 
+/// Reads a frame that is answered by `reply_status`.
 fn reply(
-    envelope: Fields<'_>,
-    read: impl FnOnce(Fields<'_>) -> ApiResult<Request>,
+    envelope: JsonObject<'_>,
+    read: impl FnOnce(JsonObject<'_>) -> ApiResult<Request>,
 ) -> ApiResult<Incoming> {
     let data = envelope.object("data")?;
-    let request_id = request_id(data.0.get("requestId").map_or(envelope, |_| data))?;
-    let conversation = match data.required_label("conversationId") {
-        Ok(conversation) => conversation,
+    let request_id = request_id(if data.has("requestId") {
+        data
+    } else {
+        envelope
+    })?;
+    let conversation = match data.parse_member("conversationId") {
+        Ok(ShortText(conversation)) => conversation,
         Err(failure) => {
             let result = failure.into();
             let status = ReplyStatus::new(None, request_id.as_deref(), &result);
@@ -58,59 +93,77 @@ fn reply(
         request: read(data),
         answer: Box::new(move |result: ReplyResult| {
             // Pipes.bot says nothing about a conversation that is not the caller's.
-            let is_not_found = matches!(&result.outcome, Err(f) if f.code == Code::NotFound);
+            let is_not_found =
+                matches!(&result.outcome, Err(failure) if failure.code == Code::NotFound);
+            if is_not_found && request_id.is_none() {
+                return None;
+            }
             let status = ReplyStatus::new(Some(&conversation), request_id.as_deref(), &result);
-            (!is_not_found || request_id.is_some()).then(|| frame("reply_status", status))
+            Some(frame("reply_status", status))
         }),
     })
 }
 
-fn claims(data: Fields<'_>) -> ApiResult<Reply> {
+fn reply_with_claims(data: JsonObject<'_>) -> ApiResult<Reply> {
+    let claims: ReplyClaims = data.parse()?;
     Ok(Reply {
-        claimed_number: data.label("poolNumberId")?,
-        claimed_recipient: data.label("toNumber")?,
+        claimed_number: claims.pool_number_id.0,
+        claimed_recipient: claims.to_number.0,
         ..Reply::default()
     })
 }
 
-fn media_reply(data: Fields<'_>) -> ApiResult<Request> {
-    let file = new_file(data.object("media")?, "data")?;
+fn media_reply(data: JsonObject<'_>) -> ApiResult<Request> {
+    let file = upload::new_file(data.object("media")?, "data")?;
     Ok(Request::Send(Reply {
         file: Some(Box::new(file)),
-        ..claims(data)?
+        ..reply_with_claims(data)?
     }))
 }
 
-fn reaction(data: Fields<'_>) -> ApiResult<Request> {
-    let reaction = json!({ "message_id": data.required_label("messageId")?, "emoji": data.string("emoji")?.unwrap_or_default() });
-    let body = Map::from_iter([
+fn reaction(data: JsonObject<'_>) -> ApiResult<Request> {
+    let given: ReactionData = data.parse()?;
+    let reaction =
+        json!({ "message_id": given.message_id.0, "emoji": given.emoji.unwrap_or_default() });
+    let message = Map::from_iter([
         ("type".into(), "reaction".into()),
         ("reaction".into(), reaction),
     ]);
     Ok(Request::Send(Reply {
-        content: outgoing::read(body)?,
-        ..claims(data)?
+        content: outgoing::read(message)?,
+        ..reply_with_claims(data)?
     }))
 }
 
-/// Its members, and its answer's, are not under `data`.
-fn send(envelope: Fields<'_>) -> ApiResult<Incoming> {
+/// Reads a `send` frame, whose members are not under `data`.
+fn send(envelope: JsonObject<'_>) -> ApiResult<Incoming> {
     let request_id = request_id(envelope)?;
-    let answer = move |result: ReplyResult| {
-        let mut answer = outcome::nested(&result).unwrap_or_else(|failure| failure.body());
-        answer["type"] = "send_result".into();
-        request_id.inspect(|id| answer["requestId"] = json!(id));
-        answer.to_string()
+    let addressed = envelope
+        .object("message")
+        .and_then(|message| Ok((send_request::target(envelope, message)?, message)));
+    let (target, message) = match addressed {
+        Ok(addressed) => addressed,
+        Err(failure) => {
+            let refusal = send_result(AppError::from(failure).body(), request_id.as_deref());
+            return Ok(Incoming::Refused(refusal));
+        }
     };
-    let message = envelope.object("message");
-    Ok(
-        match message.and_then(|message| Ok((request::target(envelope, message)?, message))) {
-            Err(failure) => Incoming::Refused(answer(failure.into())),
-            Ok((target, message)) => Incoming::Request {
-                target,
-                request: request::read(envelope, message, None),
-                answer: Box::new(|result| Some(answer(result))),
-            },
-        },
-    )
+    Ok(Incoming::Request {
+        target,
+        request: send_request::read(envelope, message, None),
+        answer: Box::new(move |result| {
+            Some(match AppSendAnswer::new(&result) {
+                Ok(answer) => send_result(answer, request_id.as_deref()),
+                Err(error) => send_result(error.body(), request_id.as_deref()),
+            })
+        }),
+    })
+}
+
+fn send_result(result: impl Serialize, request_id: Option<&RawValue>) -> String {
+    json::encode(&SendResultFrame {
+        r#type: "send_result",
+        result,
+        request_id,
+    })
 }

@@ -1,20 +1,21 @@
 //! `/v1/pool-numbers`: the account's numbers, with their templates, profiles and health.
 
 use axum::Json;
-use axum::body::Body;
 use axum::extract::State;
+use serde::Serialize;
 use serde_json::{Value, json};
 
-use super::nested::{AppCaller, AppResult};
+use super::app_error::{AppCaller, AppError, AppResult};
 use crate::api::App;
-use crate::api::http::extract::{
-    Fields, MAX_JSON_BYTES, PathPart, PathParts, Query, json_body, read_body,
-};
-use crate::domain::access::Caller;
+use crate::api::common::views::{SUCCESS, SuccessAnswer};
+use crate::api::http::extract::{AsError, PathPart, PathParts, SenderCaller};
+use crate::api::http::input::{BodyRules, QueryString, RequestBody};
 use crate::domain::failure::{Code, Failure};
+use crate::domain::ids::NumberId;
+use crate::json::items_of;
 use crate::numbers::Business;
 
-/// The Cloud API's own. Its cursors are not among them, since the answer has every page.
+/// The Cloud API's own filters. Its cursors are not among them, since the answer has every page.
 const TEMPLATE_FILTERS: [&str; 8] = [
     "name",
     "status",
@@ -26,127 +27,195 @@ const TEMPLATE_FILTERS: [&str; 8] = [
     "limit",
 ];
 
-fn carrier<'a>(app: &'a App, caller: &Caller, id: &str) -> Result<Business, Failure> {
+pub struct AppBodyRules;
+
+impl BodyRules for AppBodyRules {
+    type Rejection = AppError;
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct PoolNumberView {
+    id: NumberId,
+    phone_number: String,
+    provider: &'static str,
+    shared: bool,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct PoolNumberList {
+    pool_numbers: Vec<PoolNumberView>,
+}
+
+#[derive(Serialize)]
+pub struct TemplatePage {
+    data: Vec<Value>,
+    paging: Value,
+}
+
+/// The values in this view and the two below are the provider's, under Pipes.bot's names.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct NumberHealthView {
+    pool_number_id: String,
+    can_send_message: Value,
+    quality_rating: Value,
+    entities: Vec<HealthEntityView>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct HealthEntityView {
+    entity_type: Value,
+    id: Value,
+    can_send_message: Value,
+    errors: Vec<HealthErrorView>,
+    additional_info: Vec<Value>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct HealthErrorView {
+    code: Value,
+    description: Value,
+    possible_solution: Value,
+}
+
+fn business(
+    app: &App,
+    AsError(SenderCaller(caller), _): &AppCaller,
+    id: &str,
+) -> Result<Business, Failure> {
     caller.require_account_key()?;
-    crate::numbers::Business::of(
-        &caller.scope.account,
-        app.relay.numbers.in_scope(&caller.scope, Some(id))?,
-    )
+    let number = app.relay.numbers.in_scope(&caller.scope, Some(id))?;
+    Business::of(&caller.scope.account, number)
 }
 
-fn one_page(templates: Vec<Value>) -> Json<Value> {
-    Json(json!({ "data": templates, "paging": { "cursors": {} } }))
+fn one_page(templates: Vec<Value>) -> Json<TemplatePage> {
+    Json(TemplatePage {
+        data: templates,
+        paging: json!({ "cursors": {} }),
+    })
 }
 
-pub async fn list(State(app): State<App>, AppCaller(caller): AppCaller) -> Json<Value> {
-    let numbers = app.relay.numbers.of(&caller.scope.account);
-    let numbers =
-        numbers.map(|n| json!({ "id": n.id, "phoneNumber": n.phone, "provider": n.provider_name(), "shared": n.is_shared }));
-    Json(json!({ "poolNumbers": numbers.collect::<Vec<_>>() }))
+pub async fn list(
+    State(app): State<App>,
+    AsError(SenderCaller(caller), _): AppCaller,
+) -> Json<PoolNumberList> {
+    let numbers = app
+        .relay
+        .numbers
+        .of(&caller.scope.account)
+        .map(|number| PoolNumberView {
+            id: number.id.clone(),
+            phone_number: number.phone.clone(),
+            provider: number.provider_name(),
+            shared: number.is_shared,
+        });
+    Json(PoolNumberList {
+        pool_numbers: numbers.collect(),
+    })
 }
 
 pub async fn templates(
     State(app): State<App>,
-    AppCaller(caller): AppCaller,
+    caller: AppCaller,
     PathPart(id): PathPart,
-    query: Query,
-) -> AppResult {
+    query: QueryString,
+) -> AppResult<TemplatePage> {
     let filter: Vec<_> = TEMPLATE_FILTERS
         .into_iter()
         .filter_map(|name| Some((name, query.get(name)?)))
         .collect();
-    Ok(one_page(
-        carrier(&app, &caller, &id)?.templates(&filter).await?,
-    ))
+    let templates = business(&app, &caller, &id)?.templates(&filter).await?;
+    Ok(one_page(templates))
 }
 
 pub async fn template(
     State(app): State<App>,
-    AppCaller(caller): AppCaller,
+    caller: AppCaller,
     PathParts(id, name): PathParts,
-) -> AppResult {
-    match carrier(&app, &caller, &id)?.templates_named(&name).await? {
-        none if none.is_empty() => {
-            Err(Failure::new(Code::NotFound, "No template has that name.").into())
-        }
-        languages => Ok(one_page(languages)),
+) -> AppResult<TemplatePage> {
+    let languages = business(&app, &caller, &id)?.templates_named(&name).await?;
+    if languages.is_empty() {
+        return Err(Failure::new(Code::NotFound, "No template has that name.").into());
     }
+    Ok(one_page(languages))
 }
 
 pub async fn create_template(
     State(app): State<App>,
-    AppCaller(caller): AppCaller,
+    caller: AppCaller,
     PathPart(id): PathPart,
-    body: Body,
-) -> AppResult {
-    let body = read_body(body, MAX_JSON_BYTES).await?;
-    let template = Fields(json_body(&body)?.root()).to_map()?;
-    Ok(Json(
-        carrier(&app, &caller, &id)?
-            .create_template(&template)
-            .await?,
-    ))
+    body: RequestBody<AppBodyRules>,
+) -> AppResult<Value> {
+    let template = body.parse()?;
+    let created = business(&app, &caller, &id)?
+        .create_template(&template)
+        .await?;
+    Ok(Json(created))
 }
 
 pub async fn delete_template(
     State(app): State<App>,
-    AppCaller(caller): AppCaller,
+    caller: AppCaller,
     PathParts(id, name): PathParts,
-    query: Query,
-) -> AppResult {
-    carrier(&app, &caller, &id)?
+    query: QueryString,
+) -> AppResult<SuccessAnswer> {
+    business(&app, &caller, &id)?
         .delete_template(&name, query.get("hsm_id"))
         .await?;
-    Ok(Json(json!({ "success": true })))
+    Ok(Json(SUCCESS))
 }
 
 pub async fn profile(
     State(app): State<App>,
-    AppCaller(caller): AppCaller,
+    caller: AppCaller,
     PathPart(id): PathPart,
-) -> AppResult {
-    Ok(Json(carrier(&app, &caller, &id)?.profile().await?))
+) -> AppResult<Value> {
+    Ok(Json(business(&app, &caller, &id)?.profile().await?))
 }
 
 pub async fn update_profile(
     State(app): State<App>,
-    AppCaller(caller): AppCaller,
+    caller: AppCaller,
     PathPart(id): PathPart,
-    body: Body,
-) -> AppResult {
-    let body = read_body(body, MAX_JSON_BYTES).await?;
-    let changes = Fields(json_body(&body)?.root()).to_map()?;
-    carrier(&app, &caller, &id)?.update_profile(changes).await?;
-    Ok(Json(json!({ "success": true })))
+    body: RequestBody<AppBodyRules>,
+) -> AppResult<SuccessAnswer> {
+    let changes = body.parse()?;
+    business(&app, &caller, &id)?
+        .update_profile(changes)
+        .await?;
+    Ok(Json(SUCCESS))
 }
 
 pub async fn health(
     State(app): State<App>,
-    AppCaller(caller): AppCaller,
+    caller: AppCaller,
     PathPart(id): PathPart,
-) -> AppResult {
-    let health = carrier(&app, &caller, &id)?.health().await?;
-    let each = |list: &Value| list.as_array().cloned().unwrap_or_default().into_iter();
-    let entity = |entity: Value| {
-        let error = |error: Value| {
-            json!({
-                "code": error["error_code"],
-                "description": error["error_description"],
-                "possibleSolution": error["possible_solution"],
-            })
-        };
-        json!({
-            "entityType": entity["entity_type"],
-            "id": entity["id"],
-            "canSendMessage": entity["can_send_message"],
-            "errors": each(&entity["errors"]).map(error).collect::<Vec<_>>(),
-            "additionalInfo": each(&entity["additional_info"]).collect::<Vec<_>>(),
-        })
-    };
-    Ok(Json(json!({
-        "poolNumberId": id,
-        "canSendMessage": health["health_status"]["can_send_message"],
-        "qualityRating": health["quality_rating"],
-        "entities": each(&health["health_status"]["entities"]).map(entity).collect::<Vec<_>>(),
-    })))
+) -> AppResult<NumberHealthView> {
+    let health = business(&app, &caller, &id)?.health().await?;
+    let status = &health["health_status"];
+    Ok(Json(NumberHealthView {
+        pool_number_id: id,
+        can_send_message: status["can_send_message"].clone(),
+        quality_rating: health["quality_rating"].clone(),
+        entities: items_of(&status["entities"]).map(entity_view).collect(),
+    }))
+}
+
+fn entity_view(entity: &Value) -> HealthEntityView {
+    let errors = items_of(&entity["errors"]).map(|error| HealthErrorView {
+        code: error["error_code"].clone(),
+        description: error["error_description"].clone(),
+        possible_solution: error["possible_solution"].clone(),
+    });
+    HealthEntityView {
+        entity_type: entity["entity_type"].clone(),
+        id: entity["id"].clone(),
+        can_send_message: entity["can_send_message"].clone(),
+        errors: errors.collect(),
+        additional_info: items_of(&entity["additional_info"]).cloned().collect(),
+    }
 }

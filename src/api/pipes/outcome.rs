@@ -1,20 +1,18 @@
 //! What became of a request, in each of the shapes that clients read.
 
-use serde::Serialize;
-use serde_json::value::RawValue;
-use serde_json::{Value, json};
-
-use super::nested::Nested;
-use crate::api::http::error::Flat;
-use crate::domain::ids::MessageId;
+use super::app_error::AppError;
+use crate::api::http::error::FlatFailure;
+use crate::domain::ids::{ConversationId, MessageId};
 use crate::domain::message::{Accepted, Status};
 use crate::domain::reply::ReplyResult;
+use serde::Serialize;
+use serde_json::value::RawValue;
 
 fn message_status(accepted: &Accepted) -> Option<&'static str> {
     accepted.is_held.then(|| Status::Held.name())
 }
 
-/// For `reply_status` and `/v1/messages/send`.
+/// The answer in `reply_status` and at `/v1/messages/send`.
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct ReplyStatus<'a> {
@@ -25,7 +23,7 @@ pub struct ReplyStatus<'a> {
     #[serde(skip_serializing_if = "Option::is_none")]
     message_status: Option<&'static str>,
     #[serde(flatten)]
-    failure: Option<Flat<'a>>,
+    failure: Option<FlatFailure<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     send_id: Option<MessageId>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -44,21 +42,42 @@ impl<'a> ReplyStatus<'a> {
             success: accepted.is_some(),
             message_id: accepted.map(|accepted| &*accepted.provider_id),
             message_status: accepted.and_then(message_status),
-            failure: result.outcome.as_ref().err().map(Flat::of),
+            failure: result.outcome.as_ref().err().map(FlatFailure::of),
             send_id: result.send.map(|(_, send)| send),
             request_id,
         }
     }
 }
 
-/// For `send_result` and the app routes.
-pub fn nested(result: &ReplyResult) -> Result<Value, Nested> {
-    let accepted = (result.outcome.as_ref())
-        .map_err(|failure| Nested(failure.clone(), result.send.map(|(_, send)| send)))?;
-    let mut answer = json!({ "success": true, "messageId": accepted.provider_id });
-    if let Some((conversation, send)) = result.send {
-        (answer["conversationId"], answer["sendId"]) = (json!(conversation), json!(send));
+/// A success in `send_result` and at the app routes.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct AppSendAnswer {
+    success: bool,
+    message_id: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    conversation_id: Option<ConversationId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    send_id: Option<MessageId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    message_status: Option<&'static str>,
+}
+
+impl AppSendAnswer {
+    pub fn new(result: &ReplyResult) -> Result<Self, AppError> {
+        let (conversation_id, send_id) = result.send.unzip();
+        match &result.outcome {
+            Ok(accepted) => Ok(Self {
+                success: true,
+                message_id: accepted.provider_id.clone(),
+                conversation_id,
+                send_id,
+                message_status: message_status(accepted),
+            }),
+            Err(failure) => Err(AppError {
+                failure: failure.clone(),
+                send: send_id,
+            }),
+        }
     }
-    message_status(accepted).inspect(|status| answer["messageStatus"] = json!(status));
-    Ok(answer)
 }

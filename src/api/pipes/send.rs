@@ -1,66 +1,82 @@
-//! `/v1/messages/…`. The three routes take the same requests, and differ in their answers.
+//! The routes that send under `/v1/messages/`. All three take the same requests, and differ in their answers.
 
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
+use serde::Serialize;
 use serde_json::Value;
 
-use super::nested::{AppCaller, AppResult};
-use super::outcome::{self, ReplyStatus};
-use crate::actors::Order;
+use super::app_error::{AppCaller, AppResult};
+use super::outcome::{AppSendAnswer, ReplyStatus};
+use crate::actors::Submission;
 use crate::api::App;
+use crate::api::common::{send_request, upload};
 use crate::api::http::base64_body;
 use crate::api::http::error::{self, ApiResult};
-use crate::api::http::extract::{Fields, SenderCaller, idempotency_key, json_body};
-use crate::api::native::{media, request};
+use crate::api::http::extract::{AsError, SenderCaller, idempotency_key, json_body};
+use crate::api::http::input::JsonObject;
 use crate::domain::access::Scope;
+use crate::domain::ids::ConversationId;
 use crate::domain::reply::{FileSource, NewFile, ReplyResult, Request, Target};
 use crate::media::{Purpose, Spooled};
 use crate::providers::cloud::write;
 
-struct Sent {
-    /// Whom the request named.
+/// A request's result, with the conversation and the recipient as the request named them.
+struct SubmittedSend {
     conversation: Option<String>,
     recipient: Option<String>,
     result: ReplyResult,
 }
 
-async fn submit(app: &App, scope: &Scope, headers: &HeaderMap, body: Body) -> ApiResult<Sent> {
-    let (body, spooled) = base64_body::read(&app.relay.files, body).await?;
-    let document = json_body(&body)?;
-    let fields = Fields(document.root());
-    let target = request::target(fields, fields)?;
-    let mut request = request::read(fields, fields, idempotency_key(headers));
-    if let (Ok(Request::Send(_)), Some(spooled)) = (&request, spooled) {
+/// This answer has the members of each version of Pipes.bot's, and those of Meta's.
+#[derive(Serialize)]
+pub struct PassthroughAnswer {
+    #[serde(flatten)]
+    pipes: AppSendAnswer,
+    #[serde(flatten)]
+    meta: Option<Value>,
+}
+
+async fn submit(
+    app: &App,
+    scope: &Scope,
+    headers: &HeaderMap,
+    body: Body,
+) -> ApiResult<SubmittedSend> {
+    let body = base64_body::read(&app.relay.files, body).await?;
+    let document = json_body(&body.json)?;
+    let members = JsonObject::root(&document);
+    let target = send_request::target(members, members)?;
+    let mut request = send_request::read(members, members, idempotency_key(headers));
+    if let Ok(Request::Send(_)) = &request
+        && let Some(spooled) = body.file
+    {
         request = with_stored_file(app, scope, request?, spooled).await;
     }
-    Ok(Sent {
-        conversation: if let Target::Conversation(id) = &target {
-            Some(id.clone())
-        } else {
-            None
-        },
-        recipient: request::recipient(fields)
-            .ok()
-            .flatten()
-            .map(|(_, typed)| typed),
+    let conversation = match &target {
+        Target::Conversation(id) => Some(id.clone()),
+        Target::Person { .. } => None,
+    };
+    let recipient = send_request::recipient(members).ok().flatten();
+    let submission = Submission {
+        scope: scope.clone(),
+        target,
+        request,
+    };
+    Ok(SubmittedSend {
+        conversation,
+        recipient: recipient.map(|recipient| recipient.text),
         result: app
             .actors
             .conversations
-            .ask(
-                Order {
-                    scope: scope.clone(),
-                    target,
-                    request,
-                },
-                body.len(),
-            )
+            .ask(submission, body.json.len())
             .await,
     })
 }
 
+/// Stores a file that was taken out of the body, and makes the request name it by its id.
 async fn with_stored_file(
     app: &App,
     scope: &Scope,
@@ -76,7 +92,8 @@ async fn with_stored_file(
             kind,
             is_from_customer: false,
         };
-        let file = media::import(app, &scope.account, (*new, Some(spooled)), purpose).await?;
+        let file =
+            upload::store_json_file(app, &scope.account, *new, Some(spooled), purpose).await?;
         reply.file = Some(Box::new(NewFile {
             source: FileSource::Stored(file.id),
             mime_type: None,
@@ -92,49 +109,51 @@ pub async fn send(
     headers: HeaderMap,
     body: Body,
 ) -> ApiResult<Response> {
-    let Sent {
-        conversation,
-        result,
-        ..
-    } = submit(&app, &caller.scope, &headers, body).await?;
-    let conversation = conversation.or(result.send.map(|(found, _)| found.to_string()));
-    let status = ReplyStatus::new(conversation.as_deref(), None, &result);
-    Ok(match &result.outcome {
+    let sent = submit(&app, &caller.scope, &headers, body).await?;
+    let found = sent
+        .result
+        .send
+        .map(|(conversation, _)| conversation.to_string());
+    let conversation = sent.conversation.or(found);
+    let status = ReplyStatus::new(conversation.as_deref(), None, &sent.result);
+    Ok(match &sent.result.outcome {
         Ok(_) => Json(status).into_response(),
         Err(failure) => error::respond(failure.code, status),
     })
 }
 
-/// The answer has the members of Meta's and of each version of Pipes.bot's.
 pub async fn send_as_app(
     State(app): State<App>,
-    AppCaller(caller): AppCaller,
+    AsError(SenderCaller(caller), _): AppCaller,
     headers: HeaderMap,
     body: Body,
-) -> AppResult {
-    let Sent {
-        recipient, result, ..
-    } = submit(&app, &caller.scope, &headers, body).await?;
-    let mut answer = outcome::nested(&result)?;
-    if let (Some((conversation, _)), Ok(accepted)) = (result.send, &result.outcome) {
-        let input = match recipient {
+) -> AppResult<PassthroughAnswer> {
+    let sent = submit(&app, &caller.scope, &headers, body).await?;
+    let mut answer = PassthroughAnswer {
+        pipes: AppSendAnswer::new(&sent.result)?,
+        meta: None,
+    };
+    if let Some((conversation, _)) = sent.result.send
+        && let Ok(accepted) = &sent.result.outcome
+    {
+        let recipient = match sent.recipient {
             Some(typed) => typed,
-            // The message has gone, so a fault here must not look like a failed send.
-            None => (app
-                .relay
-                .access
-                .conversation(&caller.scope, &conversation.to_string())
-                .await)
-                .map_or_else(
-                    |_| String::new(),
-                    |found| found.contact.shown().into_owned(),
-                ),
+            None => recipient_of(&app, &caller.scope, conversation).await,
         };
-        if let (Value::Object(answer), Value::Object(more)) =
-            (&mut answer, write::accepted(accepted, &input))
-        {
-            answer.extend(more);
-        }
+        answer.meta = Some(write::accepted(accepted, &recipient));
     }
     Ok(Json(answer))
+}
+
+/// The message has gone, so a fault here gives an empty text, and must not look like a failed send.
+async fn recipient_of(app: &App, scope: &Scope, conversation: ConversationId) -> String {
+    match app
+        .relay
+        .access
+        .conversation(scope, &conversation.to_string())
+        .await
+    {
+        Ok(found) => found.contact.shown().into_owned(),
+        Err(_) => String::new(),
+    }
 }

@@ -56,6 +56,8 @@ pub fn pricing(report: &StatusReport) -> Option<String> {
     Some(compact(metadata).to_string())
 }
 
+/// Translates a customer's message, unless Sinch has no shape for it.
+///
 /// `link` leads to its file, and `quoted` is the id of the message that it answers. Whether there is
 /// a result does not depend on them.
 pub fn contact_message(
@@ -68,13 +70,7 @@ pub fn contact_message(
         return None;
     }
     let part = content.part();
-    let tapped = [
-        &part["payload"],
-        &part["button_reply"]["id"],
-        &part["list_reply"]["id"],
-    ]
-    .into_iter()
-    .find_map(Value::as_str);
+    let tapped = content.tapped_id();
     let choice = content
         .picked()
         .map(|picked| (picked.send.to_string(), &*picked.postback));
@@ -113,7 +109,8 @@ pub fn contact_message(
                 .iter()
                 .map(product)
                 .collect();
-            json!({ "product_response_message": compact(json!({ "products": products, "text": content.text, "catalog_id": part["catalog_id"] })) })
+            let order = json!({ "products": products, "text": content.text, "catalog_id": part["catalog_id"] });
+            json!({ "product_response_message": compact(order) })
         }
         ("interactive", _) if part["nfm_reply"].is_object() => {
             let answer = json!({ "type": "nfm_reply", "nfm_reply": part["nfm_reply"] });
@@ -121,11 +118,13 @@ pub fn contact_message(
         }
         _ => return None,
     };
-    quoted.inspect(|id| message["reply_to"] = json!({ "message_id": id }));
+    if let Some(id) = quoted {
+        message["reply_to"] = json!({ "message_id": id });
+    }
     Some(message)
 }
 
-/// Its `event_type` and `additional_data`.
+/// Returns the `event_type` and the `additional_data` of an account's event, if Sinch has a channel event for it.
 pub fn channel_event(news: &AccountEvent) -> Option<(&'static str, Value)> {
     let value = &news.value;
     let first = |names: &[&str]| {
@@ -181,7 +180,8 @@ pub fn channel_event(news: &AccountEvent) -> Option<(&'static str, Value)> {
             let mut data = compact(
                 json!({ "template_name": value["message_template_name"], "template_language": value["message_template_language"] }),
             );
-            (data["status"], data["status_details"]) = (event.into(), details.into());
+            data["status"] = event.into();
+            data["status_details"] = details.into();
             Some(("WHATS_APP_TEMPLATE_STATUS_UPDATED", data))
         }
         _ => None,

@@ -1,83 +1,133 @@
-//! Reading messages.
+//! Listing an account's messages, and showing one.
 
 use axum::Json;
 use axum::extract::State;
-use serde_json::json;
+use serde::{Deserialize, Serialize};
+use serde_json::Value;
 
-use super::auth::Project;
-use super::error::{Answer, SinchError};
+use super::auth::ProjectCaller;
+use super::error::SinchAnswer;
+use super::views::message_view;
 use crate::api::App;
-use crate::api::http::extract::{AsError, Query};
+use crate::api::http::error::ApiResult;
+use crate::api::http::input::{
+    AliasFilter, Bounded, EmptyAsNone, IsoTime, QueryString, invalid_member,
+};
 use crate::conversations::MessageFilter;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::{ConversationId, MessageId};
 use crate::domain::page::PageRequest;
 use crate::providers::sinch::generic::CHANNEL;
 
+const DEFAULT_PAGE_SIZE: u32 = 10;
+const MAX_PAGE_SIZE: i64 = 1000;
+
+#[derive(Deserialize)]
+struct SinchMessageQuery {
+    conversation_id: EmptyAsNone<String>,
+    contact_id: EmptyAsNone<String>,
+    channel_identity: Option<AliasFilter>,
+    app_id: EmptyAsNone<String>,
+    channel: EmptyAsNone<String>,
+    direction: Option<SinchDirectionFilter>,
+    /// Any value but `true` counts as false.
+    only_recipient_originated: Option<String>,
+    start_time: Option<IsoTime>,
+    end_time: Option<IsoTime>,
+    page_token: EmptyAsNone<String>,
+    page_size: Option<Bounded<1, MAX_PAGE_SIZE>>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "SCREAMING_SNAKE_CASE")]
+enum SinchDirectionFilter {
+    ToApp,
+    ToContact,
+}
+
+#[derive(Default, Serialize)]
+pub struct SinchMessagePage {
+    messages: Vec<Value>,
+    /// It is empty on the last page.
+    next_page_token: String,
+}
+
+impl SinchMessageQuery {
+    fn page(&self) -> ApiResult<PageRequest> {
+        let cursor = self.page_token.0.as_deref().map(str::parse).transpose();
+        let Ok(cursor) = cursor else {
+            return Err(invalid_member(
+                "page_token",
+                "must be a page's `next_page_token`",
+            ));
+        };
+        let limit = self
+            .page_size
+            .map_or(DEFAULT_PAGE_SIZE, |size| size.0 as u32);
+        Ok(PageRequest { cursor, limit })
+    }
+
+    fn asks_for_other_channel(&self) -> bool {
+        self.channel.0.as_ref().is_some_and(|name| name != CHANNEL)
+    }
+
+    /// A malformed id becomes one that no conversation has, which makes the list empty.
+    fn into_filter(self) -> MessageFilter {
+        let conversation = self.conversation_id.0.or(self.contact_id.0);
+        let is_inbound = match self.direction {
+            Some(SinchDirectionFilter::ToApp) => Some(true),
+            Some(SinchDirectionFilter::ToContact) => Some(false),
+            None if self.only_recipient_originated.as_deref() == Some("true") => Some(true),
+            None => None,
+        };
+        MessageFilter {
+            conversation: conversation
+                .map(|id| ConversationId::parse(&id).unwrap_or(ConversationId(0))),
+            alias: self.channel_identity.map(|alias| alias.0),
+            number: self.app_id.0.as_deref().map(Into::into),
+            is_inbound,
+            from: self.start_time.map(|time| time.0),
+            until: self.end_time.map(|time| time.0),
+        }
+    }
+}
+
 pub async fn list(
     State(app): State<App>,
-    Project(scope, _): Project,
-    AsError(query, _): AsError<Query, SinchError>,
-) -> Answer {
-    let given = |name| query.get(name).filter(|value| !value.is_empty());
-    let conversation =
-        |name| given(name).map(|id| ConversationId::parse(id).unwrap_or(ConversationId(0)));
-    let is_inbound = query.choice("direction", [("TO_APP", true), ("TO_CONTACT", false)])?;
-    let filter = MessageFilter {
-        conversation: conversation("conversation_id").or(conversation("contact_id")),
-        alias: query.alias("channel_identity"),
-        number: given("app_id").map(Into::into),
-        is_inbound: is_inbound
-            .or((given("only_recipient_originated") == Some("true")).then_some(true)),
-        from: query.time("start_time")?,
-        until: query.time("end_time")?,
-    };
-    let cursor = given("page_token").map(|token| {
-        token
-            .parse()
-            .map_err(|_| Failure::invalid("`page_token` must be a page's `next_page_token`."))
-    });
-    let page = PageRequest {
-        cursor: cursor.transpose()?,
-        limit: query.number("page_size", 1..=1000)?.unwrap_or(10) as u32,
-    };
-    if given("channel").is_some_and(|channel| channel != CHANNEL) {
-        return Ok(Json(json!({ "messages": [], "next_page_token": "" })));
+    caller: ProjectCaller,
+    query: QueryString,
+) -> SinchAnswer<SinchMessagePage> {
+    let account = &caller.scope.account;
+    let query: SinchMessageQuery = query.parse()?;
+    let page = query.page()?;
+    if query.asks_for_other_channel() {
+        return Ok(Json(SinchMessagePage::default()));
     }
+    let filter = query.into_filter();
     let page = app
         .relay
         .messages
-        .list(scope.account.clone(), filter, page)
+        .list(account.clone(), filter, page)
         .await
         .map_err(Failure::from)?;
     let mut messages = Vec::new();
     for (message, conversation) in &page.items {
-        messages.push(
-            app.relay
-                .generic_view(&scope.account, conversation, message)
-                .await?,
-        );
+        messages.push(message_view(&app.relay, account, conversation, message).await?);
     }
-    Ok(Json(
-        json!({ "messages": messages, "next_page_token": page.next.map(|next| next.to_string()).unwrap_or_default() }),
-    ))
+    let next_page_token = page.next.map(|next| next.to_string()).unwrap_or_default();
+    Ok(Json(SinchMessagePage {
+        messages,
+        next_page_token,
+    }))
 }
 
-pub async fn show(State(app): State<App>, Project(scope, id): Project) -> Answer {
-    let found = app
-        .relay
-        .messages
-        .message_in(
-            scope.account.clone(),
-            MessageId::parse(&id).unwrap_or(MessageId(0)),
-        )
-        .await;
-    let (message, conversation) = found
-        .map_err(Failure::from)?
-        .ok_or_else(|| Failure::new(Code::NotFound, "No such message in this account."))?;
-    Ok(Json(
-        app.relay
-            .generic_view(&scope.account, &conversation, &message)
-            .await?,
-    ))
+pub async fn show(State(app): State<App>, caller: ProjectCaller) -> SinchAnswer<Value> {
+    let account = &caller.scope.account;
+    let id = MessageId::parse(&caller.path_id).unwrap_or(MessageId(0));
+    let found = app.relay.messages.message_in(account.clone(), id).await;
+    let Some((message, conversation)) = found.map_err(Failure::from)? else {
+        return Err(Failure::new(Code::NotFound, "No such message in this account.").into());
+    };
+    let view = message_view(&app.relay, account, &conversation, &message).await?;
+    Ok(Json(view))
 }

@@ -1,250 +1,267 @@
 //! Sending messages and events, and showing what a message would become.
 
-use std::sync::Arc;
+use std::collections::BTreeMap;
 use std::time::Duration;
 
 use axum::Json;
 use axum::extract::State;
 use axum::http::HeaderMap;
-use serde_json::{Value, json};
+use serde::de::IgnoredAny;
+use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value, json};
+use uuid::Uuid;
 
-use super::auth::Project;
-use super::error::{Answer, SinchError};
-use crate::actors::Order;
+use super::auth::ProjectCaller;
+use super::error::{SinchAnswer, SinchBody};
+use super::recipient::{check_channels, number_of_app, read_target};
+use crate::actors::Submission;
 use crate::api::App;
+use crate::api::common::send_request;
 use crate::api::http::error::ApiResult;
-use crate::api::http::extract::{AsError, Fields, JsonBody, idempotency_key};
-use crate::api::native::request;
-use crate::domain::access::Scope;
-use crate::domain::failure::{Code, Failure};
-use crate::domain::identity::Identity;
+use crate::api::http::extract::{idempotency_key, json_body};
+use crate::api::http::input::{
+    AnyAsText, JsonObject, ObjectWithNulls, OptionalShortText, ShortText, Unchecked, invalid_member,
+};
+use crate::domain::failure::Failure;
 use crate::domain::ids::MessageId;
 use crate::domain::message::notes::{Correlation, Notes};
-use crate::domain::reply::{Receipt, Reply, Request, Target, check_idempotency_key};
+use crate::domain::reply::{Receipt, Request, check_idempotency_key};
 use crate::domain::time::Timestamp;
-use crate::numbers::Number;
 use crate::providers::sinch::generic::CHANNEL;
 
-pub type Body = AsError<JsonBody, SinchError>;
+const MAX_MESSAGE_METADATA_CHARS: usize = 1024;
+const MAX_CONVERSATION_METADATA_CHARS: usize = 2048;
+const MAX_CORRELATION_ID_CHARS: usize = 128;
+const MIN_TTL_SECONDS: u64 = 3;
 
-pub fn app_named(app: &App, scope: &Scope, id: &str) -> ApiResult<Arc<Number>> {
-    let unknown = || {
-        Failure::new(
-            Code::NotFound,
-            "`app_id` must be the id of one of this account's numbers.",
-        )
-    };
-    app.relay
-        .numbers
-        .get(&scope.account, id)
-        .ok_or_else(unknown)
+/// The members that affect how a message is rendered. Those of an unexpected form are ignored.
+#[derive(Deserialize)]
+struct SinchRenderOptions {
+    channel_properties: Unchecked<SinchChannelProperties>,
 }
 
-fn check_channels(fields: Fields<'_>, name: &str) -> ApiResult<()> {
-    let channels = fields.list(name)?;
-    match channels.is_empty()
-        || channels
-            .iter()
-            .any(|channel| channel.as_string().as_deref() == Some(CHANNEL))
-    {
-        true => Ok(()),
-        false => Err(Failure::invalid(format!(
-            "`{name}` must have {CHANNEL}, the relay's only channel."
-        ))),
-    }
+#[derive(Deserialize)]
+struct SinchChannelProperties {
+    #[serde(rename = "WHATSAPP_PREVIEW_URL")]
+    preview_url: String,
 }
 
-async fn target(app: &App, scope: &Scope, fields: Fields<'_>) -> ApiResult<Target> {
-    check_channels(fields, "channel_priority_order")?;
-    if fields
-        .string("callback_url")?
-        .is_some_and(|url| !url.is_empty())
-    {
-        return Err(Failure::invalid(
-            "`callback_url` is not supported; receipts go to the app's webhooks for MESSAGE_DELIVERY.",
-        ));
-    }
-    let number = app_named(app, scope, &fields.required_label("app_id")?)?;
-    let recipient = fields.object("recipient")?;
-    let who = match recipient.label("contact_id")? {
-        Some(id) => match app.relay.access.conversation(scope, &id).await {
-            Ok(own) if own.number == number.id => return Ok(Target::Conversation(id)),
-            Ok(elsewhere) => elsewhere.contact,
-            Err(failure) if failure.code == Code::NotFound => {
-                return Err(Failure::new(
-                    failure.code,
-                    "`recipient.contact_id` is no contact of this account.",
-                ));
-            }
-            Err(failure) => return Err(failure),
-        },
-        None => {
-            let identities = recipient
-                .object("identified_by")?
-                .list("channel_identities")?;
-            let own = identities
-                .into_iter()
-                .find(|one| one.string("channel").as_deref() == Some(CHANNEL));
-            let wrong = || {
-                Failure::invalid(format!(
-                    "`recipient.identified_by.channel_identities` needs one on {CHANNEL} whose `identity` is a phone number with its country code, or a BSUID."
-                ))
-            };
-            own.and_then(|own| Identity::typed(&own.id("identity")?))
-                .ok_or_else(wrong)?
+/// The members that are kept with a message, and not sent to WhatsApp.
+#[derive(Deserialize)]
+struct SinchSendNotes {
+    message_metadata: Option<String>,
+    /// Its nulls are kept, because in a merge patch they remove members.
+    conversation_metadata: Unchecked<Option<ObjectWithNulls>>,
+    conversation_metadata_update_strategy: OptionalShortText,
+    correlation_id: Option<String>,
+    ttl: OptionalShortText,
+}
+
+/// The message itself is `app_message`.
+#[derive(Deserialize)]
+struct SinchTranscodeRequest {
+    app_id: ShortText,
+    channels: Unchecked<Option<Vec<AnyAsText>>>,
+    to: Unchecked<OptionalShortText>,
+}
+
+#[derive(Deserialize)]
+struct SinchAppEvent {
+    composing_event: Option<IgnoredAny>,
+    read_message_event: Option<IgnoredAny>,
+}
+
+#[derive(Serialize)]
+pub struct SinchAcceptedMessage {
+    message_id: MessageId,
+    accepted_time: Timestamp,
+}
+
+#[derive(Serialize)]
+pub struct SinchTranscodedMessage {
+    /// The Cloud API's JSON in a string, under the channel's name.
+    transcoded_message: BTreeMap<&'static str, String>,
+}
+
+#[derive(Serialize)]
+pub struct SinchAcceptedEvent {
+    event_id: Uuid,
+    accepted_time: Timestamp,
+}
+
+impl SinchRenderOptions {
+    fn previews_links(self) -> bool {
+        match self.channel_properties.check() {
+            Ok(properties) => properties.preview_url != "false",
+            Err(_) => true,
         }
-    };
-    Ok(Target::Person {
-        number: Some(number.id.to_string()),
-        who: Some(who),
-    })
-}
-
-fn short(fields: Fields<'_>, name: &str, limit: usize) -> ApiResult<Option<String>> {
-    match fields.string(name)?.filter(|text| !text.is_empty()) {
-        Some(text) if text.chars().count() > limit => Err(Failure::invalid(format!(
-            "`{name}` is longer than {limit} characters."
-        ))),
-        text => Ok(text.map(Into::into)),
     }
 }
 
-fn read_notes(fields: Fields<'_>, notes: &mut Notes) -> ApiResult<()> {
-    notes.metadata = short(fields, "message_metadata", 1024)?;
-    let metadata = fields
-        .0
-        .get("conversation_metadata")
-        .map(|given| match given.storable() {
-            // Its nulls count: in a patch, they remove.
-            Some(Value::Object(members)) => Ok(members),
-            _ => Err(Failure::invalid(
-                "`conversation_metadata` must be a JSON object, and not nested deeply.",
-            )),
-        })
-        .transpose()?;
-    if metadata
-        .as_ref()
-        .is_some_and(|metadata| json!(metadata).to_string().chars().count() > 2048)
-    {
-        return Err(Failure::invalid(
-            "`conversation_metadata` is longer than 2048 characters.",
-        ));
+impl SinchSendNotes {
+    fn add_to(self, notes: &mut Notes) -> ApiResult<()> {
+        notes.metadata = limited_text(
+            "message_metadata",
+            self.message_metadata,
+            MAX_MESSAGE_METADATA_CHARS,
+        )?;
+        let strategy = self.conversation_metadata_update_strategy.0;
+        let correlation = Correlation {
+            metadata: conversation_metadata(self.conversation_metadata)?,
+            id: limited_text(
+                "correlation_id",
+                self.correlation_id,
+                MAX_CORRELATION_ID_CHARS,
+            )?,
+            is_patch: strategy.as_deref() == Some("MERGE_PATCH"),
+        };
+        if correlation.id.is_some() || correlation.metadata.is_some() {
+            notes.correlation = Some(correlation);
+        }
+        if let Some(ttl) = self.ttl.0 {
+            notes.expires_at = Some(Timestamp::now() + parse_ttl(&ttl)?);
+        }
+        Ok(())
     }
-    let is_patch = fields
-        .label("conversation_metadata_update_strategy")?
-        .is_some_and(|strategy| strategy == "MERGE_PATCH");
-    let correlation = Correlation {
-        id: short(fields, "correlation_id", 128)?,
-        metadata,
-        is_patch,
-    };
-    notes.correlation =
-        Some(correlation).filter(|given| given.id.is_some() || given.metadata.is_some());
-    if let Some(ttl) = fields.label("ttl")? {
-        let seconds = ttl
-            .trim_end_matches('s')
-            .parse()
-            .ok()
-            .filter(|seconds| *seconds >= 3);
-        let seconds = seconds
-            .ok_or_else(|| Failure::invalid("`ttl` must be whole seconds, at least \"3s\"."))?;
-        notes.expires_at = Some(Timestamp::now() + Duration::from_secs(seconds));
-    }
-    Ok(())
 }
 
-/// Answers once the send is recorded. What becomes of it is told in receipts.
+/// Answers as soon as the send is recorded. Delivery receipts tell what becomes of it.
 pub async fn message(
     State(app): State<App>,
-    Project(scope, _): Project,
+    ProjectCaller { scope, .. }: ProjectCaller,
     headers: HeaderMap,
-    AsError(body, _): Body,
-) -> Answer {
-    let document = body.parse()?;
-    let fields = Fields(document.root());
-    let target = target(&app, &scope, fields).await?;
-    let previews = fields
-        .0
-        .get("channel_properties")
-        .and_then(|all| all.string("WHATSAPP_PREVIEW_URL"));
-    let mut reply = Reply {
-        idempotency_key: idempotency_key(&headers),
-        fails_late: true,
-        ..request::generic(fields, "message", previews.as_deref() != Some("false"))?
-    };
-    reply
-        .idempotency_key
-        .as_deref()
-        .map(check_idempotency_key)
-        .transpose()?;
-    read_notes(fields, reply.content.notes_mut())?;
-    let order = Order {
+    body: SinchBody,
+) -> SinchAnswer<SinchAcceptedMessage> {
+    let document = json_body(body.json())?;
+    let members = JsonObject::root(&document);
+    let target = read_target(&app, &scope, members).await?;
+    let options: SinchRenderOptions = members.parse()?;
+    let mut reply = send_request::generic(
+        JsonObject::root(&document),
+        "message",
+        options.previews_links(),
+    )?;
+    reply.fails_late = true;
+    reply.idempotency_key = idempotency_key(&headers);
+    if let Some(key) = &reply.idempotency_key {
+        check_idempotency_key(key)?;
+    }
+    let notes: SinchSendNotes = members.parse()?;
+    notes.add_to(reply.content.notes_mut())?;
+
+    let submission = Submission {
         scope,
         target,
         request: Ok(Request::Send(reply)),
     };
-    let id = app
-        .actors
-        .conversations
-        .until_recorded(order, body.0.len())
+    let conversations = &app.actors.conversations;
+    let message_id = conversations
+        .until_recorded(submission, body.json().len())
         .await?;
-    Ok(Json(
-        json!({ "message_id": id, "accepted_time": Timestamp::now() }),
-    ))
+    Ok(Json(SinchAcceptedMessage {
+        message_id,
+        accepted_time: Timestamp::now(),
+    }))
 }
 
+/// Shows the Cloud API message that a send would make, and sends nothing.
 pub async fn transcode(
     State(app): State<App>,
-    Project(scope, _): Project,
-    AsError(body, _): Body,
-) -> Answer {
-    let document = body.parse()?;
-    let fields = Fields(document.root());
-    app_named(&app, &scope, &fields.required_label("app_id")?)?;
-    check_channels(fields, "channels")?;
-    let content = app
-        .relay
-        .drafts
-        .with_media_kind(request::generic(fields, "app_message", true)?)
-        .await?
-        .content;
-    let mut message = content.stamped(MessageId(0)).unwrap_or(content).to_cloud();
-    (message["messaging_product"], message["recipient_type"]) =
-        ("whatsapp".into(), "individual".into());
-    message["to"] = fields.label("to")?.unwrap_or("{{to}}".into()).into();
-    Ok(Json(
-        json!({ "transcoded_message": { CHANNEL: Value::to_string(&message) } }),
-    ))
+    caller: ProjectCaller,
+    body: SinchBody,
+) -> SinchAnswer<SinchTranscodedMessage> {
+    let document = json_body(body.json())?;
+    let transcode: SinchTranscodeRequest = JsonObject::root(&document).parse()?;
+    number_of_app(&app, &caller.scope, &transcode.app_id.0)?;
+    check_channels("channels", transcode.channels.check()?)?;
+    let reply = send_request::generic(JsonObject::root(&document), "app_message", true)?;
+    let content = app.relay.drafts.with_media_kind(reply).await?.content;
+    let OptionalShortText(to) = transcode.to.check()?;
+
+    let content = content.stamped(MessageId(0)).unwrap_or(content);
+    let mut message = content.to_cloud();
+    message["messaging_product"] = "whatsapp".into();
+    message["recipient_type"] = "individual".into();
+    message["to"] = to.as_deref().unwrap_or("{{to}}").into();
+    Ok(Json(SinchTranscodedMessage {
+        transcoded_message: BTreeMap::from([(CHANNEL, message.to_string())]),
+    }))
 }
 
+/// Marks the customer's messages as read, with the typing indicator for a `composing_event`.
 pub async fn event(
     State(app): State<App>,
-    Project(scope, _): Project,
-    AsError(body, _): Body,
-) -> Answer {
-    let document = body.parse()?;
-    let fields = Fields(document.root());
-    let target = target(&app, &scope, fields).await?;
-    let event = fields.object("event")?;
-    let is_typing = event.0.get("composing_event").is_some();
-    if !is_typing && event.0.get("read_message_event").is_none() {
-        return Err(Failure::invalid(
-            "`event` must have `composing_event` or `read_message_event`; WhatsApp has no others.",
-        )
-        .into());
+    caller: ProjectCaller,
+    body: SinchBody,
+) -> SinchAnswer<SinchAcceptedEvent> {
+    let scope = &caller.scope;
+    let document = json_body(body.json())?;
+    let members = JsonObject::root(&document);
+    let target = read_target(&app, scope, members).await?;
+    let event: SinchAppEvent = members.object("event")?.parse()?;
+    if event.composing_event.is_none() && event.read_message_event.is_none() {
+        let complaint =
+            "must have `composing_event` or `read_message_event`; WhatsApp has no others";
+        return Err(invalid_member("event", complaint).into());
     }
-    app.relay
-        .receipts
-        .mark_read(
-            &scope,
-            target,
-            Receipt {
-                message: None,
-                is_typing,
-            },
-        )
-        .await?;
-    Ok(Json(
-        json!({ "event_id": uuid::Uuid::new_v4(), "accepted_time": Timestamp::now() }),
-    ))
+    let receipt = Receipt {
+        message: None,
+        is_typing: event.composing_event.is_some(),
+    };
+    app.relay.receipts.mark_read(scope, target, receipt).await?;
+    Ok(Json(SinchAcceptedEvent {
+        event_id: Uuid::new_v4(),
+        accepted_time: Timestamp::now(),
+    }))
+}
+
+/// An empty text counts as missing.
+fn limited_text(member: &str, text: Option<String>, limit: usize) -> ApiResult<Option<String>> {
+    let Some(text) = text.filter(|text| !text.is_empty()) else {
+        return Ok(None);
+    };
+    check_length(member, &text, limit)?;
+    Ok(Some(text))
+}
+
+fn check_length(member: &str, text: &str, limit: usize) -> ApiResult<()> {
+    if text.chars().count() > limit {
+        return Err(invalid_member(
+            member,
+            format!("is longer than {limit} characters"),
+        ));
+    }
+    Ok(())
+}
+
+/// The limit applies to the object as compact JSON.
+fn conversation_metadata(
+    given: Unchecked<Option<ObjectWithNulls>>,
+) -> ApiResult<Option<Map<String, Value>>> {
+    const MEMBER: &str = "conversation_metadata";
+    let Ok(given) = given.check() else {
+        return Err(invalid_member(
+            MEMBER,
+            "must be a JSON object, and not nested deeply",
+        ));
+    };
+    let Some(ObjectWithNulls(metadata)) = given else {
+        return Ok(None);
+    };
+    check_length(
+        MEMBER,
+        &json!(metadata).to_string(),
+        MAX_CONVERSATION_METADATA_CHARS,
+    )?;
+    Ok(Some(metadata))
+}
+
+/// Reads whole seconds, with or without an `s` after them.
+fn parse_ttl(ttl: &str) -> ApiResult<Duration> {
+    match ttl.trim_end_matches('s').parse() {
+        Ok(seconds) if seconds >= MIN_TTL_SECONDS => Ok(Duration::from_secs(seconds)),
+        _ => Err(Failure::invalid(
+            "`ttl` must be whole seconds, at least \"3s\".",
+        )),
+    }
 }

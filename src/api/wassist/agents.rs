@@ -1,181 +1,149 @@
-//! `/api/v1/agents/`, and the callback at which an agent posts further replies.
+//! `/api/v1/agents/`: named bots, each with a key of its own and perhaps a webhook.
 
 use axum::Json;
 use axum::extract::State;
-use axum::http::{HeaderMap, StatusCode};
-use serde_json::{Value, json};
+use axum::http::StatusCode;
+use axum::response::{IntoResponse, Response};
+use serde::{Deserialize, Serialize};
 
-use super::webhooks::read_url;
-use crate::accounts::Traffic;
+use super::webhooks::checked_url;
 use crate::api::App;
 use crate::api::http::error::ApiResult;
-use crate::api::http::extract::{Fields, JsonBody, KeyCaller, PathPart, idempotency_key};
+use crate::api::http::extract::{KeyCaller, PathPart};
+use crate::api::http::input::{OptionalShortText, Patch, RequestBody, missing_member};
 use crate::api::http::paging::Paging;
-use crate::domain::access::{Caller, Scope};
 use crate::domain::credential::{KEY_PREFIX, Secret};
 use crate::domain::failure::{Code, Failure};
-use crate::domain::ids::{KeyId, UserId};
-use crate::domain::reply::check_idempotency_key;
+use crate::domain::ids::{AccountId, UserId, WebhookId};
+use crate::domain::time::Timestamp;
 use crate::team::{Agent, AgentChange};
-use crate::webhooks::agent;
-use crate::webhooks::rules::Format;
 
-type Created = ApiResult<(StatusCode, Json<Value>)>;
+const DEFAULT_NAME: &str = "Own agent";
 
-fn unknown() -> Failure {
-    Failure::new(Code::NotFound, "No such agent in this account.")
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct WassistAgentRequest {
+    /// `null` removes the webhook, which leaves the agent only its socket.
+    webhook_url: Patch<String>,
+    name: OptionalShortText,
 }
 
-fn view(agent: &Agent) -> Value {
-    let webhook = agent.webhook.as_ref();
-    json!({
-        "id": agent.id,
-        "name": agent.name,
-        "webhookUrl": webhook.map(|(_, definition)| &definition.url),
-        "webhookId": webhook.map(|(id, _)| id),
-        "createdAt": agent.created_at,
-    })
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct WassistAgent {
+    id: UserId,
+    name: String,
+    webhook_url: Option<String>,
+    webhook_id: Option<WebhookId>,
+    created_at: Timestamp,
+    /// The agent's key is shown only in the answer to the request that made it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    api_key: Option<String>,
+    /// The webhook's secret is shown only in the answer to a request that sets `webhookUrl`.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    secret: Option<String>,
 }
 
-/// With the secrets that this change has made, which are shown only now.
-fn view_after(agent: &Agent, change: &AgentChange) -> Json<Value> {
-    let mut view = view(agent);
-    change
-        .key
-        .as_ref()
-        .inspect(|key| view["apiKey"] = key.expose().into());
-    if let (Some(Some(_)), Some((_, definition))) = (&change.url, &agent.webhook) {
-        view["secret"] = definition.secret.expose().into();
+impl WassistAgent {
+    fn new(agent: &Agent) -> Self {
+        let webhook = agent.webhook.as_ref();
+        Self {
+            id: agent.id,
+            name: agent.name.clone(),
+            webhook_url: webhook.map(|(_, definition)| definition.url.clone()),
+            webhook_id: webhook.map(|(id, _)| *id),
+            created_at: agent.created_at,
+            api_key: None,
+            secret: None,
+        }
     }
-    Json(view)
-}
 
-fn read(app: &App, body: &JsonBody) -> ApiResult<AgentChange> {
-    let document = body.parse()?;
-    let fields = Fields(document.root());
-    let url = read_url(app, fields, "webhookUrl")?;
-    Ok(AgentChange {
-        name: fields.label("name")?,
-        url: (url.is_some() || fields.0.has_null("webhookUrl")).then_some(url),
-        key: None,
-    })
+    /// Shows the agent with the secrets that go with `change`.
+    fn after_change(agent: &Agent, change: &AgentChange) -> Self {
+        let mut view = Self::new(agent);
+        view.api_key = change.key.as_ref().map(|key| key.expose().to_owned());
+        if sets_webhook(change)
+            && let Some((_, definition)) = &agent.webhook
+        {
+            view.secret = Some(definition.secret.expose().to_owned());
+        }
+        view
+    }
 }
 
 pub async fn list(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     paging: Paging,
-) -> ApiResult<Json<Value>> {
-    Ok(paging.page_of(
-        app.relay
-            .agents
-            .list(&caller.scope.account, None)
-            .await?
-            .iter()
-            .map(view),
-    ))
+) -> ApiResult<Response> {
+    let agents = app.relay.agents.list(&caller.scope.account, None).await?;
+    let results = agents.iter().map(WassistAgent::new);
+    Ok(Json(paging.linked_page_of(results)).into_response())
 }
 
 pub async fn show(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     PathPart(id): PathPart,
-) -> ApiResult<Json<Value>> {
-    let id = UserId::parse(&id).ok_or_else(unknown)?;
-    app.relay
-        .agents
-        .list(&caller.scope.account, Some(id))
-        .await?
-        .first()
-        .map(view)
-        .map(Json)
-        .ok_or_else(unknown)
-}
-
-async fn add(app: &App, caller: Caller, new: AgentChange) -> Created {
-    let new = AgentChange {
-        key: Some(Secret::generate(KEY_PREFIX)),
-        ..new
-    };
-    let agent = app
+) -> ApiResult<Json<WassistAgent>> {
+    let id = parse_id(&id)?;
+    let found = app
         .relay
         .agents
-        .create(caller.scope.account, new.clone())
+        .list(&caller.scope.account, Some(id))
         .await?;
-    let agent = agent
-        .ok_or_else(|| Failure::invalid("An account may have 1,000 agents; delete one first."))?;
-    app.webhooks.follow_change().await;
-    Ok((StatusCode::CREATED, view_after(&agent, &new)))
+    let agent = found.first().ok_or_else(no_such_agent)?;
+    Ok(Json(WassistAgent::new(agent)))
 }
 
 pub async fn create(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
-    body: JsonBody,
-) -> Created {
-    let new = Some(read(&app, &body)?).filter(|new| new.name.is_some());
-    add(
-        &app,
-        caller,
-        new.ok_or_else(|| Failure::invalid("`name` is missing."))?,
-    )
-    .await
+    body: RequestBody,
+) -> ApiResult<(StatusCode, Json<WassistAgent>)> {
+    let new = read_change(&app, &body)?;
+    if new.name.is_none() {
+        return Err(missing_member("name"));
+    }
+    add(&app, caller.scope.account, new).await
 }
 
-pub async fn bring_own(
+/// Wassist's "bring your own agent", which needs a webhook and no name.
+pub async fn create_with_webhook(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
-    body: JsonBody,
-) -> Created {
-    let new = Some(read(&app, &body)?).filter(|new| matches!(new.url, Some(Some(_))));
-    let new = new.ok_or_else(|| Failure::invalid("`webhookUrl` is missing."))?;
-    add(
-        &app,
-        caller,
-        AgentChange {
-            name: new.name.or(Some("Own agent".into())),
-            ..new
-        },
-    )
-    .await
-}
-
-async fn apply(app: &App, caller: Caller, id: &str, change: AgentChange) -> ApiResult<Json<Value>> {
-    let id = UserId::parse(id).ok_or_else(unknown)?;
-    let agent = app
-        .relay
-        .agents
-        .change(caller.scope.account, id, change.clone())
-        .await?
-        .ok_or_else(unknown)?;
-    app.webhooks.follow_change().await;
-    Ok(view_after(&agent, &change))
+    body: RequestBody,
+) -> ApiResult<(StatusCode, Json<WassistAgent>)> {
+    let mut new = read_change(&app, &body)?;
+    if !sets_webhook(&new) {
+        return Err(missing_member("webhookUrl"));
+    }
+    if new.name.is_none() {
+        new.name = Some(DEFAULT_NAME.into());
+    }
+    add(&app, caller.scope.account, new).await
 }
 
 pub async fn change(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     PathPart(id): PathPart,
-    body: JsonBody,
-) -> ApiResult<Json<Value>> {
-    apply(&app, caller, &id, read(&app, &body)?).await
+    body: RequestBody,
+) -> ApiResult<Json<WassistAgent>> {
+    let change = read_change(&app, &body)?;
+    apply(&app, caller.scope.account, &id, change).await
 }
 
 pub async fn rotate_key(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     PathPart(id): PathPart,
-) -> ApiResult<Json<Value>> {
-    apply(
-        &app,
-        caller,
-        &id,
-        AgentChange {
-            key: Some(Secret::generate(KEY_PREFIX)),
-            ..AgentChange::default()
-        },
-    )
-    .await
+) -> ApiResult<Json<WassistAgent>> {
+    let change = AgentChange {
+        key: Some(Secret::generate(KEY_PREFIX)),
+        ..AgentChange::default()
+    };
+    apply(&app, caller.scope.account, &id, change).await
 }
 
 pub async fn delete(
@@ -183,74 +151,68 @@ pub async fn delete(
     KeyCaller(caller): KeyCaller,
     PathPart(id): PathPart,
 ) -> ApiResult<StatusCode> {
-    let was_there = app
-        .relay
-        .agents
-        .delete(
-            caller.scope.account,
-            UserId::parse(&id).ok_or_else(unknown)?,
-        )
-        .await?;
+    let id = parse_id(&id)?;
+    let existed = app.relay.agents.delete(caller.scope.account, id).await?;
     app.webhooks.follow_change().await;
-    was_there
-        .then_some(StatusCode::NO_CONTENT)
-        .ok_or_else(unknown)
+    if !existed {
+        return Err(no_such_agent());
+    }
+    Ok(StatusCode::NO_CONTENT)
 }
 
-/// The token is the credential. It reaches one conversation, for as long as that is the agent's.
-pub async fn callback(
-    State(app): State<App>,
-    PathPart(token): PathPart,
-    headers: HeaderMap,
-    body: JsonBody,
-) -> ApiResult<Json<Value>> {
-    let unknown = || {
-        Failure::new(
-            Code::NotFound,
-            "This callback is unknown, or over 24 hours old.",
-        )
+fn read_change(app: &App, body: &RequestBody) -> ApiResult<AgentChange> {
+    let request: WassistAgentRequest = body.parse()?;
+    let url = match request.webhook_url {
+        Patch::Missing => None,
+        Patch::Null => Some(None),
+        Patch::Value(url) => Some(Some(checked_url(app, "webhookUrl", &url)?)),
     };
-    let claims = app
-        .relay
-        .links
-        .callback(&token)
-        .filter(|(account, ..)| app.relay.numbers.has_account(account));
-    let (account, webhook, conversation) = claims.ok_or_else(unknown)?;
-    let Some(Format::Agent(agent)) = app
-        .relay
-        .webhook_records
-        .get(webhook)
-        .await?
-        .map(|found| found.definition.format)
-    else {
-        return Err(unknown());
+    Ok(AgentChange {
+        name: request.name.0,
+        url,
+        key: None,
+    })
+}
+
+fn sets_webhook(change: &AgentChange) -> bool {
+    matches!(change.url, Some(Some(_)))
+}
+
+async fn add(
+    app: &App,
+    account: AccountId,
+    mut new: AgentChange,
+) -> ApiResult<(StatusCode, Json<WassistAgent>)> {
+    new.key = Some(Secret::generate(KEY_PREFIX));
+    let Some(agent) = app.relay.agents.create(account, new.clone()).await? else {
+        return Err(Failure::invalid(
+            "An account may have 1,000 agents; delete one first.",
+        ));
     };
-    let scope = Scope {
-        conversation: Some(conversation),
-        ..Scope::whole(account.clone())
+    app.webhooks.follow_change().await;
+    let view = WassistAgent::after_change(&agent, &new);
+    Ok((StatusCode::CREATED, Json(view)))
+}
+
+async fn apply(
+    app: &App,
+    account: AccountId,
+    id: &str,
+    change: AgentChange,
+) -> ApiResult<Json<WassistAgent>> {
+    let id = parse_id(id)?;
+    let Some(agent) = app.relay.agents.change(account, id, change.clone()).await? else {
+        return Err(no_such_agent());
     };
-    app.relay.throttle.admit(
-        &Caller {
-            scope,
-            key: KeyId(0),
-            token_expires_at: None,
-            is_app: false,
-        },
-        Traffic::Request,
-    )?;
-    let nothing = || {
-        Failure::invalid(
-            "The body needs `content`, `image`, `video`, `audio`, `document`, `contact` or `location`.",
-        )
-    };
-    let replies = agent::read(&body.0)?.ok_or_else(nothing)?;
-    let key = idempotency_key(&headers);
-    key.as_deref().map(check_idempotency_key).transpose()?;
-    let sent = app
-        .webhooks
-        .reply_as((account, agent, conversation), replies, key.as_deref())
-        .await?;
-    Ok(Json(
-        json!({ "success": true, "messageIds": sent.iter().map(|sent| &sent.provider_id).collect::<Vec<_>>() }),
-    ))
+    app.webhooks.follow_change().await;
+    Ok(Json(WassistAgent::after_change(&agent, &change)))
+}
+
+/// Reads the id in a path. A malformed id is refused like an unknown one.
+fn parse_id(id: &str) -> ApiResult<UserId> {
+    UserId::parse(id).ok_or_else(no_such_agent)
+}
+
+fn no_such_agent() -> Failure {
+    Failure::new(Code::NotFound, "No such agent in this account.")
 }

@@ -1,265 +1,225 @@
-//! Wassist's kinds of message, turned into the Cloud API's.
+//! Wassist's `text`, `cta` and `unified` messages, turned into the Cloud API's.
+//!
+//! WhatsApp's limits are declared on these types too, so that a refusal names the caller's own member.
 
+use serde::Deserialize;
 use serde_json::{Map, Value, json};
 
 use crate::api::http::error::ApiResult;
-use crate::api::http::extract::Fields;
+use crate::api::http::input::{OptionalWords, Unchecked, Words, invalid_member, missing_member};
 use crate::domain::failure::Failure;
 use crate::domain::files;
 use crate::domain::message::Content;
-use crate::domain::outgoing::{self, MAX_CAPTION_CHARS, check_text, check_words};
+use crate::domain::outgoing::{self, MAX_CAPTION_CHARS, MAX_TEXT_CHARS, check_text, check_words};
 use crate::domain::reply::{FileSource, NewFile, Reply};
 
-fn reply(kind: &str, part: Value) -> ApiResult<Reply> {
-    let content = outgoing::read(Map::from_iter([
-        ("type".into(), kind.into()),
-        (kind.into(), part),
-    ]))?;
-    Ok(Reply {
-        content,
-        ..Reply::default()
-    })
+const MAX_BODY_CHARS: usize = 1024;
+const MAX_FOOTER_CHARS: usize = 60;
+const MAX_LABEL_CHARS: usize = 20;
+const MAX_URL_CHARS: usize = 2000;
+const MAX_REPLY_ID_CHARS: usize = 256;
+const MAX_BUTTONS: usize = 3;
+
+#[derive(Deserialize)]
+pub struct TextDraft {
+    body: Words<MAX_TEXT_CHARS>,
 }
 
-/// Checked here, so that an error names the caller's own member.
-fn words(holder: Fields<'_>, path: &str, limit: usize) -> ApiResult<String> {
-    let words = holder.string(path.rsplit('.').next().unwrap_or(path))?;
-    let words = words.ok_or_else(|| Failure::invalid(format!("`{path}` is missing.")))?;
-    check_words(path, &words, limit).map(|()| words.into())
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct CallToActionDraft {
+    body: Words<MAX_BODY_CHARS>,
+    button_text: Words<MAX_LABEL_CHARS>,
+    url: Words<MAX_URL_CHARS>,
+    image: Option<DraftFile>,
 }
 
-fn optional_words(holder: Fields<'_>, path: &str, limit: usize) -> ApiResult<Option<String>> {
-    let given = holder
-        .string(path.rsplit('.').next().unwrap_or(path))?
-        .filter(|words| !words.trim().is_empty());
-    given.map(|_| words(holder, path, limit)).transpose()
+#[derive(Deserialize)]
+pub struct UnifiedDraft {
+    text: OptionalWords<MAX_BODY_CHARS>,
+    footer: OptionalWords<MAX_FOOTER_CHARS>,
+    media: Option<DraftFile>,
+    buttons: Option<Vec<DraftButton>>,
 }
 
-fn url_in(holder: Fields<'_>, name: &str) -> ApiResult<Option<String>> {
-    holder
-        .0
-        .get(name)
-        .map(|_| Ok(holder.object(name)?.required_string("url")?.into()))
-        .transpose()
+#[derive(Deserialize)]
+struct DraftFile {
+    url: String,
 }
 
-/// The provider fetches a header's file, so its kind has to be told by its name.
-fn header(url: &str) -> Value {
-    let name = url.split(['?', '#']).next().unwrap_or(url);
-    let kind = files::type_by_name(name)
-        .and_then(files::kind_of)
-        .filter(|kind| ["video", "document"].contains(kind));
-    let kind = kind.unwrap_or("image");
-    json!({ "type": kind, kind: { "link": url } })
+/// Of `url` and `quickReplyId`, only the one that goes with the button's `type` is checked.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct DraftButton {
+    text: Words<MAX_LABEL_CHARS>,
+    #[serde(rename = "type")]
+    kind: Option<String>,
+    url: Unchecked<Option<Words<MAX_URL_CHARS>>>,
+    quick_reply_id: Unchecked<OptionalWords<MAX_REPLY_ID_CHARS>>,
 }
 
-fn interactive(
-    mut message: Value,
-    file: Option<String>,
-    footer: Option<String>,
-) -> ApiResult<Reply> {
-    file.inspect(|url| message["header"] = header(url));
-    footer.inspect(|text| message["footer"] = json!({ "text": text }));
-    reply("interactive", message)
+struct LinkButton {
+    label: String,
+    url: String,
 }
 
-fn link(body: &str, label: &str, url: &str) -> Value {
-    let action = json!({ "name": "cta_url", "parameters": { "display_text": label, "url": url } });
-    json!({ "type": "cta_url", "body": { "text": body }, "action": action })
+/// A unified message's buttons. At most one of the two lists has any.
+#[derive(Default)]
+struct UnifiedButtons {
+    /// They are in the Cloud API's shape.
+    replies: Vec<Value>,
+    links: Vec<LinkButton>,
 }
 
-pub fn text(text: Fields<'_>) -> ApiResult<Reply> {
-    Ok(Reply {
-        content: Content::plain_text(words(text, "text.body", outgoing::MAX_TEXT_CHARS)?),
-        ..Reply::default()
-    })
-}
-
-pub fn call_to_action(cta: Fields<'_>) -> ApiResult<Reply> {
-    let message = link(
-        &words(cta, "cta.body", 1024)?,
-        &words(cta, "cta.buttonText", 20)?,
-        &words(cta, "cta.url", 2000)?,
-    );
-    interactive(message, url_in(cta, "image")?, None)
-}
-
-/// WhatsApp has a button for one link only, so several are written out under the text.
-pub fn unified(unified: Fields<'_>) -> ApiResult<Reply> {
-    let text = optional_words(unified, "unified.text", 1024)?;
-    let footer = optional_words(unified, "unified.footer", 60)?;
-    let file = url_in(unified, "media")?;
-    let mut replies = Vec::new();
-    let mut links = Vec::new();
-    for (index, button) in unified.list("buttons")?.into_iter().map(Fields).enumerate() {
-        let path = |name| format!("unified.buttons[{index}].{name}");
-        let label = words(button, &path("text"), 20)?;
-        match button.string("type")?.as_deref() {
-            Some("url") => links.push((label, words(button, &path("url"), 2000)?)),
-            Some("quick_reply") => {
-                let id =
-                    optional_words(button, &path("quickReplyId"), 256)?.unwrap_or(label.clone());
-                replies.push(json!({ "type": "reply", "reply": { "id": id, "title": label } }));
-            }
-            _ => {
-                return Err(Failure::invalid(format!(
-                    "`{}` must be url or quick_reply.",
-                    path("type")
-                )));
-            }
-        }
-    }
-    let body = || {
-        text.clone()
-            .ok_or_else(|| Failure::invalid("`unified.text` is missing; buttons need it."))
-    };
-    match (&replies[..], &links[..]) {
-        ([_, ..], [_, ..]) => Err(Failure::invalid(
-            "`unified.buttons` must all be of one type.",
-        )),
-        ([_, _, _, _, ..], _) | (_, [_, _, _, _, ..]) => Err(Failure::invalid(
-            "`unified.buttons` has too many items; the limit is 3.",
-        )),
-        ([_, ..], []) => interactive(
-            json!({ "type": "button", "body": { "text": body()? }, "action": { "buttons": replies } }),
-            file,
-            footer,
-        ),
-        ([], [(label, url)]) => interactive(link(&body()?, label, url), file, footer),
-        ([], _) => {
-            let links = links.iter().map(|(label, url)| format!("{label}: {url}"));
-            let text = text
-                .iter()
-                .cloned()
-                .chain(links)
-                .chain(footer)
-                .collect::<Vec<_>>()
-                .join("\n\n");
-            let Some(url) = file else {
-                return check_text("unified.text", &text).map(|()| Reply {
-                    content: Content::plain_text(text),
-                    ..Reply::default()
-                });
-            };
-            if !text.is_empty() {
-                check_words(
-                    "unified.text, with its footer and links",
-                    &text,
-                    MAX_CAPTION_CHARS,
-                )?;
-            }
-            let file = NewFile {
-                source: FileSource::Url(url),
-                mime_type: None,
-                file_name: None,
-            };
-            Ok(Reply {
-                content: Content {
-                    text,
-                    ..Content::default()
-                },
-                file: Some(Box::new(file)),
-                ..Reply::default()
-            })
-        }
+impl TextDraft {
+    pub fn into_reply(self) -> Reply {
+        reply_with(Content::plain_text(self.body.0))
     }
 }
 
-/// Wassist's callers name no language, and do not say what a header is or which button a value is for.
-pub fn needs_definition(sent: Fields<'_>) -> bool {
-    let has = |name| {
-        sent.0
-            .get("variables")
-            .and_then(|all| all.get(name)?.items()?.next())
-            .is_some()
-    };
-    sent.0.get("language").is_none() || has("header") || has("buttons")
+impl CallToActionDraft {
+    pub fn into_reply(self) -> ApiResult<Reply> {
+        let button = LinkButton {
+            label: self.button_text.0,
+            url: self.url.0,
+        };
+        interactive_reply(link_message(&self.body.0, &button), self.image, None)
+    }
 }
 
-/// `known` has the template's languages, if `needs_definition` asked for them.
-pub fn template(sent: Fields<'_>, known: &[Value]) -> ApiResult<Reply> {
-    let name = sent.required_label("name")?;
-    let language = sent.label("language")?;
-    let in_language = known.iter().filter(|template| {
-        language
-            .as_ref()
-            .is_none_or(|code| template["language"] == **code)
-    });
-    let definition = in_language.min_by_key(|template| template["status"] != "APPROVED");
-    let definition = match definition {
-        None if needs_definition(sent) => {
+impl UnifiedDraft {
+    /// WhatsApp has a button for one link only, so several links are written out under the text.
+    pub fn into_reply(self) -> ApiResult<Reply> {
+        let UnifiedButtons { replies, links } =
+            UnifiedButtons::read(self.buttons.unwrap_or_default())?;
+        let text = self.text.0;
+        let footer = self.footer.0;
+        if replies.is_empty() && links.len() != 1 {
+            let mut paragraphs = Vec::from_iter(text);
+            for link in links {
+                paragraphs.push(format!("{}: {}", link.label, link.url));
+            }
+            paragraphs.extend(footer);
+            return plain_reply(paragraphs.join("\n\n"), self.media);
+        }
+
+        let Some(text) = text else {
             return Err(Failure::invalid(
-                "`template.name` is not one of this number's templates in that language.",
+                "`unified.text` is missing; buttons need it.",
+            ));
+        };
+        let message = match links.first() {
+            Some(link) => link_message(&text, link),
+            None => {
+                json!({ "type": "button", "body": { "text": text }, "action": { "buttons": replies } })
+            }
+        };
+        interactive_reply(message, self.media, footer)
+    }
+}
+
+impl UnifiedButtons {
+    fn read(drafts: Vec<DraftButton>) -> ApiResult<Self> {
+        let mut buttons = Self::default();
+        for (index, draft) in drafts.into_iter().enumerate() {
+            let path = |name| format!("unified.buttons[{index}].{name}");
+            let Words(label) = draft.text;
+            match draft.kind.as_deref() {
+                Some("url") => {
+                    let Some(Words(url)) = draft.url.check()? else {
+                        return Err(missing_member(&path("url")));
+                    };
+                    buttons.links.push(LinkButton { label, url });
+                }
+                Some("quick_reply") => {
+                    let OptionalWords(id) = draft.quick_reply_id.check()?;
+                    let id = id.as_ref().unwrap_or(&label);
+                    let button = json!({ "type": "reply", "reply": { "id": id, "title": label } });
+                    buttons.replies.push(button);
+                }
+                _ => return Err(invalid_member(&path("type"), "must be url or quick_reply")),
+            }
+        }
+        if !buttons.replies.is_empty() && !buttons.links.is_empty() {
+            return Err(Failure::invalid(
+                "`unified.buttons` must all be of one type.",
             ));
         }
-        found => found.unwrap_or(&Value::Null),
-    };
-    let part = |kind: &str| {
-        let mut all = definition["components"].as_array().into_iter().flatten();
-        all.find(|part| {
-            part["type"]
-                .as_str()
-                .is_some_and(|own| own.eq_ignore_ascii_case(kind))
-        })
-        .unwrap_or(&Value::Null)
-    };
-    let values = |name: &str| -> ApiResult<Vec<String>> {
-        let given = sent
-            .0
-            .get("variables")
-            .map(|_| sent.object("variables")?.list(name))
-            .transpose()?
-            .unwrap_or_default();
-        Ok(given
-            .into_iter()
-            .map(|value| value.as_string().map_or(value.raw().into(), Into::into))
-            .collect())
-    };
-    let mut components = Vec::new();
-    for kind in ["header", "body"] {
-        let format = part(kind)["format"]
-            .as_str()
-            .unwrap_or("text")
-            .to_lowercase();
-        let names = outgoing::placeholders(part(kind));
-        let parameter = |(place, value): (usize, String)| match (
-            &*format,
-            names.get(place).filter(|name| name.parse::<u32>().is_err()),
-        ) {
-            ("text", None) => json!({ "type": "text", "text": value }),
-            ("text", Some(name)) => {
-                json!({ "type": "text", "text": value, "parameter_name": name })
-            }
-            (file, _) => json!({ "type": file, file: { "link": value } }),
-        };
-        let parameters: Vec<_> = values(kind)?
-            .into_iter()
-            .enumerate()
-            .map(parameter)
-            .collect();
-        components.extend(
-            (!parameters.is_empty()).then(|| json!({ "type": kind, "parameters": parameters })),
-        );
+        if buttons.replies.len() + buttons.links.len() > MAX_BUTTONS {
+            let complaint = format!("has too many items; the limit is {MAX_BUTTONS}");
+            return Err(invalid_member("unified.buttons", complaint));
+        }
+        Ok(buttons)
     }
-    let buttons = part("buttons")["buttons"]
-        .as_array()
-        .into_iter()
-        .flatten()
-        .enumerate();
-    let mut open =
-        buttons.filter(|(_, button)| button["url"].as_str().is_some_and(|url| url.contains("{{")));
-    for value in values("buttons")? {
-        let (index, _) = open.next().ok_or_else(|| {
-            Failure::invalid(
-                "`template.variables.buttons` has more values than the template's links take.",
-            )
-        })?;
-        let parameters = json!([{ "type": "text", "text": value }]);
-        components.push(json!({ "type": "button", "sub_type": "url", "index": index.to_string(), "parameters": parameters }));
+}
+
+/// Checks a Cloud API message whose `type` is `kind`, and whose member of that name is `part`.
+pub fn cloud_reply(kind: &str, part: Value) -> ApiResult<Reply> {
+    let message = Map::from_iter([("type".into(), kind.into()), (kind.into(), part)]);
+    Ok(reply_with(outgoing::read(message)?))
+}
+
+fn reply_with(content: Content) -> Reply {
+    Reply {
+        content,
+        ..Reply::default()
     }
-    let code = language.map_or(definition["language"].clone(), Value::from);
-    reply(
-        "template",
-        json!({ "name": name, "language": { "code": code, "policy": "deterministic" }, "components": components }),
-    )
+}
+
+/// A text message, or a file with `text` as its caption.
+fn plain_reply(text: String, file: Option<DraftFile>) -> ApiResult<Reply> {
+    let Some(file) = file else {
+        check_text("unified.text", &text)?;
+        return Ok(reply_with(Content::plain_text(text)));
+    };
+    if !text.is_empty() {
+        check_words(
+            "unified.text, with its footer and links",
+            &text,
+            MAX_CAPTION_CHARS,
+        )?;
+    }
+    let mut reply = reply_with(Content {
+        text,
+        ..Content::default()
+    });
+    reply.file = Some(Box::new(NewFile {
+        source: FileSource::Url(file.url),
+        mime_type: None,
+        file_name: None,
+    }));
+    Ok(reply)
+}
+
+fn interactive_reply(
+    mut message: Value,
+    file: Option<DraftFile>,
+    footer: Option<String>,
+) -> ApiResult<Reply> {
+    if let Some(file) = file {
+        message["header"] = file_header(&file.url);
+    }
+    if let Some(text) = footer {
+        message["footer"] = json!({ "text": text });
+    }
+    cloud_reply("interactive", message)
+}
+
+fn link_message(body: &str, button: &LinkButton) -> Value {
+    let parameters = json!({ "display_text": button.label, "url": button.url });
+    json!({
+        "type": "cta_url",
+        "body": { "text": body },
+        "action": { "name": "cta_url", "parameters": parameters },
+    })
+}
+
+/// The provider fetches a header's file itself, so the file's kind has to be told from its name.
+fn file_header(url: &str) -> Value {
+    let name = url.split(['?', '#']).next().unwrap_or(url);
+    let kind = match files::type_by_name(name).and_then(files::kind_of) {
+        Some(kind @ ("video" | "document")) => kind,
+        _ => "image",
+    };
+    json!({ "type": kind, kind: { "link": url } })
 }

@@ -1,22 +1,28 @@
-//! Wassist's routing API, under `/api/v1/`. Each path ends in a slash, which the server adds if it is missing.
+//! The dialect of Wassist's routing API, under `/api/v1/`.
+//!
+//! Each path ends in a slash, which the server adds if it is missing. Refusals have the native API's shape.
 
+pub mod agent_answer;
 mod agents;
+mod callback;
 mod conversations;
 mod deliveries;
 mod drafts;
+mod message_view;
 mod messages;
 mod numbers;
+mod routing;
+mod template;
 mod views;
 pub mod webhook_format;
 mod webhooks;
 
-use axum::Router;
 use axum::routing::{get, post, put};
 
-use super::App;
+use super::http::routes::Routes;
 
-pub fn router() -> Router<App> {
-    Router::new()
+pub fn routes() -> Routes {
+    Routes::new()
         .route("/api/v1/phone-numbers/", get(numbers::list))
         .route("/api/v1/phone-numbers/{number}/", get(numbers::show))
         .route(
@@ -46,7 +52,7 @@ pub fn router() -> Router<App> {
         )
         .route(
             "/api/v1/conversations/{id}/routing/",
-            put(conversations::route),
+            put(conversations::set_routing),
         )
         .route(
             "/api/v1/conversations/{id}/takeover/",
@@ -70,7 +76,7 @@ pub fn router() -> Router<App> {
         )
         .route("/api/v1/conversations/{id}/prompt/", post(messages::prompt))
         .route("/api/v1/agents/", get(agents::list).post(agents::create))
-        .route("/api/v1/agents/byoa/", post(agents::bring_own))
+        .route("/api/v1/agents/byoa/", post(agents::create_with_webhook))
         .route(
             "/api/v1/agents/{id}/",
             get(agents::show)
@@ -78,7 +84,7 @@ pub fn router() -> Router<App> {
                 .delete(agents::delete),
         )
         .route("/api/v1/agents/{id}/rotate-key/", post(agents::rotate_key))
-        .route("/api/callback/{token}", post(agents::callback))
+        .route("/api/callback/{token}", post(callback::reply))
         .route(
             "/api/v1/webhooks/",
             get(webhooks::list).post(webhooks::create),
@@ -90,7 +96,7 @@ pub fn router() -> Router<App> {
                 .put(webhooks::change)
                 .delete(webhooks::delete),
         )
-        .route("/api/v1/webhooks/{id}/test/", post(webhooks::ping))
+        .route("/api/v1/webhooks/{id}/test/", post(deliveries::ping))
         .route(
             "/api/v1/webhooks/{id}/rotate-secret/",
             post(webhooks::rotate_secret),

@@ -1,165 +1,145 @@
-//! `/api/v1/phone-numbers/`: each number's default routing.
+//! `/api/v1/phone-numbers/`: the account's numbers, and each one's default routing.
 
 use std::sync::Arc;
 
 use axum::Json;
 use axum::extract::State;
-use serde_json::Value;
+use axum::response::{IntoResponse, Response};
+use serde::Deserialize;
 
-use super::views::Views;
+use super::routing::{RequestedMode, WassistRoutingRequest};
+use super::views::{WassistNumber, WassistViews};
 use crate::api::App;
 use crate::api::http::error::ApiResult;
-use crate::api::http::extract::{Fields, JsonBody, KeyCaller, PathPart};
+use crate::api::http::extract::{KeyCaller, PathPart};
+use crate::api::http::input::RequestBody;
 use crate::api::http::paging::Paging;
-use crate::domain::access::Caller;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::identity::{alias_key, phone_digits};
-use crate::domain::ids::{AccountId, UserId, WebhookId};
+use crate::domain::ids::AccountId;
 use crate::domain::routing::Mode;
 use crate::numbers::Number;
 
-/// By its phone number, or by our id for it.
-pub fn find(app: &App, account: &AccountId, named: &str) -> ApiResult<Arc<Number>> {
-    let digits = phone_digits(named).unwrap_or_default();
-    let by_phone = app
-        .relay
-        .numbers
-        .of(account)
-        .find(|number| alias_key(&number.phone[1..]) == alias_key(&digits));
-    let found = by_phone.or_else(|| app.relay.numbers.get(account, named));
-    found.ok_or_else(|| Failure::new(Code::NotFound, "No such phone number in this account."))
-}
-
-/// The mode and the agent that a body names. `implied` is the route's own mode, if it has one.
-pub fn read_routing(
-    fields: Fields<'_>,
-    implied: Option<Option<&str>>,
-) -> ApiResult<(Option<Mode>, Option<UserId>)> {
-    let named = fields.string("mode")?;
-    let mode = match (named.as_deref(), implied) {
-        (Some("sandbox"), _) => {
-            return Err(Failure::invalid(
-                "The mode `sandbox` is set by the system only.",
-            ));
-        }
-        (None, Some(implied)) => implied,
-        (None, None) if fields.0.has_null("mode") => None,
-        (Some(named @ ("agent" | "webhook")), _)
-            if implied.is_none_or(|implied| implied == Some(named)) =>
-        {
-            Some(named)
-        }
-        (_, None) => {
-            return Err(Failure::invalid(
-                "`mode` must be \"agent\", \"webhook\" or null.",
-            ));
-        }
-        (_, Some(_)) => {
-            return Err(Failure::invalid(
-                "`mode` is not the one that this route sets.",
-            ));
-        }
-    };
-    // An id in any other form is nobody's, and is refused as that.
-    let webhook = fields
-        .label("webhookId")?
-        .map(|id| WebhookId::parse(&id).unwrap_or(WebhookId(0)));
-    let agent = fields
-        .label("agentId")?
-        .map(|id| UserId::parse(&id).unwrap_or(UserId(0)));
-    match (mode, webhook, agent) {
-        (Some("webhook"), None, _) => Err(Failure::invalid(
-            "`webhookId` is missing; the mode `webhook` needs it.",
-        )),
-        (Some("webhook"), Some(id), None) => Ok((Some(Mode::Webhook(id)), None)),
-        (Some("agent"), None, agent) => Ok((Some(Mode::Agent), agent)),
-        (None, None, None) => Ok((None, None)),
-        (_, Some(_), None) => Err(Failure::invalid(
-            "`webhookId` is allowed only with the mode `webhook`.",
-        )),
-        _ => Err(Failure::invalid(
-            "`agentId` is allowed only with the mode `agent`, and `webhookId` only with `webhook`.",
-        )),
-    }
+/// What a number's routing request has beyond a conversation's.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct NumberRoutingOptions {
+    apply_to_existing: Option<bool>,
 }
 
 pub async fn list(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
     paging: Paging,
-) -> ApiResult<Json<Value>> {
-    let views = Views::load(&app, &caller.scope.account).await?;
-    let mut all = Vec::new();
-    for number in app.relay.numbers.of(&caller.scope.account) {
-        all.push(views.number(&number).await?);
+) -> ApiResult<Response> {
+    let account = &caller.scope.account;
+    let views = WassistViews::load(&app, account).await?;
+    let mut numbers = Vec::new();
+    for number in app.relay.numbers.of(account) {
+        let view = views.number(&number).await?;
+        numbers.push(view);
     }
-    Ok(paging.page_of(all.into_iter()))
+    Ok(Json(paging.linked_page_of(numbers.into_iter())).into_response())
 }
 
 pub async fn show(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
-    PathPart(number): PathPart,
-) -> ApiResult<Json<Value>> {
-    let account = &caller.scope.account;
-    Views::load(&app, account)
-        .await?
-        .number(&*find(&app, account, &number)?)
-        .await
-        .map(Json)
-}
-
-async fn route(
-    app: App,
-    caller: Caller,
-    named: String,
-    body: JsonBody,
-    implied: Option<&str>,
-) -> ApiResult<Json<Value>> {
-    let number = find(&app, &caller.scope.account, &named)?;
-    let document = body.parse()?;
-    let fields = Fields(document.root());
-    let (mode, agent) = read_routing(fields, Some(implied))?;
-    if implied == Some("agent") && agent.is_none() && !fields.0.has_null("agentId") {
-        return Err(Failure::invalid(
-            "`agentId` is missing; give null for the account's own bots.",
-        ));
-    }
-    let applies_to_existing = fields.flag("applyToExisting")?.unwrap_or(true);
-    app.relay
-        .routing
-        .route_number(
-            &number,
-            (mode.unwrap_or(Mode::Off), agent),
-            applies_to_existing,
-        )
-        .await?;
-    show(State(app), KeyCaller(caller), PathPart(named)).await
+    PathPart(name): PathPart,
+) -> ApiResult<Json<WassistNumber>> {
+    current_view(&app, &caller.scope.account, &name).await
 }
 
 pub async fn subscribe(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
-    PathPart(number): PathPart,
-    body: JsonBody,
-) -> ApiResult<Json<Value>> {
-    route(app, caller, number, body, Some("webhook")).await
+    PathPart(name): PathPart,
+    body: RequestBody,
+) -> ApiResult<Json<WassistNumber>> {
+    set_routing(
+        &app,
+        &caller.scope.account,
+        &name,
+        &body,
+        RequestedMode::Webhook,
+    )
+    .await
 }
 
 pub async fn connect_agent(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
-    PathPart(number): PathPart,
-    body: JsonBody,
-) -> ApiResult<Json<Value>> {
-    route(app, caller, number, body, Some("agent")).await
+    PathPart(name): PathPart,
+    body: RequestBody,
+) -> ApiResult<Json<WassistNumber>> {
+    set_routing(
+        &app,
+        &caller.scope.account,
+        &name,
+        &body,
+        RequestedMode::Agent,
+    )
+    .await
 }
 
 pub async fn unsubscribe(
     State(app): State<App>,
     KeyCaller(caller): KeyCaller,
-    PathPart(number): PathPart,
-    body: JsonBody,
-) -> ApiResult<Json<Value>> {
-    route(app, caller, number, body, None).await
+    PathPart(name): PathPart,
+    body: RequestBody,
+) -> ApiResult<Json<WassistNumber>> {
+    set_routing(
+        &app,
+        &caller.scope.account,
+        &name,
+        &body,
+        RequestedMode::Unset,
+    )
+    .await
+}
+
+/// Finds one of the account's numbers by its phone number, or else by our id for it.
+pub fn find(app: &App, account: &AccountId, name: &str) -> ApiResult<Arc<Number>> {
+    let numbers = &app.relay.numbers;
+    let digits = phone_digits(name).unwrap_or_default();
+    numbers
+        .of(account)
+        .find(|number| alias_key(&number.phone[1..]) == alias_key(&digits))
+        .or_else(|| numbers.get(account, name))
+        .ok_or_else(|| Failure::new(Code::NotFound, "No such phone number in this account."))
+}
+
+async fn set_routing(
+    app: &App,
+    account: &AccountId,
+    name: &str,
+    body: &RequestBody,
+    implied: RequestedMode,
+) -> ApiResult<Json<WassistNumber>> {
+    let number = find(app, account, name)?;
+    let request: WassistRoutingRequest = body.parse()?;
+    let routing = request.check(Some(implied))?;
+    if implied == RequestedMode::Agent && routing.agent.is_none() && !request.has_null_agent() {
+        return Err(Failure::invalid(
+            "`agentId` is missing; give null for the account's own bots.",
+        ));
+    }
+    let options: NumberRoutingOptions = body.parse()?;
+    let applies_to_existing = options.apply_to_existing.unwrap_or(true);
+    let mode = routing.mode.unwrap_or(Mode::Off);
+    app.relay
+        .routing
+        .route_number(&number, (mode, routing.agent), applies_to_existing)
+        .await?;
+    current_view(app, account, name).await
+}
+
+async fn current_view(
+    app: &App,
+    account: &AccountId,
+    name: &str,
+) -> ApiResult<Json<WassistNumber>> {
+    let views = WassistViews::load(app, account).await?;
+    let number = find(app, account, name)?;
+    Ok(Json(views.number(&number).await?))
 }

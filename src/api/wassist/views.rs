@@ -1,216 +1,212 @@
-//! Numbers, conversations and messages in Wassist's shapes.
+//! Numbers and conversations in Wassist's shapes.
 
-use serde_json::{Value, json};
+use serde::Serialize;
 
+use super::message_view::role_of;
 use crate::api::App;
 use crate::api::http::error::ApiResult;
 use crate::conversations::Summary;
-use crate::domain::access::Scope;
-use crate::domain::files::FileState;
-use crate::domain::ids::{AccountId, UserId};
-use crate::domain::message::{Direction, Message, Status};
+use crate::domain::failure::Failure;
+use crate::domain::ids::{AccountId, ConversationId, NumberId, UserId, WebhookId};
 use crate::domain::routing::Routing;
 use crate::domain::time::Timestamp;
 use crate::numbers::Number;
 use crate::team::Agent;
 
-/// What the views of one account's numbers and conversations draw on.
-pub struct Views<'a> {
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct WassistNumber {
+    id: NumberId,
+    /// The phone number, without its `+`.
+    number: String,
+    whatsapp_phone_number_id: String,
+    whatsapp_business_account: Option<WassistBusinessAccount>,
+    active_agent: Option<WassistActiveAgent>,
+    default_routing: Option<&'static str>,
+    default_webhook: Option<WassistDefaultWebhook>,
+    is_sandbox: bool,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct WassistBusinessAccount {
+    id: String,
+    /// The relay does not know the name, so this is always `null`.
+    name: Option<String>,
+    wa_id: String,
+}
+
+#[derive(Serialize)]
+struct WassistActiveAgent {
+    id: UserId,
+    name: String,
+    /// The relay has no icebreakers, so this is always empty.
+    icebreakers: Vec<String>,
+}
+
+#[derive(Serialize)]
+struct WassistDefaultWebhook {
+    id: WebhookId,
+    name: String,
+    url: String,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct WassistConversation {
+    id: ConversationId,
+    contact: WassistConversationContact,
+    active_agent: Option<WassistActiveAgent>,
+    /// `None` for a number that the account no longer has.
+    whatsapp_number: Option<WassistConversationNumber>,
+    /// In seconds.
+    chat_window_remaining_time: u64,
+    last_message: Option<WassistLastMessage>,
+    is_human_takeover: bool,
+    /// Whether the service window is open.
+    active: bool,
+    routing: Option<&'static str>,
+    webhook_id: Option<WebhookId>,
+    routing_override: bool,
+    created_at: Timestamp,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct WassistConversationContact {
+    phone_number: String,
+    name: Option<String>,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct WassistConversationNumber {
+    id: NumberId,
+    number: String,
+    is_sandbox: bool,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct WassistLastMessage {
+    body: String,
+    created_at: Timestamp,
+    role: &'static str,
+}
+
+/// One account's routing and agents, loaded once for all the numbers or conversations of an answer.
+pub struct WassistViews<'a> {
     app: &'a App,
     account: &'a AccountId,
     pub routing: Routing,
     agents: Vec<Agent>,
 }
 
-impl<'a> Views<'a> {
+impl<'a> WassistViews<'a> {
     pub async fn load(app: &'a App, account: &'a AccountId) -> ApiResult<Self> {
-        let relay = &app.relay;
+        let routing = app.relay.routing.of_account(account).await?;
+        let agents = app.relay.agents.list(account, None).await?;
         Ok(Self {
             app,
             account,
-            routing: relay.routing.of_account(account).await?,
-            agents: relay.agents.list(account, None).await?,
+            routing,
+            agents,
         })
     }
 
-    fn agent(&self, id: Option<UserId>) -> Option<Value> {
-        let agent = self.agents.iter().find(|agent| Some(agent.id) == id)?;
-        Some(json!({ "id": agent.id, "name": agent.name, "icebreakers": [] }))
-    }
-
-    pub async fn number(&self, number: &Number) -> ApiResult<Value> {
+    pub async fn number(&self, number: &Number) -> ApiResult<WassistNumber> {
         let route = self.routing.default_of(&number.id, number.is_shared);
-        let webhook = match route.mode.webhook() {
-            Some(id) => self
-                .app
-                .relay
-                .webhook_records
-                .list(self.account, Some(id))
-                .await?
-                .pop()
-                .map(|state| state.webhook),
+        let default_webhook = match route.mode.webhook() {
+            Some(id) => self.default_webhook(id).await?,
             None => None,
         };
-        let business_account = number.waba_id.as_ref().filter(|_| !number.is_shared);
-        Ok(json!({
-            "id": number.id,
-            "number": number.phone[1..],
-            "whatsappPhoneNumberId": number.cloud_id,
-            "whatsappBusinessAccount": business_account.map(|id| json!({ "id": id, "name": null, "waId": id })),
-            "activeAgent": self.agent(route.agent),
-            "defaultRouting": route.mode.name(),
-            "defaultWebhook": webhook.map(|w| json!({ "id": w.id, "name": w.definition.name, "url": w.definition.url })),
-            "isSandbox": number.is_shared,
-        }))
+        let whatsapp_business_account = match &number.waba_id {
+            Some(id) if !number.is_shared => Some(WassistBusinessAccount {
+                id: id.clone(),
+                name: None,
+                wa_id: id.clone(),
+            }),
+            _ => None,
+        };
+        Ok(WassistNumber {
+            id: number.id.clone(),
+            number: number.phone[1..].to_owned(),
+            whatsapp_phone_number_id: number.cloud_id.clone(),
+            whatsapp_business_account,
+            active_agent: self.active_agent(route.agent),
+            default_routing: route.mode.name(),
+            default_webhook,
+            is_sandbox: number.is_shared,
+        })
     }
 
-    pub fn conversation(
-        &self,
-        Summary {
-            conversation,
-            latest,
-            created_at,
-        }: &Summary,
-    ) -> Value {
+    pub fn conversation(&self, summary: &Summary) -> WassistConversation {
+        let conversation = &summary.conversation;
         let now = Timestamp::now();
         let number = self
             .app
             .relay
             .numbers
             .get(self.account, &conversation.number);
-        let route = self.routing.of(
-            conversation,
-            number.as_ref().is_some_and(|number| number.is_shared),
-            now,
-        );
-        json!({
-            "id": conversation.id,
-            "contact": { "phoneNumber": conversation.contact.shown(), "name": conversation.contact.name },
-            "activeAgent": self.agent(route.agent),
-            "whatsappNumber": number.map(|n| json!({ "id": n.id, "number": n.phone[1..], "isSandbox": n.is_shared })),
-            "chatWindowRemainingTime": conversation.window.expires_at().map_or(0, |end| end.since(now).as_secs()),
-            "lastMessage": latest.as_ref().map(|m| json!({ "body": m.content.text, "createdAt": m.sent_at, "role": role(m) })),
-            "isHumanTakeover": route.is_taken_over,
-            "active": conversation.window.is_open(now),
-            "routing": route.mode.name(),
-            "webhookId": route.mode.webhook(),
-            "routingOverride": route.is_override,
-            "createdAt": created_at,
+        let is_shared = number.as_ref().is_some_and(|number| number.is_shared);
+        let route = self.routing.of(conversation, is_shared, now);
+        let window_end = conversation.window.expires_at();
+        WassistConversation {
+            id: conversation.id,
+            contact: WassistConversationContact {
+                phone_number: conversation.contact.shown().into_owned(),
+                name: conversation.contact.name.clone(),
+            },
+            active_agent: self.active_agent(route.agent),
+            whatsapp_number: number.map(|number| WassistConversationNumber {
+                id: number.id.clone(),
+                number: number.phone[1..].to_owned(),
+                is_sandbox: number.is_shared,
+            }),
+            chat_window_remaining_time: window_end.map_or(0, |end| end.since(now).as_secs()),
+            last_message: summary.latest.as_ref().map(|message| WassistLastMessage {
+                body: message.content.text.clone(),
+                created_at: message.sent_at,
+                role: role_of(message),
+            }),
+            is_human_takeover: route.is_taken_over,
+            active: conversation.window.is_open(now),
+            routing: route.mode.name(),
+            webhook_id: route.mode.webhook(),
+            routing_override: route.is_override,
+            created_at: summary.created_at,
+        }
+    }
+
+    fn active_agent(&self, id: Option<UserId>) -> Option<WassistActiveAgent> {
+        let id = id?;
+        let agent = self.agents.iter().find(|agent| agent.id == id)?;
+        Some(WassistActiveAgent {
+            id,
+            name: agent.name.clone(),
+            icebreakers: Vec::new(),
         })
     }
-}
 
-fn role(message: &Message) -> &'static str {
-    match message.direction {
-        Direction::Outbound(_) => "assistant",
-        _ if message.content.kind == "system" => "system",
-        _ => "user",
+    async fn default_webhook(&self, id: WebhookId) -> ApiResult<Option<WassistDefaultWebhook>> {
+        let records = &self.app.relay.webhook_records;
+        let mut found = records.list(self.account, Some(id)).await?;
+        Ok(found.pop().map(|state| WassistDefaultWebhook {
+            id: state.webhook.id,
+            name: state.webhook.definition.name,
+            url: state.webhook.definition.url,
+        }))
     }
 }
 
-/// The message's `type`, the member that goes with it, and that member's value.
-fn content(message: &Message, file: Option<Value>) -> (&'static str, &'static str, Value) {
-    let content = &message.content;
-    let part = message.content.part();
-    let body = &content.text;
-    let action = &part["action"];
-    let linked = |holder: &Value| {
-        ["image", "video", "document"]
-            .iter()
-            .find_map(|kind| holder[kind]["link"].as_str().map(str::to_owned))
-    };
-    let file = file.or_else(|| {
-        linked(&part["header"])
-            .or(part["link"].as_str().map(Into::into))
-            .map(|url| json!({ "url": url }))
-    });
-    match (&*content.kind, part["type"].as_str().unwrap_or_default()) {
-        ("text", _) => ("text", "text", json!({ "body": body })),
-        ("image", _) => (
-            "image",
-            "image",
-            json!({ "url": file.map(|mut file| file["url"].take()), "caption": body }),
-        ),
-        ("template", _) => ("template", "template", part.clone()),
-        ("button", _) => (
-            "quick_reply",
-            "quickReply",
-            json!({ "text": body, "quickReplyId": part["payload"] }),
-        ),
-        (_, "button_reply") => (
-            "quick_reply",
-            "quickReply",
-            json!({ "text": body, "quickReplyId": part["button_reply"]["id"] }),
-        ),
-        (_, "list_reply") => (
-            "list_selection",
-            "listSelection",
-            part["list_reply"].clone(),
-        ),
-        (_, "cta_url") => {
-            let link = &action["parameters"];
-            (
-                "cta_button",
-                "cta",
-                json!({ "body": body, "buttonText": link["display_text"], "url": link["url"], "image": file }),
-            )
-        }
-        _ => {
-            let button = |b: &Value| json!({ "type": "quick_reply", "text": b["reply"]["title"], "quickReplyId": b["reply"]["id"] });
-            let buttons: Vec<_> = action["buttons"]
-                .as_array()
-                .into_iter()
-                .flatten()
-                .map(button)
-                .collect();
-            (
-                "unified",
-                "unified",
-                json!({ "body": body, "footer": part["footer"]["text"], "media": file, "buttons": buttons }),
-            )
-        }
-    }
-}
-
-pub fn message(app: &App, scope: &Scope, message: &Message) -> Value {
-    let (status, failure) = match &message.direction {
-        Direction::Inbound { .. } => (None, None),
-        Direction::Outbound(progress) => {
-            let status = match progress.status {
-                Status::Queued | Status::Unknown => None,
-                Status::Held | Status::Accepted | Status::Sent => Some("sent"),
-                Status::Played => Some("read"),
-                other => Some(other.name()),
-            };
-            (status, progress.failure.as_ref())
-        }
-    };
-    let quoted = message
-        .content
-        .members
-        .get("context")
-        .and_then(|context| context.get("id").or(context.get("message_id")));
-    let mut view = json!({
-        "id": message.id,
-        "waId": message.provider_id,
-        "role": role(message),
-        "status": status,
-        "error": failure.map(|failure| &failure.message),
-        "createdAt": message.sent_at,
-        "replyTo": quoted,
-        "content": message.content.to_cloud(),
-        "text": null, "image": null, "cta": null, "listSelection": null, "template": null, "unified": null, "quickReply": null,
-    });
-    let file = message
-        .file
-        .as_ref()
-        .filter(|file| file.state != FileState::Unavailable);
-    let link = |id| match scope.user {
-        Some(_) => app.relay.links.to_inbox_file(scope, id),
-        None => app.relay.links.to_file(&scope.account, id),
-    };
-    let file = file.map(|file| json!({ "url": link(&file.id), "mimeType": file.mime_type }));
-    let (kind, member, value) = content(message, file);
-    (view["type"], view[member]) = (kind.into(), value);
-    view
+/// Shows a conversation as it is now. The route must already have checked that its caller may see it.
+pub async fn load_conversation(
+    app: &App,
+    account: &AccountId,
+    id: ConversationId,
+) -> ApiResult<WassistConversation> {
+    let summary = app.relay.conversations.summary(account.clone(), id).await?;
+    let summary = summary.ok_or_else(Failure::no_such_conversation)?;
+    let views = WassistViews::load(app, account).await?;
+    Ok(views.conversation(&summary))
 }

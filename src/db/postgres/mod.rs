@@ -125,7 +125,10 @@ impl Postgres {
     }
 
     fn with_session<T>(&self, work: impl FnOnce(&mut Session) -> T) -> Result<T> {
-        (self.session.borrow_mut().as_mut().map(work))
+        self.session
+            .borrow_mut()
+            .as_mut()
+            .map(work)
             .ok_or_else(|| lost("the connection was lost"))
     }
 

@@ -72,6 +72,8 @@ pub fn create_folder(folder: &Path) -> anyhow::Result<()> {
     }
     let mut builder = DirBuilder::new();
     std::os::unix::fs::DirBuilderExt::mode(&mut builder, 0o700);
-    (builder.recursive(true).create(folder))
+    builder
+        .recursive(true)
+        .create(folder)
         .with_context(|| format!("cannot create the data folder {}", folder.display()))
 }

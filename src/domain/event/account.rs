@@ -92,6 +92,9 @@ impl AccountEvent {
             TYPES.iter().find(has_name).map(|(kind, _)| *kind)
         };
         let specific = self.event().filter(|_| self.field == "account_update");
-        (specific.and_then(of).or_else(|| of(&self.field))).unwrap_or("other")
+        specific
+            .and_then(of)
+            .or_else(|| of(&self.field))
+            .unwrap_or("other")
     }
 }

@@ -31,6 +31,16 @@ pub struct Content {
 }
 
 impl Content {
+    /// Returns the id of the button or the row that the customer tapped.
+    pub fn tapped_id(&self) -> Option<&str> {
+        let part = self.part();
+        let places = [
+            &part["payload"],
+            &part["button_reply"]["id"],
+            &part["list_reply"]["id"],
+        ];
+        places.into_iter().find_map(Value::as_str)
+    }
     pub fn plain_text(text: String) -> Self {
         Self {
             kind: "text".into(),
@@ -259,7 +269,10 @@ impl SendState {
             is_held: self.progress.status == Status::Held,
             ..id.clone().into()
         };
-        (self.progress.failure.clone().map(Err))
+        self.progress
+            .failure
+            .clone()
+            .map(Err)
             .or_else(|| self.provider_id.as_ref().map(accepted).map(Ok))
     }
 

@@ -55,11 +55,6 @@ impl PersonalData {
         Ok(records)
     }
 
-    // RENAME: dossier -> find
-    pub async fn dossier(&self, account: &AccountId, typed: &str) -> Checked<PersonRecords> {
-        self.find(account, typed).await
-    }
-
     /// Returns the bytes of one of `PersonRecords::kept_items`.
     pub async fn kept_payload(&self, id: i64) -> Result<Vec<u8>> {
         self.database

@@ -129,7 +129,8 @@ pub struct Grant {
 impl Grant {
     /// The events that come with the gained partitions, to be delivered again.
     pub fn redeliveries(&self) -> impl Iterator<Item = Seq> {
-        (self.gained.iter())
+        self.gained
+            .iter()
             .flat_map(|(_, progress)| progress.unacked.iter().map(|event| event.seq))
     }
 }

@@ -63,7 +63,8 @@ impl Share {
     }
 
     fn is_delivering(&self, conversation: Option<ConversationId>) -> bool {
-        (self.partitions.get(&partition_of(conversation)))
+        self.partitions
+            .get(&partition_of(conversation))
             .is_some_and(|held| held.release.is_none())
     }
 

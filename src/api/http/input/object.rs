@@ -1,9 +1,10 @@
 //! Reading JSON that has been parsed already: a socket's frame, or a body that is read in several steps.
 
 use serde::de::DeserializeOwned;
+use serde_json::{Map, Value};
 
 use super::deserializer::{InputDeserializer, Notation};
-use super::error::invalid_member;
+use super::error::{InputError, MemberPath, invalid_member};
 use crate::domain::failure::Failure;
 use crate::json::{Document, Json};
 
@@ -32,6 +33,23 @@ impl<'a> JsonObject<'a> {
             Some(member) if member.is_object() => Ok(Self(member)),
             _ => Err(invalid_member(name, "must be a JSON object")),
         }
+    }
+
+    /// The members that are not `null`, for JSON that is stored or passed on. Parsing a `Map` gives the same
+    /// members, but builds each value twice, which is too slow for the send path.
+    pub fn to_map(self) -> Result<Map<String, Value>, Failure> {
+        let mut members = Map::new();
+        for (name, json) in self.0.members() {
+            // serde_json gives some names that start with `$` a meaning, so such a map may not read back.
+            match json.storable() {
+                Some(value) if !name.starts_with('$') => members.insert(name.into_owned(), value),
+                _ => {
+                    let path = MemberPath::Member(&MemberPath::Root, &name);
+                    return Err(InputError::not_storable().at(&path).into());
+                }
+            };
+        }
+        Ok(members)
     }
 
     /// Whether the member is there and is not `null`.

@@ -17,6 +17,7 @@ use crate::metrics::{Labels, METRICS, of_account, of_account_with};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
+/// The gauges that are read from the database and the sockets at each scrape.
 #[derive(Default)]
 struct Levels {
     head: Family<Labels<1>, Gauge>,
@@ -89,16 +90,35 @@ impl Levels {
         Ok(())
     }
 
-    #[rustfmt::skip]
     fn register(self, all: &mut Registry) {
         all.register("log_head", "The last seq of the account's log", self.head);
-        all.register("lag_events", "How far the slowest consumer of a kind is behind", self.lag);
-        all.register("parked_events", "Events that groups have given up on", self.parked);
-        all.register("webhook_waiting", "Deliveries that wait for a retry", self.waiting);
+        all.register(
+            "lag_events",
+            "How far the slowest consumer of a kind is behind",
+            self.lag,
+        );
+        all.register(
+            "parked_events",
+            "Events that groups have given up on",
+            self.parked,
+        );
+        all.register(
+            "webhook_waiting",
+            "Deliveries that wait for a retry",
+            self.waiting,
+        );
         all.register("webhooks_off", "Webhooks that are switched off", self.off);
         all.register("outbox_sends", "Sends without an outcome", self.outbox);
-        all.register("outbox_oldest_seconds", "Age of the oldest of them", self.outbox_age);
-        all.register("sockets", "Open sockets on this node: of bots, and of widgets and inboxes", self.sockets);
+        all.register(
+            "outbox_oldest_seconds",
+            "Age of the oldest of them",
+            self.outbox_age,
+        );
+        all.register(
+            "sockets",
+            "Open sockets on this node: of bots, and of widgets and inboxes",
+            self.sockets,
+        );
     }
 }
 
@@ -108,7 +128,7 @@ fn gauge(all: &mut Registry, name: &str, help: &str, value: i64) {
     all.register(name, help, gauge);
 }
 
-/// Under Prometheus's usual names. They are left out where there is no `/proc`.
+/// Adds the process's gauges, under Prometheus's usual names. They are left out where there is no `/proc`.
 fn register_process(all: &mut Registry) -> Option<()> {
     let status = std::fs::read_to_string("/proc/self/status").ok()?;
     let kib: i64 = status
@@ -159,7 +179,7 @@ pub async fn show(State(app): State<App>, headers: HeaderMap) -> ApiResult<impl 
     let mut is_up = true;
     METRICS.declare(&accounts, numbers.all().map(|number| number.id.clone()));
     for account in &accounts {
-        // The rest matters most when the store is away.
+        // A database that is away does not fail the scrape, since the other metrics matter most then.
         is_up = is_up && levels.read(&app, account).await.is_ok();
     }
     let mut all = Registry::default();
@@ -172,14 +192,9 @@ pub async fn show(State(app): State<App>, headers: HeaderMap) -> ApiResult<impl 
         "Whether the store answered this request",
         is_up.into(),
     );
-    app.relay.is_redis_up().inspect(|is_up| {
-        gauge(
-            own,
-            "redis_up",
-            "Whether this node has Redis",
-            (*is_up).into(),
-        )
-    });
+    if let Some(is_up) = app.relay.is_redis_up() {
+        gauge(own, "redis_up", "Whether this node has Redis", is_up.into());
+    }
     register_process(&mut all);
     let mut text = String::new();
     prometheus_client::encoding::text::encode(&mut text, &all)

@@ -1,0 +1,265 @@
+//! Reading a request to send. Every frame and route that sends takes the same members.
+//!
+//! The members are in two objects. `routing` has our own, such as `conversationId`, and `message` has the content
+//! and the recipient. They are the same object everywhere but in the socket's `send` frame.
+//!
+//! Which members count depends on the others, so each step reads a small struct of its own. A member that no step
+//! needs is not checked.
+
+use serde::Deserialize;
+use serde_json::json;
+
+use super::upload;
+use crate::api::http::error::ApiResult;
+use crate::api::http::input::{
+    JsonObject, OptionalShortText, ShortText, Unchecked, invalid_member,
+};
+use crate::domain::failure::Failure;
+use crate::domain::files::KINDS;
+use crate::domain::identity::Identity;
+use crate::domain::message::{CALLBACK_DATA, Content};
+use crate::domain::outgoing::{self, MAX_CAPTION_CHARS, check_text, check_words};
+use crate::domain::reply::{Receipt, Reply, Request, Target, check_idempotency_key};
+use crate::providers::sinch::generic::Renderer;
+
+const MAX_CALLBACK_DATA_CHARS: usize = 512;
+
+/// The members that make up a message's content, unless it is in the generic format.
+const CONTENT_MEMBERS: [&str; 3] = ["text", "media", "type"];
+
+/// The members that may name the recipient. As at Meta, the first that is given counts.
+const RECIPIENT_MEMBERS: [&str; 3] = ["to", "toNumber", "recipient"];
+
+/// A recipient as the caller wrote it.
+pub struct TypedRecipient {
+    /// The member that it was in.
+    member: &'static str,
+    pub text: String,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct TargetMembers {
+    conversation_id: OptionalShortText,
+    pool_number_id: Unchecked<OptionalShortText>,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct ReplyMembers {
+    idempotency_key: OptionalShortText,
+    pool_number_id: Unchecked<OptionalShortText>,
+}
+
+#[derive(Deserialize)]
+struct ReceiptMembers {
+    status: Option<String>,
+    message_id: Unchecked<OptionalShortText>,
+}
+
+#[derive(Deserialize)]
+struct CaptionMembers {
+    caption: Option<String>,
+    text: Unchecked<Option<String>>,
+}
+
+/// The Cloud API's `context`.
+#[derive(Deserialize)]
+struct QuoteContext {
+    message_id: ShortText,
+}
+
+/// Reads whom a request is for: a conversation, or else a person on a number.
+pub fn target(routing: JsonObject<'_>, message: JsonObject<'_>) -> ApiResult<Target> {
+    let members: TargetMembers = routing.parse()?;
+    if let Some(id) = members.conversation_id.0 {
+        return Ok(Target::Conversation(id));
+    }
+    Ok(Target::Person {
+        number: members.pool_number_id.check()?.0,
+        who: person(message)?,
+    })
+}
+
+/// Reads the recipient, who must be one person with a phone number or a BSUID.
+pub fn person(message: JsonObject<'_>) -> ApiResult<Option<Identity>> {
+    refuse_groups(message)?;
+    let Some(recipient) = recipient(message)? else {
+        return Ok(None);
+    };
+    let Some(identity) = Identity::typed(&recipient.text) else {
+        let complaint = "must be a phone number with its country code, or a BSUID such as US.123";
+        return Err(invalid_member(recipient.member, complaint));
+    };
+    Ok(Some(identity))
+}
+
+pub fn recipient(message: JsonObject<'_>) -> ApiResult<Option<TypedRecipient>> {
+    for member in RECIPIENT_MEMBERS {
+        if let OptionalShortText(Some(text)) = message.parse_member(member)? {
+            return Ok(Some(TypedRecipient { member, text }));
+        }
+    }
+    Ok(None)
+}
+
+/// Reads what a request asks for: a message, or a read receipt. `key_from_header` wins over `idempotencyKey`.
+pub fn read(
+    routing: JsonObject<'_>,
+    message: JsonObject<'_>,
+    key_from_header: Option<String>,
+) -> ApiResult<Request> {
+    if message.has("status") || message.has("typing_indicator") {
+        return Ok(Request::Receipt(receipt(message)?));
+    }
+    refuse_groups(message)?;
+    let members: ReplyMembers = routing.parse()?;
+    let idempotency_key = key_from_header.or(members.idempotency_key.0);
+    if let Some(key) = &idempotency_key {
+        check_idempotency_key(key)?;
+    }
+
+    let mut reply = reply_with_content(message)?;
+    add_quote(message, &mut reply.content)?;
+    add_callback_data(message, &mut reply.content)?;
+    reply.idempotency_key = idempotency_key;
+    reply.claimed_number = members.pool_number_id.check()?.0;
+    let recipient = recipient(message)?;
+    // Without a conversation, the recipient is the target and not a claim about it.
+    if routing.has("conversationId") {
+        reply.claimed_recipient = recipient.map(|recipient| recipient.text);
+    }
+    Ok(Request::Send(reply))
+}
+
+/// Reads `holder`'s member `name`, which is a message in Sinch's generic format.
+pub fn generic(holder: JsonObject<'_>, name: &str, previews_links: bool) -> ApiResult<Reply> {
+    let message = holder.object(name)?.to_map()?;
+    let mut renderer = Renderer::new(previews_links);
+    Ok(Reply {
+        content: renderer.render(name, &message.into())?,
+        untyped_file: renderer.into_untyped_file(),
+        ..Reply::default()
+    })
+}
+
+/// Checks the `type` that goes with `media`. It may be empty, and the file then decides it.
+pub fn check_file_kind(kind: &str) -> ApiResult<()> {
+    if kind.is_empty() || KINDS.contains(&kind) {
+        return Ok(());
+    }
+    Err(Failure::invalid(
+        "With `media`, `type` must be image, video, audio, document or sticker.",
+    ))
+}
+
+fn refuse_groups(message: JsonObject<'_>) -> ApiResult<()> {
+    let recipient_type: Option<String> = message.parse_member("recipient_type")?;
+    if recipient_type.is_some_and(|given| given != "individual") {
+        let complaint = "must be `individual`; the relay does not send to groups";
+        return Err(invalid_member("recipient_type", complaint));
+    }
+    Ok(())
+}
+
+fn receipt(message: JsonObject<'_>) -> ApiResult<Receipt> {
+    let members: ReceiptMembers = message.parse()?;
+    if members.status.is_some_and(|status| status != "read") {
+        return Err(invalid_member("status", "must be `read`"));
+    }
+    if let Some(name) = first_content_member(message) {
+        let complaint = "cannot go with `status` or `typing_indicator`; send it by itself";
+        return Err(invalid_member(name, complaint));
+    }
+    Ok(Receipt {
+        message: members.message_id.check()?.0,
+        is_typing: message.has("typing_indicator"),
+    })
+}
+
+fn first_content_member(message: JsonObject<'_>) -> Option<&'static str> {
+    CONTENT_MEMBERS.into_iter().find(|name| message.has(name))
+}
+
+/// Reads the content, in whichever of its forms it comes, and the file that goes with it.
+fn reply_with_content(message: JsonObject<'_>) -> ApiResult<Reply> {
+    if message.has("message") {
+        if first_content_member(message).is_some() {
+            let complaint = "takes the place of `text`, `media` and `type`; give one or the other";
+            return Err(invalid_member("message", complaint));
+        }
+        return generic(message, "message", true);
+    }
+
+    let kind: Option<String> = message.parse_member("type")?;
+    let kind = kind.unwrap_or_default();
+    let mut reply = Reply::default();
+    if message.has("media") {
+        check_file_kind(&kind)?;
+        reply.content.kind = kind;
+        reply.content.text = caption(message)?;
+        reply.file = Some(Box::new(upload::new_file(message, "media")?));
+    } else {
+        reply.content = content_without_file(message, &kind)?;
+    }
+    Ok(reply)
+}
+
+/// A file's caption is `caption`, or else `text`. A blank one counts as none.
+fn caption(message: JsonObject<'_>) -> ApiResult<String> {
+    let members: CaptionMembers = message.parse()?;
+    let (member, caption) = match members.caption {
+        Some(caption) if !caption.is_empty() => ("caption", caption),
+        _ => ("text", members.text.check()?.unwrap_or_default()),
+    };
+    if caption.trim().is_empty() {
+        return Ok(String::new());
+    }
+    check_words(member, &caption, MAX_CAPTION_CHARS)?;
+    Ok(caption)
+}
+
+/// Reads a plain `text`, or else a message in the Cloud API's format, where `text` is an object.
+fn content_without_file(message: JsonObject<'_>, kind: &str) -> ApiResult<Content> {
+    let written_text = message.raw_member("text").unwrap_or_default();
+    let is_text_an_object = written_text.starts_with('{');
+    let is_text_a_string = written_text.starts_with('"');
+
+    if matches!(kind, "" | "text") && !is_text_an_object {
+        let text: String = message.parse_member("text")?;
+        check_text("text", &text)?;
+        return Ok(Content::plain_text(text));
+    }
+    if is_text_a_string {
+        let complaint =
+            "would not be sent with that `type`; put the words in the type's own member";
+        return Err(invalid_member("text", complaint));
+    }
+    outgoing::read(message.to_map()?)
+}
+
+/// The quoted message is named by the Cloud API's `context`, or else by `replyTo`.
+fn add_quote(message: JsonObject<'_>, content: &mut Content) -> ApiResult<()> {
+    let quoted = if message.has("context") {
+        let context: QuoteContext = message.object("context")?.parse()?;
+        Some(context.message_id.0)
+    } else {
+        message.parse_member::<OptionalShortText>("replyTo")?.0
+    };
+    if let Some(id) = quoted {
+        let context = content.members.entry("context");
+        context.or_insert_with(|| json!({ "message_id": id }));
+    }
+    Ok(())
+}
+
+fn add_callback_data(message: JsonObject<'_>, content: &mut Content) -> ApiResult<()> {
+    let data: Option<String> = message.parse_member(CALLBACK_DATA)?;
+    if let Some(data) = data
+        && !data.is_empty()
+    {
+        check_words(CALLBACK_DATA, &data, MAX_CALLBACK_DATA_CHARS)?;
+        content.members.insert(CALLBACK_DATA.into(), data.into());
+    }
+    Ok(())
+}
