@@ -165,12 +165,11 @@ impl<'a> Json<'a> {
 
     /// `None` also for a string with a lone surrogate escape.
     pub fn as_string(self) -> Option<Cow<'a, str>> {
-        match self.span().has_escapes {
-            true => serde_json::from_str::<String>(self.raw())
-                .ok()
-                .map(Cow::Owned),
-            false => Some(self.raw().strip_prefix('"')?.strip_suffix('"')?.into()),
+        if self.span().has_escapes {
+            let unescaped: String = serde_json::from_str(self.raw()).ok()?;
+            return Some(unescaped.into());
         }
+        Some(self.raw().strip_prefix('"')?.strip_suffix('"')?.into())
     }
 
     pub fn string(self, name: &str) -> Option<Cow<'a, str>> {

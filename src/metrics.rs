@@ -81,19 +81,62 @@ impl Metrics {
         }
     }
 
-    #[rustfmt::skip]
     pub fn register(&self, all: &mut Registry) {
-        all.register("provider_webhooks", "Providers' webhooks: stored, unavailable or badly_signed", self.webhooks.clone());
-        all.register("last_provider_webhook_timestamp_seconds", "When this node last stored one", self.last_webhook.clone());
-        all.register("ingest_seconds", "Time to put a provider's webhook on disk", self.ingest.clone());
-        all.register("socket_events", "Events written to sockets", self.frames.clone());
-        all.register("webhook_attempts", "Attempts to post to your webhooks: succeeded or failed", self.attempts.clone());
-        all.register("provider_sends", "Calls to send: accepted, refused, unreachable or unknown", self.calls.clone());
-        all.register("provider_send_seconds", "Time of a call to send", self.call_times.clone());
-        all.register("task_panics", "Panics of background tasks and actors", self.task_panics.clone());
-        all.register("store_errors", "Reads and commits that failed", self.store_errors.clone());
-        all.register("refused_connections", "Connections past the limit", self.refused_connections.clone());
-        all.register("failed_reloads", "Reloads that left the old settings in force", self.failed_reloads.clone());
+        all.register(
+            "provider_webhooks",
+            "Providers' webhooks: stored, unavailable or badly_signed",
+            self.webhooks.clone(),
+        );
+        all.register(
+            "last_provider_webhook_timestamp_seconds",
+            "When this node last stored one",
+            self.last_webhook.clone(),
+        );
+        all.register(
+            "ingest_seconds",
+            "Time to put a provider's webhook on disk",
+            self.ingest.clone(),
+        );
+        all.register(
+            "socket_events",
+            "Events written to sockets",
+            self.frames.clone(),
+        );
+        all.register(
+            "webhook_attempts",
+            "Attempts to post to your webhooks: succeeded or failed",
+            self.attempts.clone(),
+        );
+        all.register(
+            "provider_sends",
+            "Calls to send: accepted, refused, unreachable or unknown",
+            self.calls.clone(),
+        );
+        all.register(
+            "provider_send_seconds",
+            "Time of a call to send",
+            self.call_times.clone(),
+        );
+        all.register(
+            "task_panics",
+            "Panics of background tasks and actors",
+            self.task_panics.clone(),
+        );
+        all.register(
+            "store_errors",
+            "Reads and commits that failed",
+            self.store_errors.clone(),
+        );
+        all.register(
+            "refused_connections",
+            "Connections past the limit",
+            self.refused_connections.clone(),
+        );
+        all.register(
+            "failed_reloads",
+            "Reloads that left the old settings in force",
+            self.failed_reloads.clone(),
+        );
     }
 
     /// Makes the series exist at zero, since Prometheus sees no increase in a series' first value.

@@ -4,7 +4,8 @@
 #![no_main]
 
 use replyline::internals::{
-    Document, Renderer, Timestamp, Update, app_message, contact_message, read_outgoing, read_webhook,
+    Document, Renderer, Timestamp, Update, app_message, contact_message, read_outgoing,
+    read_webhook,
 };
 use serde::Serialize;
 use serde::de::DeserializeOwned;

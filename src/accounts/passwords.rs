@@ -165,3 +165,39 @@ impl Passwords {
         Ok(())
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn refusal_of(password: &str) -> Option<String> {
+        let new = NewPassword {
+            member: "password",
+            password: password.to_owned().into(),
+        };
+        Some(new.check().err()?.message)
+    }
+
+    #[test]
+    fn a_password_is_measured_in_characters() {
+        assert_eq!(refusal_of("12345678"), None);
+        assert_eq!(refusal_of(&"é".repeat(1024)), None);
+        assert_eq!(
+            refusal_of(&"é".repeat(7)).unwrap(),
+            "`password` has 7 characters; it needs at least 8."
+        );
+        assert_eq!(
+            refusal_of(&"a".repeat(1025)).unwrap(),
+            "`password` has 1025 characters; the limit is 1024."
+        );
+    }
+
+    #[test]
+    fn a_password_is_not_blank_and_has_no_nul() {
+        assert_eq!(refusal_of("         ").unwrap(), "`password` is empty.");
+        assert_eq!(
+            refusal_of("12345678\0").unwrap(),
+            "`password` holds a NUL character."
+        );
+    }
+}

@@ -5,11 +5,9 @@ use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
-use super::copy::{self, Progress};
+use super::copy::{self, CopyProgress};
 use crate::config::{ClusterSettings, Settings};
-use crate::db::{
-    self, Backend, DbConnection, PostgresBackend, Result, TransactionKind, database_file,
-};
+use crate::db::{self, Backend, DbConnection, PostgresBackend, Result, database_file};
 use crate::domain::files::Attachment;
 use crate::domain::ids::MediaId;
 use crate::media;
@@ -25,11 +23,11 @@ fn connect(cluster: &ClusterSettings) -> anyhow::Result<DbConnection> {
 }
 
 impl Snapshot {
-    /// The relay may be running.
+    /// Copies the relay's database into `folder`. The relay may be running.
     pub fn take(
         settings: &Settings,
         folder: &Path,
-        progress: Progress<'_>,
+        progress: CopyProgress<'_>,
     ) -> anyhow::Result<Self> {
         let Some(cluster) = &settings.cluster else {
             db::copy_pages(&settings.data_dir, folder, progress)
@@ -38,14 +36,11 @@ impl Snapshot {
         };
         let source = connect(cluster)?;
         let snapshot = Self::open(folder)?;
-        let copy = || copy::copy_tables(&source, &snapshot.db, progress);
-        let copied = source.transaction(TransactionKind::Read, || {
-            snapshot.db.transaction(TransactionKind::Write, copy)
-        });
-        copied.context("cannot copy the database").map(|_| snapshot)
+        copy::to_sqlite(&source, &snapshot.db, progress).context("cannot copy the database")?;
+        Ok(snapshot)
     }
 
-    /// It is migrated, so open a copy of a backup, not the backup.
+    /// Opening migrates the database, so open a copy of a backup and not the backup itself.
     pub fn open(folder: &Path) -> anyhow::Result<Self> {
         Ok(Self {
             db: db::open_writer(folder)?,
@@ -66,7 +61,7 @@ impl Snapshot {
     }
 
     /// What was waiting to be sent may have gone out since, so its outcome becomes unknown.
-    pub fn doubt_sends(&self) -> Result<()> {
+    pub fn mark_sends_unknown(&self) -> Result<()> {
         self.db.execute("UPDATE outbox SET in_flight = 2", &[])
     }
 
@@ -77,12 +72,12 @@ impl Snapshot {
         Ok(self.file)
     }
 
-    /// All or nothing. Returns each table with its number of rows.
+    /// Copies all rows into PostgreSQL, or none. Returns each table with its number of rows.
     pub fn copy_to(
         &self,
         cluster: &ClusterSettings,
-        progress: Progress<'_>,
+        progress: CopyProgress<'_>,
     ) -> anyhow::Result<Vec<(String, usize)>> {
-        copy::into_empty(&self.db, &connect(cluster)?, progress)
+        copy::to_postgres(&self.db, &connect(cluster)?, progress)
     }
 }

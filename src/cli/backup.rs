@@ -72,7 +72,7 @@ pub async fn back_up(settings: &Settings, dest: &Path) -> anyhow::Result<()> {
     .await?;
     let mut missing = 0;
     for file in &lost {
-        // Otherwise it was deleted meanwhile.
+        // A file that the live database no longer has was deleted during the backup, which is no fault.
         if FileRecords::new(&live).has_file(file.id.clone()).await? {
             eprintln!("warning: the file {} is missing or damaged", file.id);
             missing += 1;
@@ -114,6 +114,7 @@ fn read_manifest(source: &Path) -> anyhow::Result<Manifest> {
 pub async fn restore(settings: &Settings, source: &Path) -> anyhow::Result<()> {
     let manifest = read_manifest(source)?;
     let folder = &settings.data_dir;
+    // The rows are prepared in the folder `work`, and moved into place last.
     let (files, work, _lock) = if settings.cluster.is_some() {
         let target = wiring::open_for_command(settings).await?;
         ensure!(!backup::has_data(&target).await?, backup::NOT_EMPTY);
@@ -144,7 +145,7 @@ pub async fn restore(settings: &Settings, source: &Path) -> anyhow::Result<()> {
     drop(copy);
 
     let snapshot = Snapshot::open(work.path())?;
-    snapshot.doubt_sends()?;
+    snapshot.mark_sends_unknown()?;
     let listed = snapshot.files()?;
     if let [first, others @ ..] = &copy_files(&Files::in_folder(source), &files, &listed).await?[..]
     {

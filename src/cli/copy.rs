@@ -33,8 +33,9 @@ pub async fn run(settings: &Settings) -> anyhow::Result<()> {
             &files,
         )
         .await?;
-        lost.iter()
-            .for_each(|file| eprintln!("warning: the file {} is missing or damaged", file.id));
+        for file in &lost {
+            eprintln!("warning: the file {} is missing or damaged", file.id);
+        }
         say!("{:>12}  files", files.len() - lost.len());
     }
     for (table, count) in with_bar(|progress| rows.copy_to(cluster, progress))? {

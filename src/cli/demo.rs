@@ -20,7 +20,7 @@ use crate::providers::sandbox;
 
 const CUSTOMER: &str = "15550123456";
 const GREETING: &str = "Hello, Replyline!";
-const PATIENCE: Duration = Duration::from_secs(15);
+const TIMEOUT: Duration = Duration::from_secs(15);
 
 pub async fn run(settings: Settings) -> anyhow::Result<()> {
     let sandbox = settings
@@ -65,7 +65,7 @@ pub async fn run(settings: Settings) -> anyhow::Result<()> {
         key,
         bot_key,
     };
-    let round_trip = tokio::time::timeout(PATIENCE, demo.round_trip()).await;
+    let round_trip = tokio::time::timeout(TIMEOUT, demo.round_trip()).await;
     round_trip.context("the demo's message did not come back in time")??;
     demo.suggest_next_steps(
         node.first_key.is_some(),
@@ -170,10 +170,10 @@ impl Demo {
         let sign_in = sign_in.expose();
         let address = self.address;
         let key = self.key.expose();
-        let note = match key_is_lasting {
-            true => "",
-            false => "   # lasts until the next start; `keys create` makes a lasting one",
-        };
+        let mut note = "";
+        if !key_is_lasting {
+            note = "   # lasts until the next start; `keys create` makes a lasting one";
+        }
         say!(
             r#"
 That went through a real WebSocket and back. The relay and the bot keep running.

@@ -15,7 +15,7 @@ use crate::providers::http_client;
 use crate::wiring;
 
 const NUMBERS_AT_ONCE: usize = 8;
-const PATIENCE: Duration = Duration::from_secs(10);
+const TIMEOUT: Duration = Duration::from_secs(10);
 
 #[derive(Default)]
 struct DoctorReport {
@@ -71,7 +71,7 @@ async fn check_store(settings: &Settings) -> Finding {
 }
 
 async fn check_public_url(url: &str) -> anyhow::Result<Finding> {
-    let what = match http_client(PATIENCE)?
+    let what = match http_client(TIMEOUT)?
         .get(format!("{url}/healthz"))
         .send()
         .await

@@ -10,7 +10,7 @@ use crate::domain::ids::{AccountId, KeyId};
 use crate::wiring;
 
 #[derive(Subcommand)]
-pub enum Command {
+pub enum KeysCommand {
     /// Make a key and print it; only its hash is stored
     Create {
         /// The key's account; needed when there are several
@@ -40,37 +40,33 @@ pub enum Command {
     },
 }
 
-pub async fn run(command: Command, settings: &Settings) -> anyhow::Result<()> {
+pub async fn run(command: KeysCommand, settings: &Settings) -> anyhow::Result<()> {
     // With no file given, a missing store most likely means the wrong working directory.
-    let store = match matches!(command, Command::Create { .. }) && !settings.is_starter {
-        true => wiring::open_for_command(settings).await?,
-        false => super::existing_store(settings).await?,
+    let may_create_store = matches!(command, KeysCommand::Create { .. }) && !settings.is_starter;
+    let store = if may_create_store {
+        wiring::open_for_command(settings).await?
+    } else {
+        super::existing_store(settings).await?
     };
     let store = Keys::new(&store);
     match command {
-        Command::Create {
+        KeysCommand::Create {
             account,
             name,
             inherit,
             app,
         } => {
-            create(
-                &store,
-                settings,
-                (account, name),
-                inherit,
-                if app { APP_KEY_PREFIX } else { KEY_PREFIX },
-            )
-            .await
+            let prefix = if app { APP_KEY_PREFIX } else { KEY_PREFIX };
+            create(&store, settings, account, name, inherit, prefix).await
         }
-        Command::List { account } => {
+        KeysCommand::List { account } => {
             let account = account
                 .map(|id| known_account(settings, Some(&id)))
                 .transpose()?;
             list(&store.list(account).await?);
             Ok(())
         }
-        Command::Revoke { key } => {
+        KeysCommand::Revoke { key } => {
             let id = find(&store, key).await?.id;
             store.revoke(id).await?;
             say!("Revoked {id}. Its sockets close within a second.");
@@ -82,7 +78,8 @@ pub async fn run(command: Command, settings: &Settings) -> anyhow::Result<()> {
 async fn create(
     store: &Keys,
     settings: &Settings,
-    (account, name): (Option<String>, String),
+    account: Option<String>,
+    name: String,
     inherit: Option<String>,
     prefix: &str,
 ) -> anyhow::Result<()> {

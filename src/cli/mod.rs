@@ -80,7 +80,7 @@ enum Command {
     Completions { shell: clap_complete::Shell },
     /// Manage API keys, also while the relay runs
     #[command(subcommand)]
-    Keys(keys::Command),
+    Keys(keys::KeysCommand),
     /// Copy the SQLite data in `data_dir` into the empty PostgreSQL database of `[cluster]`
     CopyToPostgres,
 }

@@ -29,7 +29,7 @@ const UPKEEP_EVERY: Duration = Duration::from_millis(250);
 const TIDY_EVERY: Duration = Duration::from_secs(10);
 
 /// After the drain, how long sockets and requests have to take their last answers.
-const LAST_WORDS: Duration = Duration::from_secs(3);
+const CLOSE_TIMEOUT: Duration = Duration::from_secs(3);
 
 const SIGXFSZ: i32 = 25;
 
@@ -94,8 +94,15 @@ impl Node {
     pub async fn run_until_signal(mut self) -> anyhow::Result<()> {
         next_signal(&mut self.signals).await;
         tracing::info!("stopping");
+        let draining = drain(
+            &self.relay,
+            &self.actors,
+            &self.webhooks,
+            &self.http,
+            &self.stop_accepting,
+        );
         tokio::select! {
-            drained = drain(&self.relay, (&self.actors, &self.webhooks), &self.http, &self.stop_accepting) => drained,
+            drained = draining => drained,
             () = next_signal(&mut self.signals) => anyhow::bail!("stopped before the drain had ended"),
         }
     }
@@ -191,7 +198,8 @@ where
 /// `/readyz` fail.
 async fn drain(
     relay: &Relay,
-    (actors, webhooks): (&Actors, &WebhookEngine),
+    actors: &Actors,
+    webhooks: &WebhookEngine,
     http: &JoinHandle<()>,
     stop_accepting: &CancellationToken,
 ) -> anyhow::Result<()> {
@@ -215,7 +223,7 @@ async fn drain(
     stop_accepting.cancel();
     relay.outbox.stop().await;
     actors.sockets.close_all();
-    wait_until(LAST_WORDS, || is_idle() && http.is_finished()).await;
+    wait_until(CLOSE_TIMEOUT, || is_idle() && http.is_finished()).await;
     relay.finish().await?;
     tracing::info!("stopped");
     Ok(())

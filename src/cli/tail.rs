@@ -68,13 +68,24 @@ fn describe(event: &Event) -> String {
     }
 }
 
-/// A customer's text must not steer the terminal, or pass for a line of its own.
-fn inert(text: &str) -> String {
-    let is_steering =
+fn text_line(event: &Event) -> String {
+    let number = event.number.as_deref().unwrap_or("-");
+    let conversation = event.conversation.map_or("-".into(), |id| id.to_string());
+    format!(
+        "{} {:>6} {number} {conversation} {}",
+        event.at,
+        event.seq,
+        describe(event)
+    )
+}
+
+/// A customer's text must not control the terminal, or pass for a line of its own.
+fn escape_controls(text: &str) -> String {
+    let is_control =
         |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
     text.chars()
         .map(|c| {
-            if is_steering(c) {
+            if is_control(c) {
                 format!("\\u{:04x}", u32::from(c))
             } else {
                 c.into()
@@ -88,27 +99,18 @@ pub async fn run(options: Options, settings: &Settings) -> anyhow::Result<()> {
     let database = super::existing_store(settings).await?;
     let log = EventLog::new(&database, &Arc::default());
     let frames = PipesFrames::new(Arc::new(Numbers::for_checking(settings)?), false);
-    let line = |event: &Event| match options.json {
-        true => frames.event(event, None),
-        false => {
-            let number = event.number.as_deref();
-            let conversation = event.conversation.map(|id| id.to_string());
-            Some(format!(
-                "{} {:>6} {} {} {}",
-                event.at,
-                event.seq,
-                number.unwrap_or("-"),
-                conversation.as_deref().unwrap_or("-"),
-                describe(event)
-            ))
+    let line = |event: &Event| {
+        if options.json {
+            return frames.event(event, None);
         }
+        Some(text_line(event))
     };
     let mut after: Seq = (log.head(&account).await? - i64::from(options.lines)).max(0);
     loop {
         let page = log.page(account.clone(), after, None).await?;
         for line in page.events.iter().filter_map(line) {
             // The reader has left, as `head` does.
-            if writeln!(std::io::stdout(), "{}", inert(&line)).is_err() {
+            if writeln!(std::io::stdout(), "{}", escape_controls(&line)).is_err() {
                 return Ok(());
             }
         }

@@ -7,7 +7,9 @@ use crate::db::{Database, Result, params};
 use crate::domain::time::Timestamp;
 
 pub struct Renewal {
+    /// More than half of the old lease was left.
     pub was_on_time: bool,
+    /// Some node was removed, so its work has no owner now.
     pub has_removed: bool,
 }
 
@@ -28,7 +30,7 @@ impl Membership {
         self.database.node()
     }
 
-    /// For a store that has one node: whoever came before is gone, and the lease never ends.
+    /// Registers the only node that a SQLite database has. Whoever came before is gone, and the lease never ends.
     pub async fn join_alone(&self) -> Result<()> {
         let node = self.database.node();
         self.database
@@ -69,7 +71,7 @@ impl Membership {
             .await
     }
 
-    /// Lets the others take over at once.
+    /// Ends this node's lease, so that the others take over at once.
     pub async fn leave(&self) -> Result<()> {
         let sql = "UPDATE nodes SET expires_at = 0 WHERE id = ?1";
         let node = self.database.node();
@@ -78,7 +80,7 @@ impl Membership {
             .await
     }
 
-    /// Only a shared store has one.
+    /// Returns the id that keeps this cluster's Redis channels apart from another's. Only PostgreSQL has one.
     pub async fn installation_id(&self) -> Result<String> {
         let id = self
             .database

@@ -1,3 +1,5 @@
+//! Several nodes on one database: each holds a lease, and the others take over the work of a node whose lease ends.
+
 mod leases;
 mod takeover;
 

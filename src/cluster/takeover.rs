@@ -1,5 +1,4 @@
-//! What a node of a cluster does in the background: hold its lease, take over from dead nodes, and
-//! fetch the events that Redis did not bring.
+//! The loop in which a node renews its lease, and takes over the sends of nodes that are gone.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -24,11 +23,17 @@ pub async fn hold_lease(membership: &Membership, outbox: &Arc<Outbox>, lease: Du
         let may_evict = steady_since.elapsed() >= lease / 2;
         let renewal = membership.renew_lease(lease, may_evict).await.ok();
         if !renewal.as_ref().is_some_and(|renewal| renewal.was_on_time) {
-            (steady_since, should_adopt) = (Instant::now(), true);
+            steady_since = Instant::now();
+            should_adopt = true;
         }
-        if let Some(renewal) = renewal {
-            should_adopt |= renewal.has_removed || round == 0 || outbox.take_uncertain_commit();
-            should_adopt = should_adopt && outbox.adopt().await.is_err();
+        let Some(renewal) = renewal else {
+            continue;
+        };
+        if renewal.has_removed || round == 0 || outbox.take_uncertain_commit() {
+            should_adopt = true;
+        }
+        if should_adopt && outbox.adopt().await.is_ok() {
+            should_adopt = false;
         }
     }
 }

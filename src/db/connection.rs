@@ -39,11 +39,11 @@ pub enum Duplicates {
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub enum TransactionKind {
-    /// One snapshot.
+    /// The transaction sees one snapshot.
     Read,
-    /// Alone: no other writer, in any process, runs until this one ends.
+    /// No other writer, in any process, runs until the transaction ends.
     Write,
-    /// For PostgreSQL only: a write that nothing else depends on, and that waits for no other.
+    /// The transaction makes a write that nothing else depends on, and waits for no other. Only PostgreSQL has this.
     Unordered,
 }
 
@@ -111,7 +111,7 @@ impl DbConnection {
         self.insert_flat(into, duplicates, COLUMNS, rows.as_flattened())
     }
 
-    /// `insert_all`, with the rows one after another in `values`.
+    /// Does what `insert_all` does, with the rows one after another in `values`.
     pub fn insert_flat(
         &self,
         into: &str,
@@ -175,7 +175,7 @@ impl DbConnection {
         Ok(first)
     }
 
-    /// The first column of the first row; `None` when there is no row or it is NULL.
+    /// Returns the first column of the first row, or `None` when there is no row or the column is NULL.
     pub fn value<T: FromValue>(&self, sql: &str, params: &[Value<'_>]) -> Result<Option<T>> {
         Ok(self.first(sql, params, |row| row.get(0))?.flatten())
     }
@@ -213,7 +213,7 @@ impl Row<'_> {
         }
     }
 
-    /// A JSON column; `None` when it is NULL.
+    /// Reads a JSON column. It is `None` when it is NULL.
     pub fn json<T: DeserializeOwned>(&self, column: usize) -> Result<Option<T>> {
         match self.value(column)? {
             Value::Null => Ok(None),

@@ -26,7 +26,7 @@ pub(crate) use self::connection::{params, row};
 pub use self::database::{Database, OpenDatabase};
 pub use self::error::{DbError, Result};
 pub use self::format::{FORMAT, check_format};
-pub use self::leftovers::{Leftover, leave_over};
+pub use self::leftovers::{Leftover, schedule_cleanup};
 pub use self::postgres::PostgresBackend;
 pub use self::sqlite::folder::{FolderLock, database_file, exists_in, has_traces_in};
 pub use self::sqlite::{copy_pages, open_writer};

@@ -125,8 +125,8 @@ impl WriterMemory {
         } else {
             &self.opening_query
         };
-        let has_query = |state: &&Box<dyn WriterState>| state.opening_query().is_some();
-        let answer_count = self.states.iter().filter(has_query).count();
+        let queries = self.states.iter().filter_map(|state| state.opening_query());
+        let answer_count = queries.count();
         let opening = db.first(sql, &[], |row| {
             let time: Option<Timestamp> = row.get(0)?;
             let greatest_id: Option<i64> = row.get(1)?;

@@ -1,4 +1,4 @@
-//! Secrets: making them, hashing them and keeping them out of logs. Also what a password must be.
+//! Secrets: making them, hashing them and keeping them out of logs.
 
 use std::fmt;
 
@@ -6,9 +6,6 @@ use rand::distr::{Alphanumeric, SampleString};
 use ring::digest;
 use serde::{Deserialize, Serialize};
 use subtle::ConstantTimeEq;
-
-use super::failure::{Checked, Failure};
-use super::outgoing::check_words;
 
 /// Pipes.bot clients choose their protocol by the start of the key.
 pub const KEY_PREFIX: &str = "pk_";
@@ -18,8 +15,6 @@ pub const TOKEN_PREFIX: &str = "wt_";
 pub const SESSION_PREFIX: &str = "ses_";
 pub const ACCESS_TOKEN_PREFIX: &str = "at_";
 
-pub const MAX_PASSWORD_CHARS: usize = 1024;
-const MIN_PASSWORD_CHARS: usize = 8;
 const MAX_KEY_NAME_CHARS: usize = 64;
 
 /// Text that must not reach a log: it has no `Display`, and `Debug` hides it.
@@ -67,62 +62,7 @@ impl fmt::Debug for Secret {
     }
 }
 
-/// A password that a user may be given: 8 to 1,024 characters, not blank, and with no NUL character.
-#[derive(Debug)]
-pub struct NewPassword(Secret);
-
-impl NewPassword {
-    /// A refusal calls the password by `path`, the name that it has in the caller's request.
-    pub fn parse(path: &str, text: String) -> Checked<Self> {
-        check_words(path, &text, MAX_PASSWORD_CHARS)?;
-        let length = text.chars().count();
-        if length < MIN_PASSWORD_CHARS {
-            return Err(Failure::invalid(format!(
-                "`{path}` has {length} characters; it needs at least {MIN_PASSWORD_CHARS}."
-            )));
-        }
-        Ok(Self(text.into()))
-    }
-
-    pub fn into_secret(self) -> Secret {
-        self.0
-    }
-}
-
 /// Whether this may be a key's name, which is one short line.
 pub fn is_key_name(name: &str) -> bool {
     name.chars().count() <= MAX_KEY_NAME_CHARS && !name.contains(char::is_control)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    fn refusal_of(password: &str) -> Option<String> {
-        let refusal = NewPassword::parse("password", password.into()).err()?;
-        Some(refusal.message)
-    }
-
-    #[test]
-    fn a_password_is_measured_in_characters() {
-        assert_eq!(refusal_of("12345678"), None);
-        assert_eq!(refusal_of(&"é".repeat(1024)), None);
-        assert_eq!(
-            refusal_of(&"é".repeat(7)).unwrap(),
-            "`password` has 7 characters; it needs at least 8."
-        );
-        assert_eq!(
-            refusal_of(&"a".repeat(1025)).unwrap(),
-            "`password` has 1025 characters; the limit is 1024."
-        );
-    }
-
-    #[test]
-    fn a_password_is_not_blank_and_has_no_nul() {
-        assert_eq!(refusal_of("         ").unwrap(), "`password` is empty.");
-        assert_eq!(
-            refusal_of("12345678\0").unwrap(),
-            "`password` holds a NUL character."
-        );
-    }
 }

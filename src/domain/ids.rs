@@ -118,7 +118,10 @@ fn parse_hex(digits: &str) -> Option<i64> {
         && digits
             .bytes()
             .all(|b| matches!(b, b'0'..=b'9' | b'a'..=b'f'));
-    canonical.then(|| i64::from_str_radix(digits, 16).ok())?
+    if !canonical {
+        return None;
+    }
+    i64::from_str_radix(digits, 16).ok()
 }
 
 /// Hands out ids that only ever grow, so that rows are appended to the end of their table.

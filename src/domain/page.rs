@@ -1,3 +1,5 @@
+//! The two ways in which lists are paged: by a cursor, and by a limit and an offset.
+
 #[derive(Clone, Copy, Debug)]
 pub struct PageRequest {
     /// The `next` of the page before.
@@ -25,12 +27,16 @@ impl PageRequest {
     pub fn cut<T>(self, mut rows: Vec<(i64, T)>) -> Page<T> {
         let has_more = rows.len() > self.limit as usize;
         rows.truncate(self.limit as usize);
+        let mut next = None;
+        if has_more {
+            next = rows.last().map(|(cursor, _)| *cursor);
+        }
         Page {
-            next: rows.last().filter(|_| has_more).map(|(cursor, _)| *cursor),
+            next,
             items: rows.into_iter().map(|(_, item)| item).collect(),
         }
     }
 }
 
-/// How many to give, and how many to skip.
+/// A page's limit, and then its offset.
 pub type Slice = (i64, i64);

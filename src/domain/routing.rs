@@ -19,7 +19,7 @@ pub enum Mode {
     Webhook(WebhookId),
     /// Messages are only stored.
     Off,
-    /// A shared number's, and no other's.
+    /// A shared number always has this mode, and no other number can.
     Sandbox,
 }
 
@@ -53,11 +53,11 @@ pub enum Audience {
     Nobody,
 }
 
-/// What one conversation has of its own.
+/// One conversation's own routing, which takes the place of its number's default.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Override {
-    /// `mode` and `agent` count only while this is still the number's.
+    /// `mode` and `agent` count only while this equals the number's epoch.
     epoch: u32,
     mode: Option<Mode>,
     agent: Option<UserId>,
@@ -73,7 +73,7 @@ pub struct Route {
     pub agent: Option<UserId>,
     pub is_override: bool,
     pub is_taken_over: bool,
-    /// Without an app that is gone, or that a takeover keeps quiet.
+    /// An app that has been deleted, or that a takeover keeps quiet, is left out of the assignment.
     pub assignment: Assignment,
 }
 
@@ -83,24 +83,24 @@ impl Route {
             Mode::Webhook(id) => Audience::Webhook(id),
             Mode::Off => Audience::Nobody,
             _ if self.is_taken_over => Audience::Nobody,
-            _ if !self.assignment.is_empty() => self
-                .assignment
-                .user
-                .filter(|_| self.assignment.is_app)
-                .map_or(Audience::Nobody, Audience::Agent),
+            _ if !self.assignment.is_empty() => match self.assignment.user {
+                Some(app) if self.assignment.is_app => Audience::Agent(app),
+                _ => Audience::Nobody,
+            },
             Mode::Agent | Mode::Sandbox => self.agent.map_or(Audience::Bots, Audience::Agent),
         }
     }
 
-    /// Each webhook that is to be told of a change to `after`, and whether it gains the conversation.
-    pub fn transition(self, after: Self) -> impl Iterator<Item = (WebhookId, bool)> {
+    /// Returns each webhook that is to be told of a change to `after`, and whether it gains the conversation.
+    pub fn transition(self, after: Self) -> Vec<(WebhookId, bool)> {
         let lost = self.mode.webhook();
         let gained = after.mode.webhook();
-        let told = lost
-            .map(|id| (id, false))
-            .into_iter()
-            .chain(gained.map(|id| (id, true)));
-        told.filter(move |_| lost != gained)
+        let mut told = Vec::new();
+        if lost != gained {
+            told.extend(lost.map(|id| (id, false)));
+            told.extend(gained.map(|id| (id, true)));
+        }
+        told
     }
 }
 
@@ -117,7 +117,7 @@ struct NumberRouting {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Routing {
     numbers: BTreeMap<NumberId, NumberRouting>,
-    /// What exists. Whatever points at something else counts as not set.
+    /// The webhooks and agents that exist. A setting that points at any other counts as not set.
     pub webhooks: BTreeSet<WebhookId>,
     pub agents: BTreeSet<UserId>,
     /// In the order in which they are tried.
@@ -282,7 +282,9 @@ mod tests {
     proptest! {
             #![proptest_config(crate::domain::seeded())]
             #[test]
-            fn epochs_and_id_ranges_give_what_rewriting_every_conversation_would(steps in prop::collection::vec(step(), 0..30)) {
+            fn epochs_and_id_ranges_give_what_rewriting_every_conversation_would(
+            steps in prop::collection::vec(step(), 0..30),
+        ) {
                 let mut routing = Routing {
                     webhooks: [1, 2].map(WebhookId).into(),
                     agents: [1, 2].map(UserId).into(),
@@ -296,13 +298,24 @@ mod tests {
                         Step::Start => {
                             let id = ConversationId(model.len() as i64 + 1);
     let number = number.clone();
-                            let new = Conversation { id, number, contact: Default::default(), window: Default::default(), routing: None };
+                            let new = Conversation {
+                            id,
+                            number,
+                            contact: Default::default(),
+                            window: Default::default(),
+                            routing: None,
+                        };
                             model.push((new, None, default.1));
                         }
                         Step::Default(mode, agent, to_all) => {
                             routing.set_default(&number, mode, agent, (!to_all).then_some(model.len() as i64));
                             default = (mode, agent);
-                            model.iter_mut().filter(|_| to_all).for_each(|(_, own, active)| (*own, *active) = (None, agent));
+                            if to_all {
+                            for (_, own, active) in &mut model {
+                                *own = None;
+                                *active = agent;
+                            }
+                        }
                         }
                         Step::Override(_, _) if model.is_empty() => {}
                         Step::Override(which, mode) => {
@@ -312,9 +325,15 @@ mod tests {
                         }
                     }
                     for (conversation, own, agent) in &model {
-                        let expected = Route { mode: own.unwrap_or(default.0), agent: *agent, is_override: own.is_some(), ..Route::default() };
+                        let expected = Route {
+                        mode: own.unwrap_or(default.0),
+                        agent: *agent,
+                        is_override: own.is_some(),
+                        ..Route::default()
+                    };
                         prop_assert_eq!(routing.of(conversation, false, Timestamp::default()), expected);
-                        prop_assert_eq!(routing.of(conversation, true, Timestamp::default()).audience(), Audience::Bots);
+                        let when_shared = routing.of(conversation, true, Timestamp::default());
+                    prop_assert_eq!(when_shared.audience(), Audience::Bots);
                     }
                 }
             }

@@ -14,17 +14,17 @@ impl Signer {
 
     /// The claims can be read by whoever has the token. `purpose` is only signed.
     pub fn sign(&self, purpose: &str, claims: &str, until: Timestamp) -> String {
-        let said = BASE64.encode(format!("{} {claims}", until.seconds()));
-        let tag = hmac::sign(&self.0, format!("{said} {purpose}").as_bytes());
-        format!("{said}.{}", BASE64.encode(tag))
+        let payload = BASE64.encode(format!("{} {claims}", until.seconds()));
+        let tag = hmac::sign(&self.0, format!("{payload} {purpose}").as_bytes());
+        format!("{payload}.{}", BASE64.encode(tag))
     }
 
     pub fn claims(&self, purpose: &str, token: &str, now: Timestamp) -> Option<String> {
-        let (said, tag) = token.split_once('.')?;
-        let text = String::from_utf8(BASE64.decode(said).ok()?).ok()?;
+        let (payload, tag) = token.split_once('.')?;
+        let text = String::from_utf8(BASE64.decode(payload).ok()?).ok()?;
         hmac::verify(
             &self.0,
-            format!("{said} {purpose}").as_bytes(),
+            format!("{payload} {purpose}").as_bytes(),
             &BASE64.decode(tag).ok()?,
         )
         .ok()?;

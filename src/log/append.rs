@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::backlog::IndexEntry;
+use super::index_rows::IndexEntry;
 use super::journal::{AppendedEvent, LogJournal};
 use crate::db::{Batch, Result};
 use crate::domain::conversation::Conversation;

@@ -1,7 +1,7 @@
-//! One reader's way through the log: from the store while behind, from its inbox once level.
+//! One reader's way through the log: from the database while it is behind, and from its queue once it has caught up.
 //!
-//! The inbox is emptied just before each read of the store. So whatever that read does not see is
-//! in the inbox, and whatever is in both is dropped by its `seq`. That makes the join exact.
+//! The queue is emptied just before each read of the database. So whatever that read does not see is in the queue,
+//! and whatever is in both is dropped by its `seq`. No event is missed or repeated where the two meet.
 
 use std::collections::VecDeque;
 use std::sync::Arc;
@@ -25,38 +25,38 @@ pub enum FeedItem {
         to: Seq,
     },
     CaughtUp(Seq),
-    /// In a group: an event that is this member's, and which attempt at it this is.
+    /// A group's member gets this for an event that is its own, with the number of the attempt.
     Attempt(Arc<Published>, u32),
-    /// In a group: an event that is not.
+    /// A group's member gets this for an event that is not its own.
     Skipped,
 }
 
 pub struct Feed {
     log: Arc<EventLog>,
     scope: Scope,
-    inbox: Arc<ListenerQueue>,
+    queue: Arc<ListenerQueue>,
     /// Everything up to here has been handed out or is in `ready`.
     fetched: Seq,
     ready: VecDeque<FeedItem>,
-    /// A task of its own, so that a stalled reader holds no turn at the store.
+    /// A page is read in a task of its own, so that a stalled socket holds no connection to the database.
     reading: Option<JoinHandle<Option<LogPage>>>,
     owes_caught_up: bool,
 }
 
 impl Feed {
-    /// `inbox` must get every event after `subscribed_at`. With `replay_after`, the feed starts
+    /// `queue` must get every event after `subscribed_at`. With `replay_after`, the feed starts
     /// there and says when it has caught up.
     pub fn new(
         log: Arc<EventLog>,
         scope: Scope,
-        inbox: Arc<ListenerQueue>,
+        queue: Arc<ListenerQueue>,
         subscribed_at: Seq,
         replay_after: Option<Seq>,
     ) -> Self {
         let mut feed = Self {
             log,
             scope,
-            inbox,
+            queue,
             fetched: replay_after.unwrap_or(subscribed_at),
             ready: VecDeque::new(),
             reading: None,
@@ -65,7 +65,7 @@ impl Feed {
         match replay_after {
             Some(after) if after < subscribed_at => {
                 feed.owes_caught_up = true;
-                feed.inbox.mark_lagging();
+                feed.queue.mark_lagging();
             }
             Some(after) => feed.ready.push_back(FeedItem::CaughtUp(after)),
             None => {}
@@ -107,8 +107,8 @@ impl Feed {
                 }
                 continue;
             }
-            self.inbox.notify(cx.waker());
-            match self.inbox.take() {
+            self.queue.notify(cx.waker());
+            match self.queue.take() {
                 Delivery::Lagged => self.read_store(),
                 Delivery::Events(events) if events.is_empty() => {
                     self.ready = VecDeque::new();
@@ -146,7 +146,7 @@ impl Feed {
     }
 
     fn read_store(&mut self) {
-        self.inbox.take();
+        self.queue.take();
         let log = self.log.clone();
         let scope = self.scope.clone();
         let after = self.fetched;

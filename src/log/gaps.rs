@@ -5,9 +5,10 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::bus::{Followed, Redis};
+use super::bus::Redis;
 use super::read::EventLog;
 use crate::db;
+use crate::domain::ids::AccountId;
 
 /// The store is asked this often even when Redis seems well, since a last event can be lost
 /// without leaving a gap.
@@ -20,34 +21,33 @@ const GAP_GRACE: Duration = Duration::from_millis(20);
 pub async fn fill_gaps(log: Arc<EventLog>, redis: Arc<Redis>) {
     let mut next_poll = Instant::now();
     loop {
-        let gapped = tokio::select! {
-            () = tokio::time::sleep_until(next_poll) => None,
-            () = redis.resubscribed.notified() => None,
-            () = log.bus.gap_seen.notified() => Some(log.bus.followed()),
+        let has_seen_gap = tokio::select! {
+            () = tokio::time::sleep_until(next_poll) => false,
+            () = redis.resubscribed.notified() => false,
+            () = log.bus.gap_seen.notified() => true,
         };
-        let accounts = match gapped {
-            Some(mut before) => {
-                sleep(if redis.is_up() {
-                    GAP_GRACE
-                } else {
-                    Duration::ZERO
-                })
-                .await;
-                before.retain(|was| was.has_gap && log.bus.head(&was.account) == Some(was.head));
-                before
-            }
-            None => {
-                next_poll = Instant::now()
-                    + if redis.is_up() {
-                        POLL_WITH_REDIS
-                    } else {
-                        POLL_WITHOUT_REDIS
-                    };
-                log.bus.followed()
-            }
-        };
+        let mut accounts = log.bus.followed();
+        if has_seen_gap {
+            let grace = if redis.is_up() {
+                GAP_GRACE
+            } else {
+                Duration::ZERO
+            };
+            sleep(grace).await;
+            // An account that has moved on meanwhile has got its events through Redis after all.
+            accounts.retain(|before| {
+                before.has_gap && log.bus.head(&before.account) == Some(before.head)
+            });
+        } else {
+            let interval = if redis.is_up() {
+                POLL_WITH_REDIS
+            } else {
+                POLL_WITHOUT_REDIS
+            };
+            next_poll = Instant::now() + interval;
+        }
         for followed in &accounts {
-            if read_to_head(&log, followed).await.is_err() {
+            if read_to_head(&log, &followed.account).await.is_err() {
                 sleep(POLL_WITH_REDIS / 2).await;
                 break;
             }
@@ -55,11 +55,12 @@ pub async fn fill_gaps(log: Arc<EventLog>, redis: Arc<Redis>) {
     }
 }
 
-async fn read_to_head(log: &EventLog, Followed { account, .. }: &Followed) -> db::Result<()> {
+async fn read_to_head(log: &EventLog, account: &AccountId) -> db::Result<()> {
     while let Some(after) = log.bus.head(account) {
         let page = log.page(account.clone(), after, None).await?;
-        page.cut_through
-            .inspect(|cut| log.bus.skip_through(account, *cut));
+        if let Some(seq) = page.cut_through {
+            log.bus.skip_through(account, seq);
+        }
         log.bus.publish(page.events);
         if page.head.is_some() {
             break;

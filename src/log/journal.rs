@@ -2,7 +2,8 @@
 
 use foldhash::HashMap;
 
-use super::backlog::{Backlog, BeforeTimelinesMerge, Unindexed};
+use super::backlog::Backlog;
+use super::index_rows::{BeforeTimelinesMerge, IndexRows};
 use super::key_filter::KeyFilter;
 use super::messages::insert_messages;
 use crate::db::{
@@ -35,7 +36,7 @@ pub(super) struct AppendedEvent {
 #[derive(Default)]
 pub(super) struct PendingEvents {
     pub events: Vec<AppendedEvent>,
-    pub index_rows: Unindexed,
+    pub index_rows: IndexRows,
     pub announced_keys: Vec<RepeatKey>,
     /// What the table says of each announced key.
     pub prefetched_keys: HashMap<RepeatKey, Option<Option<MessageId>>>,

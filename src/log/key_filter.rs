@@ -8,7 +8,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use crate::db::{DbConnection, Result, params};
 use crate::domain::inbound::RepeatKey;
 
-/// 4 MiB, which spares 99% of look-ups at a million keys and about half at sixteen million.
+/// The filter takes 4 MiB, which spares 99% of look-ups at a million keys and about half at sixteen million.
 const WORDS: usize = 1 << 19;
 const USEFUL_KEYS: usize = 16_000_000;
 /// Keys read at a time, so that no snapshot is held for long.
@@ -20,14 +20,13 @@ pub struct KeyFilter {
 }
 
 /// A key is a hash already, so its own bytes choose a word and four bits in it.
-fn place(key: RepeatKey) -> (usize, u64) {
+fn word_and_bits(key: RepeatKey) -> (usize, u64) {
     let word = u128::from_le_bytes(key.0) as usize % WORDS;
-    (
-        word,
-        key.0[12..]
-            .iter()
-            .fold(0, |bits, byte| bits | 1 << (byte % 64)),
-    )
+    let mut bits = 0;
+    for byte in &key.0[12..] {
+        bits |= 1 << (byte % 64);
+    }
+    (word, bits)
 }
 
 impl KeyFilter {
@@ -47,6 +46,7 @@ impl KeyFilter {
         Ok(filter)
     }
 
+    /// Returns false when there are too many keys for the filter to be of use.
     fn read_all(&self, db: &DbConnection) -> Result<bool> {
         let mut last = Vec::new();
         let mut count = 0;
@@ -54,7 +54,9 @@ impl KeyFilter {
             let mut latest = None;
             let sql = "SELECT repeat_key FROM repeat_keys WHERE repeat_key > ?1 ORDER BY repeat_key LIMIT ?2";
             db.scan(sql, params![last, LOAD_STEP], |row| {
-                self.add(*latest.insert(row.get(0)?));
+                let key: RepeatKey = row.get(0)?;
+                self.add(key);
+                latest = Some(key);
                 count += 1;
                 Ok(ControlFlow::Continue(()))
             })?;
@@ -68,12 +70,12 @@ impl KeyFilter {
 
     /// Every key that goes into the table after `load` was called must be added.
     pub fn add(&self, key: RepeatKey) {
-        let (word, bits) = place(key);
+        let (word, bits) = word_and_bits(key);
         self.words[word].fetch_or(bits, Ordering::Relaxed);
     }
 
     pub fn may_have(&self, key: RepeatKey) -> bool {
-        let (word, bits) = place(key);
+        let (word, bits) = word_and_bits(key);
         !self.is_loaded.load(Ordering::Acquire)
             || self.words[word].load(Ordering::Relaxed) & bits == bits
     }

@@ -2,11 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::db::{self, DbConnection, Duplicates, Result, Row, row};
+use crate::db::{self, DbConnection, Duplicates, Result, Row, Value, row};
 use crate::domain::ids::{ConversationId, MessageId};
 use crate::domain::message::{Content, Direction, Message, Origin, Progress, Status};
 
-/// The columns of `messages m` that `read` takes. They come first in a query.
+/// The columns of `messages m` that `read_message` takes. They come first in a query.
 macro_rules! message_columns {
     () => {
         "m.id, m.provider_id, m.sent_at, m.kind, m.text, m.members, m.sender, m.status, \
@@ -55,46 +55,69 @@ pub fn insert_messages<'a>(
     db: &DbConnection,
     messages: impl Iterator<Item = (ConversationId, &'a Message)>,
 ) -> Result<()> {
-    let encode = |(conversation, message): (ConversationId, &'a Message)| {
-        let members = Some(&message.content.members).filter(|members| !members.is_empty());
-        let (sender, status) = match &message.direction {
-            Direction::Inbound { sender } => (Some(db::json(sender)?), None),
-            Direction::Outbound(progress) => (None, Some(progress.status.name())),
-        };
-        Ok((
+    let mut encoded = Vec::new();
+    for (conversation, message) in messages {
+        encoded.push(EncodedMessage::new(conversation, message)?);
+    }
+    let into = "messages (id, conversation_id, provider_id, sent_at, kind, text, members, file, notes, origin, \
+                sender, status)";
+    db.insert_all(
+        into,
+        Duplicates::Fail,
+        encoded.iter().map(EncodedMessage::row),
+    )
+}
+
+/// A message together with those of its columns that have to be encoded.
+struct EncodedMessage<'a> {
+    conversation: ConversationId,
+    message: &'a Message,
+    members: Option<String>,
+    file: Option<String>,
+    notes: Option<String>,
+    origin: Option<&'static str>,
+    sender: Option<String>,
+    status: Option<&'static str>,
+}
+
+impl<'a> EncodedMessage<'a> {
+    fn new(conversation: ConversationId, message: &'a Message) -> Result<Self> {
+        let content = &message.content;
+        let mut encoded = Self {
             conversation,
             message,
-            members.map(db::json).transpose()?,
-            message.file.as_ref().map(db::json).transpose()?,
-            message.content.notes.as_ref().map(db::json).transpose()?,
-            message.origin.name(),
-            sender,
-            status,
-        ))
-    };
-    let encoded = messages.map(encode).collect::<Result<Vec<_>>>()?;
-    db.insert_all(
-        "messages (id, conversation_id, provider_id, sent_at, kind, text, members, file, notes, origin,
-                   sender, status)",
-        Duplicates::Fail,
-        encoded
-            .iter()
-            .map(|(conversation, m, members, file, notes, origin, sender, status)| {
-                let Content { kind, text, .. } = &*m.content;
-                row![
-                    m.id,
-                    *conversation,
-                    m.provider_id,
-                    m.sent_at,
-                    *kind,
-                    *text,
-                    *members,
-                    *file,
-                    *notes,
-                    *origin,
-                    *sender,
-                    *status
-                ]
-            }),
-    )
+            members: None,
+            file: message.file.as_ref().map(db::json).transpose()?,
+            notes: content.notes.as_ref().map(db::json).transpose()?,
+            origin: message.origin.name(),
+            sender: None,
+            status: None,
+        };
+        if !content.members.is_empty() {
+            encoded.members = Some(db::json(&content.members)?);
+        }
+        match &message.direction {
+            Direction::Inbound { sender } => encoded.sender = Some(db::json(sender)?),
+            Direction::Outbound(progress) => encoded.status = Some(progress.status.name()),
+        }
+        Ok(encoded)
+    }
+
+    fn row(&self) -> [Value<'_>; 12] {
+        let message = self.message;
+        row![
+            message.id,
+            self.conversation,
+            message.provider_id,
+            message.sent_at,
+            message.content.kind,
+            message.content.text,
+            self.members,
+            self.file,
+            self.notes,
+            self.origin,
+            self.sender,
+            self.status,
+        ]
+    }
 }

@@ -5,6 +5,7 @@ mod backlog;
 mod bus;
 mod feed;
 mod gaps;
+mod index_rows;
 mod journal;
 mod key_filter;
 mod messages;

@@ -29,7 +29,7 @@ pub fn find_key(batch: &Batch<'_>, key: RepeatKey) -> Result<Option<Option<Messa
 /// Stores a key that no event is going to carry.
 pub fn remember_key(batch: &mut Batch<'_>, key: RepeatKey, message: MessageId) -> Result<()> {
     let journal = batch.journal_mut::<LogJournal>();
-    journal.backlog.may_learn(key);
+    journal.backlog.note_stored_key(key);
     journal.pending.prefetched_keys.remove(&key);
     let sql = "INSERT INTO repeat_keys (repeat_key, message_id) VALUES (?1, ?2)";
     batch.db.execute(sql, params![key, message])

@@ -1,7 +1,9 @@
 //! The people in the database, and the operations that apply the rules to them inside a transaction.
 
 use super::merges;
-use super::resolution::{self, AliasHolder, Directory, Encounter, PersonConversation, PersonId};
+use super::resolution::{
+    self, AliasDirectory, AliasHolder, Encounter, PersonConversation, PersonId,
+};
 use crate::conversations::{self, ConversationState, conversation_columns};
 use crate::db::{Batch, DbConnection, DbError, Result, params};
 use crate::domain::conversation::Conversation;
@@ -79,7 +81,7 @@ fn person_of(batch: &Batch<'_>, conversation: ConversationId) -> Result<PersonId
         .unwrap_or_default())
 }
 
-impl Directory for StoredDirectory<'_, '_> {
+impl AliasDirectory for StoredDirectory<'_, '_> {
     type Error = DbError;
 
     fn number(&self) -> &NumberId {

@@ -105,7 +105,7 @@ pub(super) fn remove_events(
 /// Removes what is known of a file, and lists its bytes as a leftover.
 pub(super) fn remove_file(batch: &Batch<'_>, id: &MediaId) -> Result<()> {
     media::forget_file(batch.db, id)?;
-    db::leave_over(batch, &Leftover::File(id.clone()))
+    db::schedule_cleanup(batch, &Leftover::File(id.clone()))
 }
 
 fn remove_message(
@@ -132,7 +132,7 @@ fn remove_message(
     db.execute("DELETE FROM messages WHERE id = ?1", params![id])?;
     let sql = "UPDATE accounts SET messages = messages - 1 WHERE id = ?1";
     db.execute(sql, params![account])?;
-    db::leave_over(batch, &Leftover::MessageEntry(id))
+    db::schedule_cleanup(batch, &Leftover::MessageEntry(id))
 }
 
 /// Ends a message's use of its files. A file is removed with the last message that has it.

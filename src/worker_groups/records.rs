@@ -39,7 +39,7 @@ pub struct Synced {
     pub grant: Grant,
     /// The events of `Grant::redeliveries` that are still in the log.
     pub events: Vec<Event>,
-    /// Those that retention took.
+    /// The range of the redeliveries that retention has deleted.
     pub gap: Option<Gap>,
     /// How long this node's lease still runs. After that, others may take what was granted.
     pub valid_for: Duration,
@@ -169,8 +169,10 @@ impl WorkerGroups {
             if db.value(sql, params![account])? >= Some(limit) {
                 return Ok(None);
             }
-            let start =
-                after.map_or_else(|| log::position_at(db, &account, first_replay_from), Ok)?;
+            let start = match after {
+    Some(after) => after,
+    None => log::position_at(db, &account, first_replay_from)?,
+};
             let id = batch.next_id();
 let topics = filter.topics.names().join(",");
             db.execute(
@@ -190,7 +192,7 @@ let topics = filter.topics.names().join(",");
         .await
     }
 
-    /// `None` when the group has been deleted.
+    /// Exchanges a member's report for its grant. Returns `None` when the group has been deleted.
     pub async fn sync(
         &self,
         account: AccountId,
@@ -209,9 +211,9 @@ let topics = filter.topics.names().join(",");
                 let before = group.roster.clone();
                 let leases = leases(db)?;
                 let (grant, parked) = group.roster.sync(&report, &ids(&leases), max_attempts);
-                parked
-                    .iter()
-                    .try_for_each(|event| park(batch, &group, event))?;
+                for event in &parked {
+                    park(batch, &group, event)?;
+                }
                 if group.roster != before {
                     save(db, &group)?;
                 }
@@ -261,7 +263,7 @@ let topics = filter.topics.names().join(",");
             .await
     }
 
-    /// False when there is no such group.
+    /// Returns false when there is no such group.
     pub async fn delete(&self, account: AccountId, name: String) -> Result<bool> {
         self.database
             .write(move |batch| {
@@ -280,7 +282,7 @@ let topics = filter.topics.names().join(",");
             .await
     }
 
-    /// Oldest first. `None` when there is no such group.
+    /// Lists a group's parked events, oldest first. Returns `None` when there is no such group.
     pub async fn parked(
         &self,
         account: AccountId,
@@ -342,7 +344,8 @@ let topics = filter.topics.names().join(",");
                     db.execute(sql, params![group.id, event.seq])?;
                     group.roster.replay(*event);
                 }
-                save(db, &group).map(|()| Some(parked.len()))
+                save(db, &group)?;
+                Ok(Some(parked.len()))
             })
             .await
     }

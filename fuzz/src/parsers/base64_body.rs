@@ -8,7 +8,7 @@ use serde_json::Value;
 /// The JSON and the file.
 fn split(body: &[u8], chunk_length: usize) -> Option<(Vec<u8>, Vec<u8>)> {
     let mut splitter = FileSplitter::default();
-let mut file = Vec::new();
+    let mut file = Vec::new();
     for chunk in body.chunks(chunk_length) {
         file.extend(splitter.feed(chunk)?);
     }

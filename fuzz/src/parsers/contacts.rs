@@ -7,7 +7,7 @@ pub fn check_any_file(file: &[u8]) {
         return;
     };
     let mut paged = Vec::new();
-let mut cursor = None::<String>;
+    let mut cursor = None::<String>;
     loop {
         let found = search_book(
             &contacts,
@@ -73,7 +73,8 @@ pub fn check_written_books(name: &str) {
         let wide = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
         for file in [text.clone().into_bytes(), wide] {
             let contacts = read_book(&file).expect("it is a book");
-            let read: Vec<_> = contacts.iter()
+            let read: Vec<_> = contacts
+                .iter()
                 .map(|contact| (&*contact.name, &*contact.phone_numbers[0].phone_number))
                 .collect();
             assert_eq!(read, [(name.trim(), PHONE)], "{text}");

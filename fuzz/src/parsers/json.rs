@@ -71,7 +71,7 @@ fn compare(ours: Json<'_>, theirs: &RawValue, levels: usize) {
 
 pub fn check(text: &str) {
     let ours = Document::parse(text);
-let theirs = serde_json::from_str::<&RawValue>(text);
+    let theirs = serde_json::from_str::<&RawValue>(text);
     assert_eq!(ours.is_ok(), theirs.is_ok());
     let mended = mend_lone_surrogates(text);
     assert_eq!(

@@ -2,8 +2,6 @@
 
 #![no_main]
 
-
-
 mod base64_body;
 mod contacts;
 mod identity;

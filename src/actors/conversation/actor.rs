@@ -29,7 +29,7 @@ pub struct ConversationActor {
     pub queues: Arc<ConversationQueues>,
 }
 
-pub struct ConversationState {
+pub struct ConversationActorState {
     actor_waker: Arc<ActorWaker>,
     /// This is loaded for the first reply. An actor that only feeds widgets never needs it.
     conversation: Option<Box<Conversation>>,
@@ -45,16 +45,16 @@ enum CheckedReply {
 
 impl Actor for ConversationActor {
     type Msg = WakeUp;
-    type State = ConversationState;
+    type State = ConversationActorState;
     type Arguments = ();
 
     async fn pre_start(
         &self,
         myself: ActorRef<WakeUp>,
         (): (),
-    ) -> Result<ConversationState, ActorProcessingErr> {
+    ) -> Result<ConversationActorState, ActorProcessingErr> {
         tracing::debug!(conversation = %self.queues.id, "a conversation actor started");
-        Ok(ConversationState {
+        Ok(ConversationActorState {
             actor_waker: ActorWaker::new(myself),
             conversation: None,
             last_active: Instant::now(),
@@ -66,7 +66,7 @@ impl Actor for ConversationActor {
         &self,
         myself: ActorRef<WakeUp>,
         WakeUp: WakeUp,
-        state: &mut ConversationState,
+        state: &mut ConversationActorState,
     ) -> Result<(), ActorProcessingErr> {
         let waker = state.actor_waker.rearm();
         loop {
@@ -92,7 +92,7 @@ impl ConversationActor {
         &self.conversations.relay
     }
 
-    fn take_events(&self, state: &mut ConversationState) {
+    fn take_events(&self, state: &mut ConversationActorState) {
         let Delivery::Events(events) = self.queues.events.take() else {
             state.conversation = None;
             for widget in self.queues.widgets.lock().iter() {
@@ -122,7 +122,7 @@ impl ConversationActor {
     }
 
     /// An actor with nothing loaded and no widget has nothing worth keeping, and does not wait.
-    fn is_idle(&self, state: &mut ConversationState, waker: &Waker) -> bool {
+    fn is_idle(&self, state: &mut ConversationActorState, waker: &Waker) -> bool {
         if state.conversation.is_none() && self.queues.widgets.lock().is_empty() {
             return true;
         }
@@ -139,7 +139,7 @@ impl ConversationActor {
             .is_ready()
     }
 
-    async fn handle_reply(&self, request: ReplyRequest, state: &mut ConversationState) {
+    async fn handle_reply(&self, request: ReplyRequest, state: &mut ConversationActorState) {
         let ReplyRequest {
             scope,
             reply,
@@ -165,7 +165,7 @@ impl ConversationActor {
         &self,
         scope: &Scope,
         reply: Result<Reply, Failure>,
-        state: &mut ConversationState,
+        state: &mut ConversationActorState,
     ) -> Result<(Conversation, CheckedReply), Failure> {
         let relay = self.relay();
         let queues = &self.queues;
@@ -232,7 +232,7 @@ impl ConversationActor {
     /// Keeps the widgets fed during slow work. The caller must ask the queue of events for its wake-up again.
     async fn while_feeding<T>(
         &self,
-        state: &mut ConversationState,
+        state: &mut ConversationActorState,
         mut work: impl Future<Output = T> + Unpin,
     ) -> T {
         std::future::poll_fn(|cx| {

@@ -97,7 +97,8 @@ impl Tap {
         });
     }
 
-    /// Returns the frames after the one with this id, oldest first. The caller has checked that the conversation is on a sandbox number.
+    /// Returns the frames after the one with this id, oldest first. The caller has checked that the conversation
+    /// is on a sandbox number.
     pub fn frames(&self, conversation: ConversationId, after: i64) -> Vec<TappedFrame> {
         let mut kept = self.kept.lock();
         kept.watch(conversation);

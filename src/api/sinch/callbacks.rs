@@ -52,7 +52,11 @@ pub fn pricing(report: &StatusReport) -> Option<String> {
     let category = pricing["category"]
         .as_str()
         .or(conversation["origin"]["type"].as_str())?;
-    let metadata = json!({ "pricing_category": category, "pricing_type": pricing["type"], "whatsapp_conversation_id": conversation["id"] });
+    let metadata = json!({
+        "pricing_category": category,
+        "pricing_type": pricing["type"],
+        "whatsapp_conversation_id": conversation["id"],
+    });
     Some(compact(metadata).to_string())
 }
 
@@ -88,21 +92,26 @@ pub fn contact_message(
         }
         (_, Some(url)) => json!({ "media_card_message": { "url": url, "caption": content.text } }),
         (kind, None) if KINDS.contains(&kind) => {
-            let reason = json!({ "code": "MEDIA_NOT_REACHABLE", "description": "The file could not be fetched from the provider." });
+            let description = "The file could not be fetched from the provider.";
+            let reason = json!({ "code": "MEDIA_NOT_REACHABLE", "description": description });
             json!({ "fallback_message": { "raw_message": content.to_cloud().to_string(), "reason": reason } })
         }
         ("location", _) => {
             let text = |name| part[name].as_str().unwrap_or_default();
             let coordinates =
                 json!({ "latitude": part["latitude"], "longitude": part["longitude"] });
-            json!({ "location_message": { "title": text("name"), "label": text("address"), "coordinates": coordinates } })
+            let location = json!({ "title": text("name"), "label": text("address"), "coordinates": coordinates });
+            json!({ "location_message": location })
         }
         ("order", _) => {
             let product = |item: &Value| {
-                let [id, quantity, price, currency] =
-                    ["product_retailer_id", "quantity", "item_price", "currency"]
-                        .map(|name| &item[name]);
-                json!({ "id": id, "marketplace": "FACEBOOK", "quantity": quantity, "item_price": price, "currency": currency })
+                json!({
+                    "id": item["product_retailer_id"],
+                    "marketplace": "FACEBOOK",
+                    "quantity": item["quantity"],
+                    "item_price": item["item_price"],
+                    "currency": item["currency"],
+                })
             };
             let products: Value = part["product_items"]
                 .as_array()?
@@ -177,9 +186,10 @@ pub fn channel_event(news: &AccountEvent) -> Option<(&'static str, Value)> {
                 [info, &info["title"], &info["description"]]
                     .map(|part| part.as_str().unwrap_or_default()),
             );
-            let mut data = compact(
-                json!({ "template_name": value["message_template_name"], "template_language": value["message_template_language"] }),
-            );
+            let mut data = compact(json!({
+                "template_name": value["message_template_name"],
+                "template_language": value["message_template_language"],
+            }));
             data["status"] = event.into();
             data["status_details"] = details.into();
             Some(("WHATS_APP_TEMPLATE_STATUS_UPDATED", data))

@@ -217,9 +217,9 @@ fn link_message(body: &str, button: &LinkButton) -> Value {
 /// The provider fetches a header's file itself, so the file's kind has to be told from its name.
 fn file_header(url: &str) -> Value {
     let name = url.split(['?', '#']).next().unwrap_or(url);
-    let kind = match files::type_by_name(name).and_then(files::kind_of) {
-        Some(kind @ ("video" | "document")) => kind,
-        _ => "image",
-    };
+    let kind = files::type_by_name(name).and_then(files::kind_of);
+    let kind = kind
+        .filter(|kind| ["video", "document"].contains(kind))
+        .unwrap_or("image");
     json!({ "type": kind, kind: { "link": url } })
 }

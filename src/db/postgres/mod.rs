@@ -15,8 +15,8 @@ use tokio::runtime::Runtime;
 use tokio_postgres::error::{Severity, SqlState};
 use tokio_postgres::{Client, Error, Row, Statement};
 
-pub use self::target::Target;
-use self::values::Encoded;
+pub use self::target::PostgresTarget;
+use self::values::EncodedParameter;
 pub use self::values::column;
 use super::backend::{Backend, POSTGRES, Profile};
 use super::connection::{DbConnection, Duplicates, TransactionKind};
@@ -41,14 +41,14 @@ const END_FROZEN_WRITER: &str = "
       AND a.wait_event_type = 'Client' AND a.state_change < now() - interval '3 seconds'";
 
 pub struct PostgresBackend {
-    target: Arc<Target>,
+    target: Arc<PostgresTarget>,
 }
 
 impl PostgresBackend {
     /// Connects once, to migrate the database.
     pub async fn open(cluster: &ClusterSettings) -> anyhow::Result<Self> {
         Ok(Self {
-            target: Target::prepare(cluster).await?,
+            target: PostgresTarget::prepare(cluster).await?,
         })
     }
 }
@@ -65,13 +65,14 @@ impl Backend for PostgresBackend {
 }
 
 pub struct Postgres {
-    target: Arc<Target>,
-    session: RefCell<Option<Session>>,
-    /// Its own, so that a round trip waits for no other thread. `None` only while dropping.
+    target: Arc<PostgresTarget>,
+    session: RefCell<Option<PostgresSession>>,
+    /// Each connection has its own runtime, so that a round trip waits for no other thread. It is `None` only
+    /// while the connection is dropped.
     runtime: Option<Runtime>,
 }
 
-struct Session {
+struct PostgresSession {
     client: Arc<Client>,
     driver: tokio::task::AbortHandle,
     statements: HashMap<String, Statement>,
@@ -79,39 +80,43 @@ struct Session {
     queued: Vec<BoxFuture<'static, std::result::Result<u64, Error>>>,
 }
 
-fn lost(text: impl ToString) -> DbError {
+fn unreachable_error(text: impl ToString) -> DbError {
     DbError::new(text).with_kind(DbErrorKind::Unreachable)
 }
 
 impl From<Error> for DbError {
     fn from(error: Error) -> Self {
-        // Only the message: a server's detail quotes the values in the row.
+        // Only the message is kept, since a server's detail quotes the values in the row.
         match error.as_db_error() {
             Some(refusal) if refusal.parsed_severity() == Some(Severity::Error) => {
                 Self::new(refusal.message())
             }
-            Some(fatal) => lost(fatal.message()),
-            None => lost(format!("{:#}", anyhow::Error::new(error))),
+            Some(fatal) => unreachable_error(fatal.message()),
+            None => unreachable_error(format!("{:#}", anyhow::Error::new(error))),
         }
     }
 }
 
 impl Postgres {
-    pub fn new(target: Arc<Target>) -> Result<Self> {
+    pub fn new(target: Arc<PostgresTarget>) -> Result<Self> {
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .build();
         Ok(Self {
             target,
             session: RefCell::new(None),
-            runtime: Some(runtime.map_err(lost)?),
+            runtime: Some(runtime.map_err(unreachable_error)?),
         })
     }
 
     fn block_on<T>(&self, work: impl Future<Output = Result<T>>) -> Result<T> {
-        let runtime = self.runtime.as_ref().ok_or_else(|| lost("closed"))?;
+        let runtime = self
+            .runtime
+            .as_ref()
+            .ok_or_else(|| unreachable_error("closed"))?;
         let result = runtime.block_on(async { tokio::time::timeout(ANSWER_TIMEOUT, work).await });
-        let result = result.unwrap_or_else(|_| Err(lost("PostgreSQL did not answer in time")));
+        let result =
+            result.unwrap_or_else(|_| Err(unreachable_error("PostgreSQL did not answer in time")));
         if result
             .as_ref()
             .is_err_and(|error| error.kind() == DbErrorKind::Unreachable)
@@ -124,12 +129,12 @@ impl Postgres {
         result
     }
 
-    fn with_session<T>(&self, work: impl FnOnce(&mut Session) -> T) -> Result<T> {
+    fn with_session<T>(&self, work: impl FnOnce(&mut PostgresSession) -> T) -> Result<T> {
         self.session
             .borrow_mut()
             .as_mut()
             .map(work)
-            .ok_or_else(|| lost("the connection was lost"))
+            .ok_or_else(|| unreachable_error("the connection was lost"))
     }
 
     /// Waits for `request`, and for the statements queued before it.
@@ -156,16 +161,17 @@ impl Postgres {
         Ok(new)
     }
 
-    fn bind(&self, sql: &str, params: &[Value<'_>]) -> Result<(Statement, Vec<Encoded>)> {
+    fn bind(&self, sql: &str, params: &[Value<'_>]) -> Result<(Statement, Vec<EncodedParameter>)> {
         let statement = self.prepare(sql)?;
         let encoded = params
             .iter()
             .zip(statement.params())
-            .map(|(value, kind)| Encoded::new(value, kind));
+            .map(|(value, kind)| EncodedParameter::new(value, kind));
         let encoded = encoded.collect::<Result<_>>()?;
         Ok((statement, encoded))
     }
 
+    /// Sends a statement without waiting for its result. A failure comes from the next call that waits.
     pub fn queue(&self, sql: &str, params: &[Value<'_>]) -> Result<()> {
         let (statement, params) = self.bind(sql, params)?;
         self.with_session(|session| {
@@ -179,7 +185,7 @@ impl Postgres {
         })
     }
 
-    /// One statement with an array for each column, which costs far less than a list of rows.
+    /// Inserts rows in one statement with an array for each column, which costs far less than a list of rows.
     pub fn insert(
         &self,
         into: &str,
@@ -188,7 +194,7 @@ impl Postgres {
         values: &[Value<'_>],
     ) -> Result<()> {
         let places: Vec<_> = (1..=columns).map(|place| format!("?{place}")).collect();
-        // Never run; the server names the columns' types in preparing it.
+        // This statement is never run. Preparing it makes the server name the columns' types.
         let one_row = self.prepare(&format!("INSERT INTO {into} VALUES ({})", places.join(",")))?;
         let arrays = places
             .iter()
@@ -231,12 +237,10 @@ impl Postgres {
     ) -> Result<T> {
         // A connection that has lain idle may have died with its server.
         let was_connected = self.session.borrow().is_some();
-        let began = self.begin(access).or_else(|error| {
-            match was_connected && self.session.borrow().is_none() {
-                true => self.begin(access),
-                false => Err(error),
-            }
-        });
+        let mut began = self.begin(access);
+        if began.is_err() && was_connected && self.session.borrow().is_none() {
+            began = self.begin(access);
+        }
         began.map_err(|error| error.with_kind(DbErrorKind::Unreachable))?;
         let result = work().and_then(|done| match self.simple("COMMIT") {
             Err(error)
@@ -258,7 +262,7 @@ impl Postgres {
     fn begin(&self, access: TransactionKind) -> Result<()> {
         if self.session.borrow().is_none() {
             let (client, driver) = self.block_on(self.target.connect())?;
-            self.session.replace(Some(Session {
+            self.session.replace(Some(PostgresSession {
                 client: Arc::new(client),
                 driver,
                 statements: HashMap::default(),
@@ -286,9 +290,8 @@ impl Postgres {
 impl Drop for Postgres {
     /// A plain drop of a runtime panics on an async thread.
     fn drop(&mut self) {
-        self.runtime
-            .take()
-            .into_iter()
-            .for_each(Runtime::shutdown_background);
+        if let Some(runtime) = self.runtime.take() {
+            runtime.shutdown_background();
+        }
     }
 }

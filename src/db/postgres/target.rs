@@ -31,12 +31,12 @@ const SESSION_SETTINGS: &str = "
     SELECT set_config('synchronous_commit', 'on', false)
     WHERE current_setting('synchronous_commit') = 'off'";
 
-pub struct Target {
+pub struct PostgresTarget {
     config: Config,
     tls: MakeRustlsConnect,
 }
 
-impl Target {
+impl PostgresTarget {
     /// Connects once, to migrate. Nodes that start together take turns.
     pub async fn prepare(cluster: &ClusterSettings) -> anyhow::Result<Arc<Self>> {
         let target = Self::new(cluster)?;
@@ -51,13 +51,8 @@ impl Target {
             SELECT pg_advisory_lock(hashtext('replyline migrations'), hashtext(current_schema()))";
         client.batch_execute(lock).await?;
         // A new database has no history yet.
-        check_format(
-            client
-                .query_one(SELECT_STORED, &[])
-                .await
-                .ok()
-                .and_then(|row| row.get(0)),
-        )?;
+        let history = client.query_one(SELECT_STORED, &[]).await.ok();
+        check_format(history.and_then(|row| row.get(0)))?;
         let migrated = migrations::runner()
             .set_grouped(true)
             .run_async(&mut client)
@@ -89,7 +84,7 @@ impl Target {
         })
     }
 
-    /// The handle is of the task that drives the connection, on the caller's runtime.
+    /// Returns a client, and the handle of the task that drives the connection, on the caller's runtime.
     pub async fn connect(&self) -> Result<(Client, AbortHandle)> {
         let (client, connection) = self.config.connect(self.tls.clone()).await?;
         let driver = tokio::spawn(connection).abort_handle();

@@ -36,9 +36,9 @@ impl ToSql for Value<'_> {
 
 /// A parameter that borrows nothing, so that its statement can be left in the queue.
 #[derive(Debug)]
-pub struct Encoded(Option<BytesMut>);
+pub struct EncodedParameter(Option<BytesMut>);
 
-impl Encoded {
+impl EncodedParameter {
     pub fn new(value: &Value<'_>, kind: &Type) -> Result<Self> {
         let mut bytes = BytesMut::new();
         Ok(
@@ -50,10 +50,13 @@ impl Encoded {
     }
 }
 
-impl ToSql for Encoded {
+impl ToSql for EncodedParameter {
     fn to_sql(&self, _: &Type, out: &mut BytesMut) -> Written {
-        self.0.iter().for_each(|bytes| out.extend_from_slice(bytes));
-        Ok(self.0.as_ref().map_or(IsNull::Yes, |_| IsNull::No))
+        let Some(bytes) = &self.0 else {
+            return Ok(IsNull::Yes);
+        };
+        out.extend_from_slice(bytes);
+        Ok(IsNull::No)
     }
 
     fn accepts(_: &Type) -> bool {

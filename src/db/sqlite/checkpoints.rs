@@ -15,6 +15,7 @@ use parking_lot::{FairMutex, FairMutexGuard};
 use super::folder;
 use crate::db::connection::DbConnection;
 use crate::db::error::{DbError, Result};
+use crate::supervision::supervise_blocking;
 
 const START_AT_PAGES: i64 = 4000;
 const LOOK_EVERY: Duration = Duration::from_millis(25);
@@ -27,13 +28,13 @@ pub struct Checkpoints {
 impl Checkpoints {
     pub fn start(folder: &Path) -> anyhow::Result<Self> {
         let db = super::open_for_checkpoints(folder)?;
-        // Never closed: closing any descriptor of the file would release SQLite's locks on it.
+        // The file is never closed, since closing any descriptor of the file would release SQLite's locks on it.
         let file: &File = Box::leak(Box::new(File::open(folder::database_file(folder))?));
         let (wake, commits) = mpsc::sync_channel(1);
         let gate = Arc::new(FairMutex::new(()));
         let writers_gate = gate.clone();
         let work = move || {
-            for () in commits {
+            for () in &commits {
                 if let Err(error) = checkpoint_if_due(&db, file, &gate) {
                     tracing::error!(%error, "the store could not checkpoint");
                 }
@@ -42,7 +43,7 @@ impl Checkpoints {
         };
         std::thread::Builder::new()
             .name("store-checkpoint".into())
-            .spawn(work)?;
+            .spawn(move || supervise_blocking("checkpointer", work))?;
         Ok(Self {
             gate: writers_gate,
             wake,

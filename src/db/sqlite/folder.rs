@@ -53,7 +53,8 @@ pub fn search_file(folder: &Path) -> PathBuf {
     folder.join("search.db")
 }
 
-/// Also a log or an index whose database is gone, which would not fit another.
+/// Whether the folder has a database, or a write-ahead log or a search index that is left from one. Those would not
+/// fit another database.
 pub fn has_traces_in(folder: &Path) -> bool {
     exists_in(folder)
         || search_file(folder).exists()

@@ -91,7 +91,7 @@ pub fn open_writer(folder: &Path) -> anyhow::Result<DbConnection> {
     Ok(DbConnection::Sqlite(Sqlite(db)))
 }
 
-/// From one snapshot, whatever is written meanwhile.
+/// Copies the database into another folder. The copy is of one snapshot, whatever is written meanwhile.
 pub fn copy_pages(from: &Path, to: &Path, progress: &dyn Fn(u64, u64)) -> anyhow::Result<()> {
     create_folder(to)?;
     let source = open(from, "BEGIN")?;
@@ -113,26 +113,30 @@ pub fn copy_pages(from: &Path, to: &Path, progress: &dyn Fn(u64, u64)) -> anyhow
     }
 }
 
-/// Writers wait for each try, so it is a short one.
+/// Empties the write-ahead logs, which may still hold deleted rows. Writers wait during each try, so a try is short.
 pub fn empty_logs(folder: &Path) -> Result<()> {
     for path in [database_file(folder), search_file(folder)] {
         let db = open_file(
             &path,
             "PRAGMA busy_timeout = 50; PRAGMA synchronous = FULL;",
         )?;
-        let is_emptied = |_| {
-            std::thread::sleep(Duration::from_millis(100));
-            db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0)) == Ok(0)
-        };
-        (0..50)
-            .any(is_emptied)
-            .then_some(())
-            .ok_or_else(|| DbError::new("it is in constant use"))?;
+        truncate_log(&db)?;
     }
     Ok(())
 }
 
-/// As far as other processes' reads allow.
+fn truncate_log(db: &Connection) -> Result<()> {
+    for _ in 0..50 {
+        std::thread::sleep(Duration::from_millis(100));
+        let is_blocked = db.query_row("PRAGMA wal_checkpoint(TRUNCATE)", [], |row| row.get(0));
+        if is_blocked == Ok(false) {
+            return Ok(());
+        }
+    }
+    Err(DbError::new("it is in constant use"))
+}
+
+/// Moves the write-ahead log into the main file, as far as other processes' reads allow.
 pub fn fold_in_log(folder: &Path) -> Result<()> {
     let db = DbConnection::Sqlite(Sqlite(open(
         folder,
@@ -152,13 +156,16 @@ pub fn open_reader(folder: &Path) -> Result<DbConnection> {
     Ok(DbConnection::Sqlite(Sqlite(open(folder, pragmas)?)))
 }
 
-/// What it loses in a power cut is indexed again, so it is not flushed with each commit.
+/// What the search file loses in a power cut is indexed again, so it is not flushed with each commit.
 pub fn open_search_file(folder: &Path) -> Result<DbConnection> {
-    let setup = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON; PRAGMA cache_size = -1024; PRAGMA journal_size_limit = 16777216;
+    let setup = "PRAGMA journal_mode = WAL; PRAGMA synchronous = NORMAL; PRAGMA secure_delete = ON;
+        PRAGMA cache_size = -1024; PRAGMA journal_size_limit = 16777216;
         CREATE TABLE IF NOT EXISTS search_progress (account TEXT PRIMARY KEY, seq INTEGER NOT NULL);
         CREATE TABLE IF NOT EXISTS chat_search_texts (conversation_id INTEGER PRIMARY KEY, hash BLOB NOT NULL);
-        CREATE VIRTUAL TABLE IF NOT EXISTS message_search USING fts5(pieces, content = '', contentless_delete = 1, detail = none, tokenize = ascii);
-        CREATE VIRTUAL TABLE IF NOT EXISTS chat_search USING fts5(pieces, content = '', contentless_delete = 1, detail = none, tokenize = ascii);";
+        CREATE VIRTUAL TABLE IF NOT EXISTS message_search \
+            USING fts5(pieces, content = '', contentless_delete = 1, detail = none, tokenize = ascii);
+        CREATE VIRTUAL TABLE IF NOT EXISTS chat_search \
+            USING fts5(pieces, content = '', contentless_delete = 1, detail = none, tokenize = ascii);";
     // Two connections that set a new file up at once would refuse each other.
     static ONE_AT_A_TIME: parking_lot::Mutex<()> = parking_lot::Mutex::new(());
     let _turn = ONE_AT_A_TIME.lock();
@@ -202,7 +209,7 @@ impl Sqlite {
             Duplicates::Fail => "INSERT OR FAIL",
             Duplicates::Skip => "INSERT OR IGNORE",
         };
-        // Few sizes, so that few statements are compiled.
+        // Rows are inserted in only three sizes of chunk, so that few statements are compiled.
         for rows in [16, 4, 1] {
             let chunks = values.chunks_exact(rows * columns);
             values = chunks.remainder();

@@ -79,10 +79,10 @@ const TYPES: [(&str, &str); 20] = [
 impl AccountEvent {
     /// The provider's own name for what happened, where it gives one.
     pub fn event(&self) -> Option<&str> {
-        match self.is_from_partner {
-            true => Some(&self.field),
-            false => self.value["event"].as_str(),
+        if self.is_from_partner {
+            return Some(&self.field);
         }
+        self.value["event"].as_str()
     }
 
     /// One name for the same news from any provider.
@@ -91,10 +91,12 @@ impl AccountEvent {
             let has_name = |(_, names): &&(_, &str)| names.split(' ').any(|known| known == name);
             TYPES.iter().find(has_name).map(|(kind, _)| *kind)
         };
-        let specific = self.event().filter(|_| self.field == "account_update");
-        specific
-            .and_then(of)
-            .or_else(|| of(&self.field))
-            .unwrap_or("other")
+        // This one field carries many kinds of news, which its `event` tells apart.
+        if self.field == "account_update"
+            && let Some(kind) = self.event().and_then(of)
+        {
+            return kind;
+        }
+        of(&self.field).unwrap_or("other")
     }
 }

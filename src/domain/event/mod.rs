@@ -122,7 +122,7 @@ impl Event {
                     .notes
                     .iter()
                     .flat_map(|notes| &notes.generic)
-                    .map(|generic| 2 * weigh(generic));
+                    .map(|generic| 2 * size_in_memory(generic));
                 let picked = content.picked().map_or(0, |picked| picked.postback.len());
                 FIXED
                     + content.text.len()
@@ -130,15 +130,15 @@ impl Event {
                     + content
                         .members
                         .values()
-                        .map(weigh)
+                        .map(size_in_memory)
                         .chain(notes)
                         .sum::<usize>()
             }
-            EventBody::Account(news) => FIXED + weigh(&news.value),
+            EventBody::Account(news) => FIXED + size_in_memory(&news.value),
             EventBody::Team(event) => {
                 FIXED
                     + if let Change::Tagging { extra, .. } = &event.change {
-                        weigh(extra)
+                        size_in_memory(extra)
                     } else {
                         0
                     }
@@ -148,12 +148,15 @@ impl Event {
     }
 }
 
-fn weigh(value: &Value) -> usize {
+fn size_in_memory(value: &Value) -> usize {
     size_of::<Value>()
         + match value {
             Value::String(text) => text.len(),
-            Value::Array(items) => items.iter().map(weigh).sum(),
-            Value::Object(members) => members.iter().map(|(k, v)| k.len() + weigh(v)).sum(),
+            Value::Array(items) => items.iter().map(size_in_memory).sum(),
+            Value::Object(members) => members
+                .iter()
+                .map(|(k, v)| k.len() + size_in_memory(v))
+                .sum(),
             _ => 0,
         }
 }

@@ -17,7 +17,7 @@ pub struct Notes {
     pub offer: Vec<Offered>,
     /// The offer went out as numbered text, not as buttons or rows.
     pub is_numbered: bool,
-    /// The caller's own, for its receipts.
+    /// The caller's own text, which comes back in its receipts.
     pub metadata: Option<String>,
     pub correlation: Option<Correlation>,
     /// The user who sent it.
@@ -101,13 +101,13 @@ pub enum Answer<'a> {
 
 const REPLIES: [&str; 2] = ["button_reply", "list_reply"];
 
-/// Digits, alone or as people dress them: `2.`, `#2`, a keycap, Arabic or wide digits.
+/// Reads a number that stands alone, as people type it: `2.`, `#2`, a keycap, Arabic or wide digits.
 fn number_in(text: &str) -> Option<usize> {
     const ZEROS: [char; 5] = ['0', '\u{660}', '\u{6f0}', '\u{966}', '\u{ff10}'];
-    let bare = Some(text)
-        .filter(|text| text.len() <= 16)?
-        .trim()
-        .trim_start_matches(['#', '(']);
+    if text.len() > 16 {
+        return None;
+    }
+    let bare = text.trim().trim_start_matches(['#', '(']);
     let bare = bare.trim_end_matches(['.', ')', '\u{fe0f}', '\u{20e3}']);
     let digit = |c: char| {
         ZEROS.iter().find_map(|zero| {
@@ -166,21 +166,20 @@ impl Content {
     /// Gives each offered button or row an id that names the send and its place, which is all that
     /// a tap needs to bring back. `None` when there are none.
     pub fn stamped(&self, send: MessageId) -> Option<Self> {
-        self.notes
-            .as_ref()
-            .filter(|notes| !notes.offer.is_empty() && !notes.is_numbered)?;
+        let notes = self.notes.as_ref()?;
+        if notes.offer.is_empty() || notes.is_numbered {
+            return None;
+        }
         let mut stamped = self.clone();
-        (1..)
-            .zip(stamped.options())
-            .for_each(|(place, option)| option["id"] = format!("{send}_{place}").into());
+        for (place, option) in (1..).zip(stamped.options()) {
+            option["id"] = format!("{send}_{place}").into();
+        }
         Some(stamped)
     }
 
     pub fn answer(&self) -> Option<Answer<'_>> {
         match &*self.kind {
-            "text" => number_in(&self.text)
-                .filter(|_| self.opens_window())
-                .map(Answer::Number),
+            "text" if self.opens_window() => number_in(&self.text).map(Answer::Number),
             "interactive" => {
                 let id = REPLIES
                     .iter()
@@ -188,15 +187,17 @@ impl Content {
                 let stamp = id
                     .rsplit_once('_')
                     .and_then(|(send, place)| MessageId::parse(send).zip(place.parse().ok()));
-                stamp
-                    .map(|(send, place)| Answer::Tap(send, place))
-                    .or(self.text.is_empty().then_some(Answer::Untitled(id)))
+                match stamp {
+                    Some((send, place)) => Some(Answer::Tap(send, place)),
+                    None if self.text.is_empty() => Some(Answer::Untitled(id)),
+                    None => None,
+                }
             }
             _ => None,
         }
     }
 
-    /// This customer's message, read as `answer` to the send that `offer` is the content of. A tap
+    /// Returns this customer's message as an `answer` to an earlier send, whose content is `offer`. A tap
     /// gets the caller's postback data as its id, so that every dialect shows that.
     pub fn as_answer(
         &self,
@@ -207,7 +208,8 @@ impl Content {
         let mut read = self.clone();
         let (id, title) = match *answer {
             Answer::Untitled(id) if offer.kind == "template" => {
-                (read.kind, read.text) = ("button".into(), id.into());
+                read.kind = "button".into();
+                read.text = id.into();
                 read.members.remove("interactive");
                 read.members
                     .insert("button".into(), json!({ "payload": id, "text": id }));
@@ -244,17 +246,21 @@ impl Content {
                 (postback, title)
             }
         };
-        if let Some(Value::Object(tap)) = read
-            .members
-            .get_mut("interactive")
-            .filter(|_| self.kind == "interactive")
+        if self.kind == "interactive"
+            && let Some(Value::Object(tap)) = read.members.get_mut("interactive")
         {
             let mut reply = REPLIES
                 .iter()
                 .find_map(|kind| tap.remove(*kind).filter(Value::is_object))?;
-            (reply["id"], reply["title"]) = (id.into(), title.as_str().into());
-            let kind = REPLIES[usize::from(offer.part()["type"] == "list")];
-            tap.extend([("type".into(), kind.into()), (kind.into(), reply)]);
+            reply["id"] = id.into();
+            reply["title"] = title.as_str().into();
+            let kind = if offer.part()["type"] == "list" {
+                "list_reply"
+            } else {
+                "button_reply"
+            };
+            tap.insert("type".into(), kind.into());
+            tap.insert(kind.into(), reply);
             read.text = title;
         }
         Some(read)

@@ -182,18 +182,6 @@ impl<'a> Field<'a> {
             .transpose()
     }
 
-    pub fn integer(&self) -> Checked<i64> {
-        self.optional_integer()?
-            .ok_or_else(|| self.fault("is missing"))
-    }
-
-    pub fn optional_flag(&self) -> Checked<Option<bool>> {
-        let read = |value: &Value| value.as_bool().or_else(|| flag_in(value.as_str()?));
-        self.value
-            .map(|_| self.as_a("true or false", read))
-            .transpose()
-    }
-
     pub fn list(&self, length: RangeInclusive<usize>) -> Checked<Vec<Self>> {
         let items = self.as_a("a list", Value::as_array)?;
         self.count(items.len(), "items", length)?;

@@ -108,10 +108,10 @@ fn flow(action: &Field<'_>) -> Checked<()> {
     let parameters = action.get("parameters");
     parameters.object()?.get("flow_message_version").id()?;
     parameters.get("flow_cta").words(30)?;
-    match parameters.get("flow_id").is_present() == parameters.get("flow_name").is_present() {
-        true => Err(parameters.fault("needs either `flow_id` or `flow_name`")),
-        false => Ok(()),
+    if parameters.get("flow_id").is_present() == parameters.get("flow_name").is_present() {
+        return Err(parameters.fault("needs either `flow_id` or `flow_name`"));
     }
+    Ok(())
 }
 
 fn products(action: &Field<'_>) -> Checked<()> {

@@ -48,12 +48,13 @@ pub fn read(mut body: Map<String, Value>) -> Result<Content, Failure> {
     });
     let text = check(&kind, Field::root(&body))?.to_owned();
     if kind == "text" {
-        let options = body.get_mut("text").and_then(Value::as_object_mut);
-        let is_plain = options.is_none_or(|options| {
+        // The words are kept in `Content::text`, so the member stays only if it has other options.
+        if let Some(Value::Object(options)) = body.get_mut("text") {
             options.retain(|name, value| name != "body" && !value.is_null());
-            options.is_empty()
-        });
-        body.retain(|name, _| name != "text" || !is_plain);
+            if options.is_empty() {
+                body.remove("text");
+            }
+        }
     }
     Ok(Content {
         kind,

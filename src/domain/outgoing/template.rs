@@ -7,10 +7,10 @@ use crate::domain::failure::Checked;
 
 fn name(name: &Field<'_>) -> Checked<()> {
     let is_allowed = |b: u8| b.is_ascii_lowercase() || b.is_ascii_digit() || b == b'_';
-    match name.words(512)?.bytes().all(is_allowed) {
-        true => Ok(()),
-        false => Err(name.fault("may have only lower-case letters, digits and `_`")),
+    if !name.words(512)?.bytes().all(is_allowed) {
+        return Err(name.fault("may have only lower-case letters, digits and `_`"));
     }
+    Ok(())
 }
 
 pub fn check(template: &Field<'_>) -> Checked<()> {

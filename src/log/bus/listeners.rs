@@ -12,8 +12,10 @@ use crate::domain::ids::{ConversationId, Seq};
 /// Events that wait for earlier ones. Past this they are dropped, to be read from the store.
 const MAX_EARLY_WEIGHT: usize = 4 * 1024 * 1024;
 
+/// What a subscription holds among an account's listeners.
 #[derive(Clone, Copy)]
-pub enum Place {
+pub enum ListenerSlot {
+    /// A follower has no queue. It only keeps the account's events coming to this node.
     Follower,
     Everything(u64),
     Conversation(ConversationId),
@@ -21,16 +23,18 @@ pub enum Place {
 
 #[derive(Default)]
 pub struct Listeners {
-    /// While there are none, the account's events are not kept track of.
+    /// While there are no followers, the account's events are not kept track of.
     followers: usize,
-    /// The last `seq` delivered, and the last that is known to exist.
+    /// The last `seq` that has been delivered.
     head: Seq,
+    /// The last `seq` that is known to exist.
     known_head: Seq,
+    /// Events that have come before an earlier one.
     early: BTreeMap<Seq, Arc<Published>>,
     early_weight: usize,
     last_id: u64,
     to_everything: HashMap<u64, Arc<ListenerQueue>>,
-    /// One for each conversation: its actor.
+    /// A conversation has one listener, which is its actor.
     to_conversation: HashMap<ConversationId, Arc<ListenerQueue>>,
 }
 
@@ -60,25 +64,26 @@ impl Listeners {
     pub fn add(
         &mut self,
         conversation: Option<ConversationId>,
-        inbox: Arc<ListenerQueue>,
-    ) -> Place {
+        queue: Arc<ListenerQueue>,
+    ) -> ListenerSlot {
         if let Some(id) = conversation {
-            self.to_conversation.insert(id, inbox);
-            return Place::Conversation(id);
+            self.to_conversation.insert(id, queue);
+            return ListenerSlot::Conversation(id);
         }
         self.last_id += 1;
-        self.to_everything.insert(self.last_id, inbox);
-        Place::Everything(self.last_id)
+        self.to_everything.insert(self.last_id, queue);
+        ListenerSlot::Everything(self.last_id)
     }
 
     /// Returns whether that was the last follower.
-    pub fn remove(&mut self, place: Place) -> bool {
-        match place {
-            Place::Everything(id) => drop(self.to_everything.remove(&id)),
-            Place::Conversation(id) => drop(self.to_conversation.remove(&id)),
-            Place::Follower if self.followers > 1 => self.followers -= 1,
-            Place::Follower => {
-                (self.followers, self.early_weight) = (0, 0);
+    pub fn remove(&mut self, slot: ListenerSlot) -> bool {
+        match slot {
+            ListenerSlot::Everything(id) => drop(self.to_everything.remove(&id)),
+            ListenerSlot::Conversation(id) => drop(self.to_conversation.remove(&id)),
+            ListenerSlot::Follower if self.followers > 1 => self.followers -= 1,
+            ListenerSlot::Follower => {
+                self.followers = 0;
+                self.early_weight = 0;
                 self.early.clear();
                 return true;
             }
@@ -88,11 +93,13 @@ impl Listeners {
 
     pub fn skip_through(&mut self, seq: Seq) {
         self.head = self.head.max(seq);
-        let all = self
+        for queue in self
             .to_conversation
             .values()
-            .chain(self.to_everything.values());
-        all.for_each(|inbox| inbox.mark_lagging());
+            .chain(self.to_everything.values())
+        {
+            queue.mark_lagging();
+        }
     }
 
     pub fn offer(&mut self, events: &[Arc<Published>]) {
@@ -129,14 +136,17 @@ impl Listeners {
 
     /// Conversations come first, so that a bot's reply cannot outrun the message that it answers.
     fn deliver(&self, events: &[Arc<Published>]) {
+        if events.is_empty() {
+            return;
+        }
         for published in events {
             let conversation = published.event.conversation;
-            if let Some(inbox) = conversation.and_then(|id| self.to_conversation.get(&id)) {
-                inbox.push(std::slice::from_ref(published));
+            if let Some(queue) = conversation.and_then(|id| self.to_conversation.get(&id)) {
+                queue.push(std::slice::from_ref(published));
             }
         }
-        for inbox in self.to_everything.values().filter(|_| !events.is_empty()) {
-            inbox.push(events);
+        for queue in self.to_everything.values() {
+            queue.push(events);
         }
     }
 }
@@ -170,15 +180,15 @@ mod tests {
                 arrivals in prop::collection::vec(prop::collection::vec(1..12_i64, 0..4), 0..20),
             ) {
                 let mut listeners = Listeners::default();
-    let inbox = Arc::new(ListenerQueue::default());
-                listeners.add(None, inbox.clone());
+    let queue = Arc::new(ListenerQueue::default());
+                listeners.add(None, queue.clone());
                 listeners.follow(2);
                 for run in &arrivals {
                     listeners.offer(&run.iter().copied().map(event).collect::<Vec<_>>());
                 }
                 let arrived = arrivals.concat();
                 let expected: Vec<_> = (3..).take_while(|seq| arrived.contains(seq)).collect();
-                let Delivery::Events(events) = inbox.take() else { panic!("it lagged") };
+                let Delivery::Events(events) = queue.take() else { panic!("it lagged") };
                 prop_assert_eq!(events.iter().map(|e| e.event.seq).collect::<Vec<_>>(), &expected[..]);
                 prop_assert_eq!(listeners.has_gap(), arrived.iter().any(|seq| *seq > 2 + expected.len() as Seq));
             }

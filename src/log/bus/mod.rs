@@ -14,7 +14,7 @@ use axum::extract::ws::Utf8Bytes;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
 
-use self::listeners::{Listeners, Place};
+use self::listeners::{ListenerSlot, Listeners};
 pub use self::queue::{Delivery, ListenerQueue};
 pub use self::redis::{Redis, RedisQueue};
 use crate::domain::event::Event;
@@ -51,7 +51,7 @@ pub struct Bus {
 pub struct Subscription {
     bus: Arc<Bus>,
     account: AccountId,
-    place: Place,
+    slot: ListenerSlot,
 }
 
 /// An account that has consumers on this node.
@@ -67,11 +67,11 @@ impl Bus {
         work(self.accounts.lock().entry(account.clone()).or_default())
     }
 
-    fn subscription(self: &Arc<Self>, account: &AccountId, place: Place) -> Subscription {
+    fn subscription(self: &Arc<Self>, account: &AccountId, slot: ListenerSlot) -> Subscription {
         Subscription {
             bus: self.clone(),
             account: account.clone(),
-            place,
+            slot,
         }
     }
 
@@ -83,7 +83,7 @@ impl Bus {
             self.followed_changed.notify_one();
         }
         (
-            self.subscription(account, Place::Follower),
+            self.subscription(account, ListenerSlot::Follower),
             delivered.max(head),
         )
     }
@@ -110,11 +110,11 @@ impl Bus {
         self: &Arc<Self>,
         account: &AccountId,
         conversation: Option<ConversationId>,
-        inbox: Arc<ListenerQueue>,
+        queue: Arc<ListenerQueue>,
     ) -> Subscription {
         self.subscription(
             account,
-            self.with(account, |listeners| listeners.add(conversation, inbox)),
+            self.with(account, |listeners| listeners.add(conversation, queue)),
         )
     }
 
@@ -151,7 +151,7 @@ impl Drop for Subscription {
     fn drop(&mut self) {
         if self
             .bus
-            .with(&self.account, |listeners| listeners.remove(self.place))
+            .with(&self.account, |listeners| listeners.remove(self.slot))
         {
             self.bus.followed_changed.notify_one();
         }

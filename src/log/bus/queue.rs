@@ -13,12 +13,12 @@ const MAX_WEIGHT: usize = 2 * 1024 * 1024;
 
 #[derive(Default)]
 pub struct ListenerQueue {
-    queue: Mutex<Queue>,
+    queue: Mutex<QueuedEvents>,
     listener: AtomicWaker,
 }
 
 #[derive(Default)]
-struct Queue {
+struct QueuedEvents {
     events: Vec<Arc<Published>>,
     weight: usize,
     lagging: bool,
@@ -47,9 +47,9 @@ impl ListenerQueue {
     }
 
     pub fn mark_lagging(&self) {
-        *self.queue.lock() = Queue {
+        *self.queue.lock() = QueuedEvents {
             lagging: true,
-            ..Queue::default()
+            ..QueuedEvents::default()
         };
         self.wake();
     }
@@ -57,8 +57,8 @@ impl ListenerQueue {
     /// Takes what has come. The queue collects anew from this moment.
     pub fn take(&self) -> Delivery {
         match std::mem::take(&mut *self.queue.lock()) {
-            Queue { lagging: true, .. } => Delivery::Lagged,
-            Queue { events, .. } => Delivery::Events(events),
+            QueuedEvents { lagging: true, .. } => Delivery::Lagged,
+            QueuedEvents { events, .. } => Delivery::Events(events),
         }
     }
 

@@ -53,19 +53,14 @@ impl Redis {
     /// Connects to nothing until `run`.
     pub fn new(cluster: &ClusterSettings) -> anyhow::Result<(Arc<Self>, RedisQueue)> {
         let url = cluster.redis_url.expose();
-        let client = match cluster
-            .ca_certificates
-            .clone()
-            .filter(|_| url.starts_with("rediss:"))
-        {
-            None => redis::Client::open(url),
-            root_cert => redis::Client::build_with_tls(
-                url,
-                redis::TlsCertificates {
-                    client_tls: None,
-                    root_cert,
-                },
-            ),
+        let client = if url.starts_with("rediss:") && cluster.ca_certificates.is_some() {
+            let certificates = redis::TlsCertificates {
+                client_tls: None,
+                root_cert: cluster.ca_certificates.clone(),
+            };
+            redis::Client::build_with_tls(url, certificates)
+        } else {
+            redis::Client::open(url)
         };
         let (outgoing, queue) = mpsc::channel(MAX_QUEUED);
         let redis = Self {
@@ -82,7 +77,7 @@ impl Redis {
         self.is_up.load(Ordering::Relaxed)
     }
 
-    /// Whether a message that is published comes back.
+    /// Checks that a message that is published comes back.
     pub async fn check(&self) -> anyhow::Result<()> {
         let channel = format!("replyline:probe:{}", hex::encode(self.origin));
         let round_trip = async {
@@ -106,10 +101,10 @@ impl Redis {
     }
 
     pub fn publish(&self, events: &[Event]) {
-        for run in events
-            .chunk_by(|a, b| a.account == b.account)
-            .filter(|_| self.is_up())
-        {
+        if !self.is_up() {
+            return;
+        }
+        for run in events.chunk_by(|a, b| a.account == b.account) {
             let is_light = run.iter().map(Event::weight).sum::<usize>() <= MAX_WEIGHT;
             let packet = Packet {
                 account: run[0].account.clone(),
@@ -222,11 +217,9 @@ impl Redis {
 
     /// A packet that cannot be read, as from a newer version, is as good as lost.
     fn receive(&self, bus: &Bus, bytes: &[u8]) {
-        let foreign = bytes
-            .split_first_chunk()
-            .filter(|(origin, _)| **origin != self.origin);
-        if let Some(Ok(packet)) =
-            foreign.map(|(_, json)| serde_json::from_slice::<Packet<'_>>(json))
+        if let Some((origin, json)) = bytes.split_first_chunk()
+            && *origin != self.origin
+            && let Ok(packet) = serde_json::from_slice::<Packet<'_>>(json)
         {
             bus.publish(packet.events.into_owned());
             bus.announce(&packet.account, packet.head);

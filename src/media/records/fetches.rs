@@ -213,7 +213,7 @@ fn finish(batch: &mut Batch<'_>, file: &Attachment, sha256: Option<&str>) -> Res
     let Some((message, conversation)) = queued else {
         // If the file was erased while it was being fetched, the bytes that have just been stored must go too.
         if !files::exists(db, &file.id)? {
-            db::leave_over(batch, &Leftover::File(file.id.clone()))?;
+            db::schedule_cleanup(batch, &Leftover::File(file.id.clone()))?;
         }
         return Ok(());
     };

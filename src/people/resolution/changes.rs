@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::{AliasHolder, Directory, PersonId, take_phone_from};
+use super::{AliasDirectory, AliasHolder, PersonId, take_phone_from};
 use crate::domain::identity::Identity;
 use crate::domain::time::Timestamp;
 
@@ -10,7 +10,7 @@ use crate::domain::time::Timestamp;
 const NOTICE_DELAY: Duration = Duration::from_secs(60 * 60);
 
 /// Acts on WhatsApp's notice that this person, who was `old`, has been `new` since `at`.
-pub fn follow_change<D: Directory>(
+pub fn follow_change<D: AliasDirectory>(
     directory: &mut D,
     person: PersonId,
     old: &Identity,
@@ -55,7 +55,7 @@ pub fn follow_change<D: Directory>(
 }
 
 /// Gives the person one alias of their new identity, and settles with whoever has it so far.
-fn claim_alias<D: Directory>(
+fn claim_alias<D: AliasDirectory>(
     directory: &mut D,
     person: PersonId,
     new: &Identity,
@@ -99,7 +99,7 @@ fn wrote_before(holder: &AliasHolder, at: Timestamp) -> bool {
 }
 
 /// Takes in the further aliases that a provider reports for the person whom we know as `contact`.
-pub fn learn_aliases<D: Directory>(
+pub fn learn_aliases<D: AliasDirectory>(
     directory: &mut D,
     person: PersonId,
     contact: &Identity,

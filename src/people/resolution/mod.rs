@@ -1,7 +1,7 @@
 //! The rules that say which person an identity belongs to.
 //!
 //! An alias is a phone number or a BSUID. A person has any number of aliases, and one conversation
-//! on each business number. The rules read and change these only through a [`Directory`], so they
+//! on each business number. The rules read and change these only through a [`AliasDirectory`], so they
 //! know no database and no clock.
 
 mod changes;
@@ -47,7 +47,7 @@ pub struct AliasHolder {
 }
 
 /// One account's people, as seen from one of its business numbers.
-pub trait Directory {
+pub trait AliasDirectory {
     type Error;
 
     fn number(&self) -> &NumberId;
@@ -127,7 +127,7 @@ pub fn merged_contact(ending: &Conversation, lasting: &Conversation) -> Identity
 }
 
 /// Stops replies to this person from going to a phone that is now someone else's.
-fn take_phone_from<D: Directory>(
+fn take_phone_from<D: AliasDirectory>(
     directory: &mut D,
     person: PersonId,
     phone: &str,

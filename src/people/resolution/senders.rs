@@ -1,6 +1,6 @@
 //! Finding the person who has an identity, and their conversation.
 
-use super::{Directory, Encounter, PersonId, take_phone_from};
+use super::{AliasDirectory, Encounter, PersonId, take_phone_from};
 use crate::domain::conversation::Conversation;
 use crate::domain::identity::Identity;
 use crate::domain::time::Timestamp;
@@ -16,7 +16,7 @@ struct Recognition<'a> {
 }
 
 /// Returns the conversation of whoever had this identity at `at`, and makes it if they have none.
-pub fn find_or_create<D: Directory>(
+pub fn find_or_create<D: AliasDirectory>(
     directory: &mut D,
     who: &Identity,
     at: Timestamp,
@@ -59,7 +59,7 @@ pub fn find_or_create<D: Directory>(
 }
 
 /// Adds what one alias tells to `found`. Returns the conversation if the identity holds nothing new for it.
-fn consider_alias<'a, D: Directory>(
+fn consider_alias<'a, D: AliasDirectory>(
     directory: &mut D,
     found: &mut Recognition<'a>,
     who: &Identity,

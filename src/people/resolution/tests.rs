@@ -18,7 +18,7 @@ struct MemoryDirectory {
     last_id: i64,
 }
 
-impl Directory for MemoryDirectory {
+impl AliasDirectory for MemoryDirectory {
     type Error = Infallible;
 
     fn number(&self) -> &NumberId {

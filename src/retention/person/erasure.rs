@@ -145,7 +145,7 @@ fn remove_conversation(
         let sql = "DELETE FROM webhook_attempts
                    WHERE webhook_id IN (SELECT id FROM webhooks WHERE account = ?1) AND attempt LIKE ?2";
         db.execute(sql, params![account, format!("%{id}%")])?;
-        db::leave_over(batch, &Leftover::ChatEntry(id))?;
+        db::schedule_cleanup(batch, &Leftover::ChatEntry(id))?;
     }
     conversations::count_chat(batch, account, conversation.assignment(), -1)?;
     conversations::forget(batch, conversation.id);

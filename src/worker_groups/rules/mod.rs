@@ -16,18 +16,18 @@ pub use self::roster::Roster;
 pub use self::share::Share;
 use crate::domain::ids::{ConversationId, Seq};
 
-/// Stored with every group, so neither this nor the hash may change.
+/// Every stored group depends on this number and on the hash, so neither may change.
 const PARTITIONS: usize = 128;
 
 /// SplitMix64's finaliser.
-fn scatter(value: u64) -> u64 {
+fn mix_hash(value: u64) -> u64 {
     let value = (value ^ (value >> 30)).wrapping_mul(0xbf58_476d_1ce4_e5b9);
     let value = (value ^ (value >> 27)).wrapping_mul(0x94d0_49bb_1331_11eb);
     value ^ (value >> 31)
 }
 
 fn partition_of(conversation: Option<ConversationId>) -> usize {
-    conversation.map_or(0, |id| scatter(id.0 as u64) as usize % PARTITIONS)
+    conversation.map_or(0, |id| mix_hash(id.0 as u64) as usize % PARTITIONS)
 }
 
 /// One socket in a group.
@@ -48,7 +48,7 @@ pub struct Unacked {
     failures: u32,
     /// Those of the failures in which the member went away.
     crashes: u32,
-    /// It is in the owner's hands now.
+    /// The partition's owner has been given the event, and its time for an `ack` is running.
     is_out: bool,
 }
 
@@ -87,7 +87,7 @@ impl Handling {
 
 /// Every event of a partition up to `through` is done with, but for those listed.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
-pub struct Progress {
+pub struct PartitionProgress {
     through: Seq,
     /// In `seq` order.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
@@ -109,21 +109,22 @@ struct Lease {
     epoch: u64,
 }
 
+/// What a member tells the roster of the partitions that it holds.
 #[derive(Clone, Debug)]
 pub struct Report {
     pub member: Member,
     pub is_leaving: bool,
-    held: Vec<(Lease, Progress, Option<Release>)>,
+    held: Vec<(Lease, PartitionProgress, Option<Release>)>,
 }
 
 /// All that a member now owns.
 #[derive(Clone, Debug, Default)]
 pub struct Grant {
-    /// How many the group has.
+    /// How many members the group has.
     pub members: usize,
     /// Leases that it reported, and whether each is wanted back.
     kept: Vec<(Lease, bool)>,
-    gained: Vec<(Lease, Progress)>,
+    gained: Vec<(Lease, PartitionProgress)>,
 }
 
 impl Grant {

@@ -5,8 +5,8 @@ use std::collections::HashSet;
 use serde::{Deserialize, Serialize};
 
 use super::{
-    Grant, Handling, Lease, Member, PARTITIONS, Progress, Release, Report, Unacked, partition_of,
-    scatter,
+    Grant, Handling, Lease, Member, PARTITIONS, PartitionProgress, Release, Report, Unacked,
+    mix_hash, partition_of,
 };
 use crate::domain::ids::{ConversationId, Seq};
 
@@ -20,7 +20,7 @@ pub struct Roster {
 struct Partition {
     owner: Option<i64>,
     epoch: u64,
-    progress: Progress,
+    progress: PartitionProgress,
     /// The members that have timed out on it. They get it again only when there is no other.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     shunned: Vec<i64>,
@@ -30,7 +30,8 @@ struct Partition {
 }
 
 impl Partition {
-    /// Takes it from its owner. What was still out has failed, and may have done so once too often.
+    /// Takes the partition from its owner. The events that were still with the owner have failed, and those that
+    /// have failed `max_attempts` times are added to `parked`.
     fn vacate(&mut self, owner_is_gone: bool, max_attempts: u32, parked: &mut Vec<Unacked>) {
         self.owner = None;
         let mut seen = HashSet::new();
@@ -51,7 +52,7 @@ impl Partition {
     fn shun(&mut self, member: i64, members: &[Member]) {
         self.shunned
             .retain(|id| *id != member && members.iter().any(|known| known.id == *id));
-        // Once all have had their turn, it goes round again.
+        // Once every member has timed out on the partition, each may have it again.
         if self.shunned.len() + 1 >= members.len() {
             self.shunned.clear();
         }
@@ -65,12 +66,13 @@ impl Partition {
         self.progress.unacked.sort_by_key(|event| event.seq);
     }
 
-    /// Rendezvous hashing: a member that comes or goes moves only its own share.
+    /// Picks the member that should have the partition. With rendezvous hashing, a member
+    /// that comes or goes moves only its own share.
     fn rightful_owner(&self, index: usize, members: &[Member]) -> Option<i64> {
         let score = |id: &i64| {
             (
                 !self.shunned.contains(id),
-                scatter(*id as u64 ^ scatter(index as u64 + 1)),
+                mix_hash(*id as u64 ^ mix_hash(index as u64 + 1)),
             )
         };
         members.iter().map(|member| member.id).max_by_key(score)
@@ -141,11 +143,12 @@ impl Roster {
                     partition: index,
                     epoch: partition.epoch,
                 };
-                match report.held.iter().any(|(held, ..)| *held == lease) {
-                    true => grant
-                        .kept
-                        .push((lease, !is_rightfully_mine || !partition.replays.is_empty())),
-                    false => grant.gained.push((lease, partition.progress.clone())),
+                if report.held.iter().any(|(held, ..)| *held == lease) {
+                    // Replays join a partition only when it is claimed, so its owner must give it up for them.
+                    let is_wanted_back = !is_rightfully_mine || !partition.replays.is_empty();
+                    grant.kept.push((lease, is_wanted_back));
+                } else {
+                    grant.gained.push((lease, partition.progress.clone()));
                 }
             }
         }
@@ -165,13 +168,15 @@ impl Roster {
             .count()
     }
 
-    /// For an event that is the group's, and is not parked.
+    /// Returns how far the group has come with an event that it hears and has not parked.
     pub fn handling(&self, seq: Seq, conversation: Option<ConversationId>) -> Handling {
         let partition = &self.partitions[partition_of(conversation)];
-        match partition.waiting().any(|event| event.seq == seq) {
-            true => Handling::Unacknowledged,
-            false if seq <= partition.progress.through => Handling::Acknowledged,
-            false => Handling::Waiting,
+        if partition.waiting().any(|event| event.seq == seq) {
+            Handling::Unacknowledged
+        } else if seq <= partition.progress.through {
+            Handling::Acknowledged
+        } else {
+            Handling::Waiting
         }
     }
 
@@ -179,7 +184,7 @@ impl Roster {
         self.partitions.iter().flat_map(Partition::waiting).count()
     }
 
-    /// Everything up to here is acknowledged or parked.
+    /// Returns the `seq` up to which everything is acknowledged or parked.
     pub fn position(&self) -> Seq {
         let before_unacked = self
             .partitions

@@ -3,36 +3,37 @@
 use std::collections::BTreeMap;
 use std::time::{Duration, Instant};
 
-use super::{Grant, Lease, Member, Progress, Release, Report, Unacked, partition_of};
+use super::{Grant, Lease, Member, PartitionProgress, Release, Report, Unacked, partition_of};
 use crate::domain::ids::{ConversationId, Seq};
 
 /// An event that was out when this many members went away may be what kills them. From then on it
-/// travels alone, so that it does not take innocent events with it into parking.
+/// is delivered alone, so that other events are not parked together with it.
 const SUSPECT_AFTER_CRASHES: u32 = 2;
 
 pub struct Share {
     member: Member,
     window: usize,
     ack_timeout: Duration,
-    partitions: BTreeMap<usize, Held>,
+    partitions: BTreeMap<usize, HeldPartition>,
     /// How far the log has been offered.
     position: Seq,
-    out: BTreeMap<Seq, (Unacked, Clock)>,
+    /// The events that have been delivered to the member and not acknowledged.
+    out: BTreeMap<Seq, (Unacked, AckDeadline)>,
     deliveries: u64,
-    /// Inherited, and delivered before anything new.
+    /// The events that came with gained partitions. They are delivered again before anything new.
     again: BTreeMap<Seq, Unacked>,
 }
 
-struct Held {
+struct HeldPartition {
     epoch: u64,
     /// While the partition is not being released, it is also done through `Share::position`.
     through: Seq,
     release: Option<Release>,
 }
 
-struct Clock {
+struct AckDeadline {
     /// Which delivery to this member it was.
-    turn: u64,
+    delivery: u64,
     due: Instant,
 }
 
@@ -107,33 +108,35 @@ impl Share {
     ) -> Option<u32> {
         self.pass(seq);
         let held = self.partitions.get(&partition_of(conversation))?;
-        let is_new = held.release.is_none() && seq > held.through;
-        is_new.then(|| self.hand_out(Unacked::new(seq, conversation, 0), now))
+        if held.release.is_some() || seq <= held.through {
+            return None;
+        }
+        Some(self.hand_out(Unacked::new(seq, conversation, 0), now))
     }
 
     fn hand_out(&mut self, mut event: Unacked, now: Instant) -> u32 {
         event.attempts += 1;
         event.is_out = true;
         self.deliveries += 1;
-        let clock = Clock {
-            turn: self.deliveries,
+        let deadline = AckDeadline {
+            delivery: self.deliveries,
             due: now + self.ack_timeout,
         };
-        self.out.insert(event.seq, (event, clock));
+        self.out.insert(event.seq, (event, deadline));
         event.attempts
     }
 
-    /// False when the event is not out with this member. The timeouts of later deliveries start
+    /// Returns false when the event is not out with this member. The timeouts of later deliveries start
     /// again, so that a member that works through its window one by one is not overtaken by them.
     pub fn ack(&mut self, seq: Seq, now: Instant) -> bool {
         let Some((_, acked)) = self.out.remove(&seq) else {
             return false;
         };
-        let later = self
-            .out
-            .values_mut()
-            .filter(|(_, clock)| clock.turn > acked.turn);
-        later.for_each(|(_, clock)| clock.due = now + self.ack_timeout);
+        for (_, deadline) in self.out.values_mut() {
+            if deadline.delivery > acked.delivery {
+                deadline.due = now + self.ack_timeout;
+            }
+        }
         true
     }
 
@@ -147,17 +150,19 @@ impl Share {
         }
     }
 
-    /// Also finds the timeouts. A partition that is to be released stops delivering, and is let go
+    /// Describes this share for the roster, and finds the events that have timed out.
+    ///
+    /// A partition that is to be released stops delivering, and is let go
     /// once each of its events has been acknowledged or has timed out.
     pub fn report(&mut self, now: Instant, is_leaving: bool) -> Report {
         self.note_position();
         let mut unacked = BTreeMap::<usize, Vec<Unacked>>::new();
         let mut busy = Vec::new();
-        for (event, clock) in self.out.values() {
+        for (event, deadline) in self.out.values() {
             let index = partition_of(event.conversation);
             unacked.entry(index).or_default().push(*event);
             match self.partitions.get_mut(&index) {
-                Some(held) if clock.due <= now => held.release = Some(Release::TimedOut),
+                Some(held) if deadline.due <= now => held.release = Some(Release::TimedOut),
                 _ => busy.push(index),
             }
         }
@@ -174,15 +179,16 @@ impl Share {
                 partition: *index,
                 epoch: held.epoch,
             };
-            let progress = Progress {
+            let progress = PartitionProgress {
                 through: held.through,
                 unacked,
             };
-            (
-                lease,
-                progress,
-                held.release.filter(|_| !busy.contains(index)),
-            )
+            let release = if busy.contains(index) {
+                None
+            } else {
+                held.release
+            };
+            (lease, progress, release)
         });
         Report {
             member: self.member,
@@ -191,6 +197,8 @@ impl Share {
         }
     }
 
+    /// Takes up a grant.
+    ///
     /// Returns where the log must be read from anew, if a gained partition is behind. Inherited
     /// events for which `exists` is false have left the log, and are dropped.
     pub fn take(&mut self, grant: Grant, exists: impl Fn(Seq) -> bool) -> Option<Seq> {
@@ -198,9 +206,9 @@ impl Share {
         let mut partitions = BTreeMap::new();
         for (lease, is_wanted_back) in grant.kept {
             if let Some(mut held) = self.partitions.remove(&lease.partition) {
-                held.release = held
-                    .release
-                    .max(is_wanted_back.then_some(Release::Handover));
+                if is_wanted_back && held.release.is_none() {
+                    held.release = Some(Release::Handover);
+                }
                 partitions.insert(lease.partition, held);
             }
         }
@@ -213,10 +221,10 @@ impl Share {
             .iter()
             .map(|(_, progress)| progress.through)
             .min();
-        for (lease, Progress { through, unacked }) in grant.gained {
+        for (lease, PartitionProgress { through, unacked }) in grant.gained {
             partitions.insert(
                 lease.partition,
-                Held {
+                HeldPartition {
                     epoch: lease.epoch,
                     through,
                     release: None,
@@ -226,8 +234,8 @@ impl Share {
             self.again.extend(inherited.map(|event| (event.seq, event)));
         }
         self.partitions = partitions;
-        earliest
-            .filter(|seq| *seq < self.position)
-            .inspect(|seq| self.position = *seq)
+        let earliest = earliest.filter(|seq| *seq < self.position)?;
+        self.position = earliest;
+        Some(earliest)
     }
 }
