@@ -46,3 +46,25 @@ async fn windows_are_watched_after_a_panic() {
     let warning = socket.expect("window_expiring").await;
     assert_eq!(warning["conversationId"], relay.latest_conversation().await);
 }
+
+#[tokio::test]
+async fn webhooks_are_delivered_after_a_panic() {
+    let relay = start_crashing("task:webhook_reconciler,task:webhook_delivery").await;
+    let receiver = Receiver::start();
+    relay.hook_all_to(&receiver).await;
+    relay
+        .until_panicked(&["webhook_reconciler", "webhook_delivery"])
+        .await;
+    relay.customer_says(CUSTOMER, "delivered").await;
+    assert_eq!(receiver.accepted(1).await[0].summary(), "delivered");
+}
+
+#[tokio::test]
+async fn sockets_are_accepted_and_revoked_after_a_panic() {
+    let relay = start_crashing("task:accept,task:access_review").await;
+    relay.until_panicked(&["accept", "access_review"]).await;
+    let key = relay.run(&["keys", "create", "--account", "acme"]).await;
+    let mut bot = relay.socket(&format!("apiKey={key}")).await;
+    relay.run(&["keys", "revoke", &key]).await;
+    assert_eq!(bot.close_code().await, 4501);
+}
