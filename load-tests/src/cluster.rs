@@ -11,7 +11,7 @@ use tempfile::TempDir;
 
 use crate::http::loopback;
 use crate::process::{Process, free_port};
-use crate::servers::{ADMIN, replyline_settings, start_replyline};
+use crate::servers::{ADMIN, Kind, replyline_settings, start_replyline};
 
 const NOBODY: u32 = 65_534;
 
@@ -136,7 +136,8 @@ impl Cluster {
     }
 
     pub async fn start_node(&mut self, node: usize) -> anyhow::Result<()> {
-        self.nodes[node] = Some(start_replyline(self.folder.path(), self.addresses[node]).await?);
+        self.nodes[node] =
+            Some(start_replyline(Kind::Replyline, self.folder.path(), self.addresses[node]).await?);
         Ok(())
     }
 

@@ -19,6 +19,7 @@ mod servers;
 mod soak;
 mod webhook;
 
+use std::path::PathBuf;
 use std::time::{Duration, Instant};
 
 use clap::{Parser, Subcommand, ValueEnum};
@@ -40,6 +41,9 @@ struct Cli {
     /// Only these servers [default: all]
     #[arg(long, value_delimiter = ',')]
     servers: Vec<Kind>,
+    /// Another build of the relay, to run in turn with this one
+    #[arg(long, value_name = "BINARY")]
+    baseline: Option<PathBuf>,
     /// How many runs each median is taken from
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=25))]
     runs: u8,
@@ -73,8 +77,16 @@ fn main() -> anyhow::Result<()> {
     if let Some(port) = cli.floor {
         return tokio::runtime::Runtime::new()?.block_on(floor::serve(port));
     }
+    let mut servers = or_all(cli.servers);
+    match cli.baseline {
+        Some(binary) => {
+            let binary = binary.canonicalize()?;
+            servers::BASELINE.get_or_init(|| binary);
+        }
+        None => servers.retain(|kind| *kind != Kind::Baseline),
+    }
     let plan = Plan {
-        servers: or_all(cli.servers),
+        servers,
         runs: cli.runs.into(),
         measure: Duration::from_secs(cli.seconds.into()),
     };

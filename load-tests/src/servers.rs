@@ -3,8 +3,11 @@
 use std::net::SocketAddr;
 use std::path::{Path, PathBuf};
 use std::process::Command;
+use std::sync::OnceLock;
 use std::time::Duration;
 use std::{env, fs};
+
+use anyhow::Context;
 
 use clap::ValueEnum;
 use tempfile::TempDir;
@@ -21,6 +24,8 @@ pub const APP_SECRET: &str = "benchmark-app-secret";
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Kind {
     Replyline,
+    /// Another build of Replyline, which `--baseline` names
+    Baseline,
     Node,
     Nchan,
     Floor,
@@ -30,6 +35,7 @@ impl Kind {
     pub fn name(self) -> &'static str {
         match self {
             Self::Replyline => "Replyline",
+            Self::Baseline => "Replyline, the baseline",
             Self::Node => "Node.js and Redis",
             Self::Nchan => "Nchan and Redis",
             Self::Floor => "Floor (no storage)",
@@ -37,7 +43,22 @@ impl Kind {
     }
 }
 
+/// The binary that `--baseline` names.
+pub static BASELINE: OnceLock<PathBuf> = OnceLock::new();
+
+/// Returns the relay's binary for a kind of server.
+pub fn binary_of(kind: Kind) -> anyhow::Result<PathBuf> {
+    if kind == Kind::Baseline {
+        return BASELINE
+            .get()
+            .cloned()
+            .context("the server `baseline` needs --baseline");
+    }
+    Ok(env::current_exe()?.with_file_name("replyline"))
+}
+
 pub struct Server {
+    kind: Kind,
     pub address: SocketAddr,
     /// Where the server sends replies. Only some scenarios listen there.
     provider_port: u16,
@@ -76,8 +97,12 @@ recipient_interval = "0s"
 }
 
 /// Starts Replyline on the folder's `replyline.toml`, and returns once `/readyz` succeeds.
-pub async fn start_replyline(folder: &Path, address: SocketAddr) -> anyhow::Result<Process> {
-    let mut replyline = Command::new(env::current_exe()?.with_file_name("replyline"));
+pub async fn start_replyline(
+    kind: Kind,
+    folder: &Path,
+    address: SocketAddr,
+) -> anyhow::Result<Process> {
+    let mut replyline = Command::new(binary_of(kind)?);
     replyline.args([
         "serve",
         "--config",
@@ -131,6 +156,7 @@ impl Server {
         // The folder is beside the binary because /tmp may be in memory, where fsync costs nothing.
         let folder = TempDir::new_in(env::current_exe()?.with_file_name(""))?;
         let mut server = Self {
+            kind,
             address: loopback(free_port()?),
             provider_port: free_port()?,
             processes: Vec::new(),
@@ -138,7 +164,7 @@ impl Server {
         };
         let port = server.address.port();
         match kind {
-            Kind::Replyline => {
+            Kind::Replyline | Kind::Baseline => {
                 let settings = replyline_settings(server.provider_port, account);
                 fs::write(server.folder.path().join("replyline.toml"), settings)?;
                 server.start_replyline().await?;
@@ -203,7 +229,7 @@ impl Server {
 
     async fn start_replyline(&mut self) -> anyhow::Result<()> {
         self.processes
-            .push(start_replyline(self.folder.path(), self.address).await?);
+            .push(start_replyline(self.kind, self.folder.path(), self.address).await?);
         Ok(())
     }
 

@@ -19,7 +19,11 @@ fn durable_peers<const N: usize>(table: &Table<N>, column: usize) -> impl Iterat
 /// Measures one run. A peer whose run fails its check gets two more tries, which the output
 /// mentions. Replyline gets only one.
 async fn deliver(kind: Kind, load: Load, plan: &Plan) -> anyhow::Result<Measured> {
-    let mut tries_left = if kind == Kind::Replyline { 0 } else { 2 };
+    let mut tries_left = if matches!(kind, Kind::Replyline | Kind::Baseline) {
+        0
+    } else {
+        2
+    };
     loop {
         match measure_delivery(&Server::start(kind).await?, load, plan.measure).await {
             Err(fault) if tries_left > 0 => {
@@ -77,7 +81,7 @@ pub async fn paced(plan: &Plan) -> anyhow::Result<()> {
 
 pub async fn echo(plan: &Plan) -> anyhow::Result<()> {
     let mut table = Table::new("Echo round trip", ["Round trips/s", "Server CPU each, µs"]);
-    for kind in plan.turns(&[Kind::Replyline, Kind::Node]) {
+    for kind in plan.turns(&[Kind::Replyline, Kind::Baseline, Kind::Node]) {
         let run = measure_echo(
             &Server::start(kind).await?,
             FLAT_OUT.conversations,
