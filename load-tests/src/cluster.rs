@@ -5,22 +5,47 @@ use std::net::SocketAddr;
 use std::os::unix::fs::{MetadataExt, chown};
 use std::os::unix::process::CommandExt;
 use std::process::Command;
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use tempfile::TempDir;
 
+use crate::account::Account;
 use crate::http::loopback;
 use crate::process::{Process, free_port};
 use crate::servers::{ADMIN, Kind, replyline_settings, start_replyline};
 
 const NOBODY: u32 = 65_534;
 
+pub struct ClusterPlan<'a> {
+    pub kind: Kind,
+    pub nodes: usize,
+    /// The time that is added to each round trip between a node and PostgreSQL.
+    pub delay: Duration,
+    /// How many accounts the settings have.
+    pub accounts: usize,
+    /// TOML that is added after the `[cluster]` section.
+    pub more: &'a str,
+}
+
+impl ClusterPlan<'_> {
+    pub const ONE_NODE: Self = Self {
+        kind: Kind::Replyline,
+        nodes: 1,
+        delay: Duration::ZERO,
+        accounts: 1,
+        more: "",
+    };
+}
+
 pub struct Cluster {
+    kind: Kind,
     pub addresses: Vec<SocketAddr>,
     pub provider_port: u16,
     pub nodes: Vec<Option<Process>>,
     pub redis: Option<Process>,
     pub postgres: Option<Process>,
+    _delay_proxy: Option<Process>,
     redis_port: u16,
     postgres_port: u16,
     folder: TempDir,
@@ -43,12 +68,24 @@ impl Cluster {
     /// Starts the services and the nodes. `more` is TOML that is added after the `[cluster]`
     /// section.
     pub async fn start(nodes: usize, more: &str) -> anyhow::Result<Self> {
+        Self::start_as(&ClusterPlan {
+            nodes,
+            more,
+            ..ClusterPlan::ONE_NODE
+        })
+        .await
+    }
+
+    pub async fn start_as(plan: &ClusterPlan<'_>) -> anyhow::Result<Self> {
+        let nodes = plan.nodes;
         // The folder must be on disk, and in a place that PostgreSQL's user can enter.
         let folder = TempDir::with_prefix_in("replyline-cluster.", "/var/tmp")?;
         if is_root() {
             chown(folder.path(), Some(NOBODY), Some(NOBODY))?;
         }
         let mut cluster = Self {
+            kind: plan.kind,
+            _delay_proxy: None,
             addresses: (0..nodes)
                 .map(|_| free_port().map(loopback))
                 .collect::<Result<_, _>>()?,
@@ -63,20 +100,41 @@ impl Cluster {
         let options =
             "--no-sync --no-locale --encoding UTF8 --username bench --auth trust --pgdata postgres";
         cluster.run(postgres_command("initdb").args(options.split(' ')))?;
-        let settings = format!(
-            "{}\n[cluster]\npostgres_url = 'postgres://bench@127.0.0.1:{}/postgres'\n\
-             redis_url = 'redis://127.0.0.1:{}'\n{more}\n",
-            replyline_settings(cluster.provider_port, ADMIN),
-            cluster.postgres_port,
-            cluster.redis_port,
+        cluster.start_postgres().await?;
+        let mut port_for_nodes = cluster.postgres_port;
+        if !plan.delay.is_zero() {
+            port_for_nodes = cluster.start_delay_proxy(plan.delay).await?;
+        }
+
+        let mut settings = replyline_settings(cluster.provider_port, ADMIN);
+        for index in 1..plan.accounts {
+            settings += &Account(index).settings(cluster.provider_port, "");
+        }
+        settings += &format!(
+            "\n[cluster]\npostgres_url = 'postgres://bench@127.0.0.1:{port_for_nodes}/postgres'\n\
+             redis_url = 'redis://127.0.0.1:{}'\n{}\n",
+            cluster.redis_port, plan.more,
         );
         fs::write(cluster.folder.path().join("replyline.toml"), settings)?;
-        cluster.start_postgres().await?;
         cluster.start_redis().await?;
         for node in 0..nodes {
             cluster.start_node(node).await?;
         }
         Ok(cluster)
+    }
+
+    /// Returns the proxy's port. The proxy is a process of its own, so its CPU time counts for no server.
+    async fn start_delay_proxy(&mut self, delay: Duration) -> anyhow::Result<u16> {
+        let port = free_port()?;
+        let mut proxy = Command::new(std::env::current_exe()?);
+        proxy.arg("delay-proxy");
+        proxy.args([
+            port.to_string(),
+            self.postgres_port.to_string(),
+            delay.as_micros().to_string(),
+        ]);
+        self._delay_proxy = Some(Process::serve(&mut proxy, self.folder.path(), port).await?);
+        Ok(port)
     }
 
     fn run(&self, command: &mut Command) -> anyhow::Result<()> {
@@ -88,6 +146,16 @@ impl Cluster {
             String::from_utf8_lossy(&output.stderr)
         );
         Ok(())
+    }
+
+    /// Returns how many transactions PostgreSQL has ended. Its statistics trail by up to a second.
+    pub fn transactions(&self) -> anyhow::Result<u64> {
+        let sql = "SELECT sum(xact_commit + xact_rollback) FROM pg_stat_database";
+        let url = format!("postgres://bench@127.0.0.1:{}/postgres", self.postgres_port);
+        let output = Command::new("psql")
+            .args(["--no-psqlrc", "--tuples-only", "--command", sql, &url])
+            .output()?;
+        Ok(str::from_utf8(&output.stdout)?.trim().parse()?)
     }
 
     pub fn sql(&self, statement: &str) -> anyhow::Result<()> {
@@ -137,7 +205,7 @@ impl Cluster {
 
     pub async fn start_node(&mut self, node: usize) -> anyhow::Result<()> {
         self.nodes[node] =
-            Some(start_replyline(Kind::Replyline, self.folder.path(), self.addresses[node]).await?);
+            Some(start_replyline(self.kind, self.folder.path(), self.addresses[node]).await?);
         Ok(())
     }
 

@@ -4,8 +4,8 @@ use rand::rngs::StdRng;
 use rand::{RngExt, SeedableRng};
 use ring::digest;
 
+use crate::account::API_KEY;
 use crate::http::Connection;
-use crate::servers::API_KEY;
 
 pub fn content(number: usize) -> Vec<u8> {
     let mut random = StdRng::seed_from_u64(number as u64);

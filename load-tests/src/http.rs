@@ -76,7 +76,7 @@ impl Connection {
 
     /// Makes a request with the account's key, and fails unless the relay accepts it.
     pub async fn api(&mut self, method: &str, path: &str) -> anyhow::Result<serde_json::Value> {
-        self.call(crate::servers::API_KEY, method, path, "").await
+        self.call(crate::account::API_KEY, method, path, "").await
     }
 
     pub async fn call(

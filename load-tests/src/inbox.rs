@@ -7,9 +7,9 @@ use futures_util::SinkExt;
 use serde_json::{Value, json};
 use tokio_tungstenite::tungstenite::Message;
 
+use crate::account::API_KEY;
 use crate::bots::{self, Socket};
 use crate::http::Connection;
-use crate::servers::API_KEY;
 use crate::webhook::{number_of, phone};
 
 /// The numbers of a page's messages, in the page's order.

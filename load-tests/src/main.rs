@@ -2,8 +2,10 @@
 //!
 //! `load-tests/run` builds and starts it. `docs/performance.md` has the method.
 
+mod account;
 mod bots;
 mod cluster;
+mod delay;
 mod faults;
 mod files;
 mod floor;
@@ -17,6 +19,7 @@ mod scenarios;
 mod senders;
 mod servers;
 mod soak;
+mod turns;
 mod webhook;
 
 use std::path::PathBuf;
@@ -61,6 +64,8 @@ enum Other {
     Faults(faults::Options),
     /// Carry mixed traffic through one node for a long time, and watch its memory and descriptors
     Soak(soak::Options),
+    #[command(hide = true)]
+    DelayProxy(delay::Options),
 }
 
 fn or_all<T: ValueEnum>(chosen: Vec<T>) -> Vec<T> {
@@ -94,6 +99,7 @@ fn main() -> anyhow::Result<()> {
         match &cli.other {
             Some(Other::Faults(options)) => return faults::run(options).await,
             Some(Other::Soak(options)) => return soak::run(options).await,
+            Some(Other::DelayProxy(options)) => return Ok(delay::run(options)?),
             None => {}
         }
         println!(

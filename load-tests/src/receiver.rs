@@ -11,10 +11,10 @@ use anyhow::Context;
 use serde_json::json;
 use tokio::task::JoinSet;
 
+use crate::account::API_KEY;
 use crate::files;
 use crate::http::Connection;
 use crate::process::free_port;
-use crate::servers::API_KEY;
 use crate::webhook::number_in;
 
 const PROVIDER_DELAY: Duration = Duration::from_millis(100);
@@ -27,11 +27,26 @@ pub fn provider(port: u16, witness: impl Fn(usize) + 'static) -> anyhow::Result<
         let number = number_in(body).context("a request without its text")?;
         witness(number);
         tokio::time::sleep(PROVIDER_DELAY).await;
-        let id: u128 = rand::random();
-        Ok(format!(
-            r#"{{"messaging_product":"whatsapp","messages":[{{"id":"wamid.HBgLMTU1NTA{id:032x}_{number}"}}]}}"#
-        ).into())
+        Ok(acceptance(number))
     })
+}
+
+/// Starts a Cloud API that answers at once. Its `witness` is also given each send's body.
+pub fn instant_provider(
+    port: u16,
+    witness: impl Fn(usize, &[u8]) + 'static,
+) -> anyhow::Result<JoinSet<()>> {
+    serve(port, async move |_, body| {
+        let number = number_in(body).context("a request without its text")?;
+        witness(number, body);
+        Ok(acceptance(number))
+    })
+}
+
+fn acceptance(number: usize) -> Vec<u8> {
+    let random: u128 = rand::random();
+    let id = format!("wamid.HBgLMTU1NTA{random:032x}_{number}");
+    format!(r#"{{"messaging_product":"whatsapp","messages":[{{"id":"{id}"}}]}}"#).into()
 }
 
 /// Takes the provider's id for a reply, and returns the number of the message that it answered.

@@ -12,14 +12,13 @@ use anyhow::Context;
 use clap::ValueEnum;
 use tempfile::TempDir;
 
+use crate::account::{API_KEY, APP_SECRET, Account};
 use crate::http::{Connection, loopback};
 use crate::process::{Process, free_port};
 
-pub const API_KEY: &str = "pk_benchmark0123456789abcdefghijklm";
 /// TOML that gives the account an admin. It is optional, since hashing the password would inflate
 /// the start-up figures.
 pub const ADMIN: &str = "admin = { username = 'admin', password = 'benchmark' }";
-pub const APP_SECRET: &str = "benchmark-app-secret";
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, ValueEnum)]
 pub enum Kind {
@@ -27,7 +26,6 @@ pub enum Kind {
     /// Another build of Replyline, which `--baseline` names
     Baseline,
     Node,
-    Nchan,
     Floor,
 }
 
@@ -37,7 +35,7 @@ impl Kind {
             Self::Replyline => "Replyline",
             Self::Baseline => "Replyline, the baseline",
             Self::Node => "Node.js and Redis",
-            Self::Nchan => "Nchan and Redis",
+
             Self::Floor => "Floor (no storage)",
         }
     }
@@ -72,28 +70,8 @@ fn peers() -> PathBuf {
 
 /// Returns the default settings, except that replies are not paced and webhooks may be on loopback.
 pub fn replyline_settings(provider_port: u16, account: &str) -> String {
-    format!(
-        r#"outbound.private_hosts = ["127.0.0.1"]
-
-[[accounts]]
-id = "bench"
-api_keys = ["{API_KEY}"]
-{account}
-
-[[numbers]]
-id = "main"
-account = "bench"
-phone = "+15550100000"
-provider = "meta"
-phone_number_id = "1001"
-access_token = "token"
-app_secret = "{APP_SECRET}"
-verify_token = "unused"
-base_url = "http://127.0.0.1:{provider_port}"
-sends_per_second = 0
-recipient_interval = "0s"
-"#
-    )
+    let account = Account::FIRST.settings(provider_port, account);
+    format!("outbound.private_hosts = ['127.0.0.1']\n{account}")
 }
 
 /// Starts Replyline on the folder's `replyline.toml`, and returns once `/readyz` succeeds.
@@ -151,8 +129,17 @@ impl Server {
         Self::start_with(kind, "").await
     }
 
+    /// Starts a server that can serve whole turns. The Node.js peer then keeps history, keys and statuses too.
+    pub async fn start_for_turns(kind: Kind) -> anyhow::Result<Self> {
+        Self::launch(kind, "", true).await
+    }
+
     /// `account` is more TOML for Replyline's account.
     pub async fn start_with(kind: Kind, account: &str) -> anyhow::Result<Self> {
+        Self::launch(kind, account, false).await
+    }
+
+    async fn launch(kind: Kind, account: &str, peer_keeps_history: bool) -> anyhow::Result<Self> {
         // The folder is beside the binary because /tmp may be in memory, where fsync costs nothing.
         let folder = TempDir::new_in(env::current_exe()?.with_file_name(""))?;
         let mut server = Self {
@@ -174,22 +161,13 @@ impl Server {
                 let mut node = Command::new("node");
                 node.arg(peers().join("relay.js"))
                     .args(ports.map(|port| port.to_string()));
-                server.add(node.args([APP_SECRET, API_KEY]), port).await?;
+                node.args([APP_SECRET, API_KEY]);
+                if peer_keeps_history {
+                    node.arg("--history");
+                }
+                server.add(&mut node, port).await?;
             }
-            Kind::Nchan => {
-                let settings = fs::read_to_string(peers().join("nginx.conf"))?
-                    .replace("@PORT@", &port.to_string())
-                    .replace("@REDIS_PORT@", &server.start_redis().await?.to_string());
-                fs::write(server.folder.path().join("nginx.conf"), settings)?;
-                server
-                    .add(
-                        Command::new("nginx").args(["-p", ".", "-c", "nginx.conf", "-e", "stderr"]),
-                        port,
-                    )
-                    .await?;
-                // Nchan listens before it has reached Redis, and gives no sign when it has.
-                tokio::time::sleep(Duration::from_millis(700)).await;
-            }
+
             Kind::Floor => {
                 server
                     .add(

@@ -9,7 +9,7 @@ use base64::prelude::{BASE64_STANDARD, Engine};
 use ring::hmac;
 use serde_json::{Value, json};
 
-use crate::servers::APP_SECRET;
+use crate::account::{APP_SECRET, Account};
 
 static KEY: LazyLock<hmac::Key> =
     LazyLock::new(|| hmac::Key::new(hmac::HMAC_SHA256, APP_SECRET.as_bytes()));
@@ -46,8 +46,21 @@ pub fn request(messages: impl IntoIterator<Item = (usize, usize)>) -> Vec<u8> {
     with_padding(messages, "")
 }
 
+/// Builds the same request as `request`, for any account.
+pub fn request_to(account: Account, messages: impl IntoIterator<Item = (usize, usize)>) -> Vec<u8> {
+    text_messages(account, messages, "")
+}
+
 /// Builds the same request as `request`, with `padding` at the end of each text.
 pub fn with_padding(messages: impl IntoIterator<Item = (usize, usize)>, padding: &str) -> Vec<u8> {
+    text_messages(Account::FIRST, messages, padding)
+}
+
+fn text_messages(
+    account: Account,
+    messages: impl IntoIterator<Item = (usize, usize)>,
+    padding: &str,
+) -> Vec<u8> {
     let now = now();
     let mut body = String::with_capacity(640);
     body.push_str(
@@ -60,7 +73,7 @@ pub fn with_padding(messages: impl IntoIterator<Item = (usize, usize)>, padding:
             body,
             concat!(
                 r#"{{"value":{{"messaging_product":"whatsapp","#,
-                r#""metadata":{{"display_phone_number":"15550100000","phone_number_id":"1001"}},"#,
+                r#""metadata":{{"display_phone_number":"15550100000","phone_number_id":"{business}"}},"#,
                 r#""contacts":[{{"profile":{{"name":"Customer {phone}"}},"wa_id":"{phone}","#,
                 r#""user_id":"US.{phone}741918"}}],"#,
                 r#""messages":[{{"from":"{phone}","from_user_id":"US.{phone}741918","#,
@@ -73,11 +86,42 @@ pub fn with_padding(messages: impl IntoIterator<Item = (usize, usize)>, padding:
             now = now,
             number = number,
             padding = padding,
+            business = account.phone_number_id(),
         );
     }
     body.pop();
     body.push_str("]}]}");
-    signed(&body)
+    signed(account, &body)
+}
+
+/// A send as the provider knows it.
+pub struct ProviderSend {
+    pub id: String,
+    pub conversation: usize,
+    /// What the relay asked to have back in the send's statuses.
+    pub callback_data: String,
+}
+
+/// A request with one status of a send, with the members that Meta's has.
+pub fn status(account: Account, send: &ProviderSend, status: &str) -> Vec<u8> {
+    let body = format!(
+        concat!(
+            r#"{{"object":"whatsapp_business_account","entry":[{{"id":"102290129340398","changes":["#,
+            r#"{{"value":{{"messaging_product":"whatsapp","#,
+            r#""metadata":{{"display_phone_number":"15550100000","phone_number_id":"{business}"}},"#,
+            r#""statuses":[{{"id":"{id}","status":"{status}","timestamp":"{now}","recipient_id":"{phone}","#,
+            r#""biz_opaque_callback_data":"{callback_data}","#,
+            r#""pricing":{{"billable":true,"pricing_model":"PMP","type":"regular","category":"service"}}}}]}},"#,
+            r#""field":"messages"}}]}}]}}"#,
+        ),
+        business = account.phone_number_id(),
+        id = send.id,
+        status = status,
+        now = now(),
+        phone = phone(send.conversation),
+        callback_data = send.callback_data,
+    );
+    signed(account, &body)
 }
 
 /// A request for one message with this file.
@@ -127,16 +171,18 @@ pub fn delivered(sends: impl Iterator<Item = (String, usize)>) -> Vec<u8> {
 fn change(mut value: Value) -> Vec<u8> {
     value["metadata"] = json!({ "phone_number_id": "1001" });
     signed(
+        Account::FIRST,
         &json!({ "entry": [{ "changes": [{ "field": "messages", "value": value }] }] }).to_string(),
     )
 }
 
-fn signed(body: &str) -> Vec<u8> {
+fn signed(account: Account, body: &str) -> Vec<u8> {
     let mut signature = [0; 64];
     hex::encode_to_slice(hmac::sign(&KEY, body.as_bytes()), &mut signature).expect("32 bytes");
     format!(
-        "POST /hooks/meta/bench HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n\
+        "POST /hooks/meta/{} HTTP/1.1\r\nHost: localhost\r\nContent-Type: application/json\r\n\
          X-Hub-Signature-256: sha256={}\r\nContent-Length: {}\r\n\r\n{body}",
+        account.id(),
         String::from_utf8_lossy(&signature),
         body.len(),
     )

@@ -7,11 +7,12 @@ use anyhow::{Context, ensure};
 use tokio::time::sleep;
 
 use super::Plan;
+use crate::account::API_KEY;
 use crate::cluster::Cluster;
 use crate::http::Connection;
 use crate::ledger::{Ledger, Stage};
 use crate::report::{Table, Target, ratio, verdict};
-use crate::servers::{ADMIN, API_KEY, Deployment, Kind, Server};
+use crate::servers::{ADMIN, Deployment, Kind, Server};
 use crate::{senders, webhook};
 
 const REQUESTS: usize = 200;

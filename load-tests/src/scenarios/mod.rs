@@ -1,11 +1,13 @@
 //! The scenarios, and the measuring that they share.
 
+mod accounts;
 mod cluster;
 mod inbox;
 mod payloads;
 mod sockets;
 mod store;
 mod traffic;
+mod turns;
 mod webhooks;
 
 use std::time::{Duration, Instant};
@@ -34,6 +36,16 @@ const FLAT_OUT: Load = Load {
 
 #[derive(Clone, Copy, ValueEnum)]
 pub enum Scenario {
+    /// Whole turns: a message, its history, a reply and three statuses
+    Turn,
+    /// Whole turns on a store with 1,000,000 messages
+    TurnLarge,
+    /// Whole turns on PostgreSQL, on loopback and 2.5 ms away
+    TurnPostgres,
+    /// The round trips to PostgreSQL that a lone customer waits for
+    RoundTrips,
+    /// The cost of 1,000 idle accounts on PostgreSQL
+    IdleAccounts,
     /// Webhook to bot, flat out
     Flat,
     /// Webhook to bot at 1,000 a second
@@ -87,6 +99,11 @@ impl Plan {
 impl Scenario {
     pub async fn run(self, plan: &Plan) -> anyhow::Result<()> {
         match self {
+            Self::Turn => turns::one_node(plan).await,
+            Self::TurnLarge => turns::large_store(plan).await,
+            Self::TurnPostgres => turns::on_postgres(plan).await,
+            Self::RoundTrips => turns::lone_customer(plan).await,
+            Self::IdleAccounts => accounts::idle(plan).await,
             Self::Flat => traffic::flat(plan).await,
             Self::Paced => traffic::paced(plan).await,
             Self::Echo => traffic::echo(plan).await,
@@ -126,10 +143,6 @@ async fn measure(
     ledger: &Ledger,
     length: Duration,
 ) -> anyhow::Result<Measured> {
-    let snapshot = async |after| {
-        sleep(after).await;
-        (Instant::now(), server.cpu(), ledger.completed())
-    };
     let warm_up = if matches!(load.pace, Pace::FlatOut) {
         FLAT_OUT_WARM_UP
     } else {
@@ -137,6 +150,21 @@ async fn measure(
     };
     let addresses = server.hooks();
     let sending = senders::run(&addresses, load, ledger, warm_up + length);
+    measure_during(server, ledger, warm_up, length, sending).await
+}
+
+/// Measures what reaches the ledger's last stage while `sending` runs, for `length` after the warm-up.
+async fn measure_during(
+    server: &impl Deployment,
+    ledger: &Ledger,
+    warm_up: Duration,
+    length: Duration,
+    sending: impl Future<Output = anyhow::Result<()>>,
+) -> anyhow::Result<Measured> {
+    let snapshot = async |after| {
+        sleep(after).await;
+        (Instant::now(), server.cpu(), ledger.completed())
+    };
     let (sent, start, end) = tokio::join!(sending, snapshot(warm_up), snapshot(warm_up + length));
     sent?;
     ledger.settle().await?;
@@ -169,8 +197,7 @@ async fn measure_delivery(
 ) -> anyhow::Result<Measured> {
     let ledger = Ledger::through(Stage::Consumer);
     let _bot = Bots::one(&server.socket_url(), Role::Listener, &ledger).await?;
-    // Nchan accepts a socket before it has subscribed for it in Redis.
-    sleep(Duration::from_millis(300)).await;
+
     let measured = measure(server, load, &ledger, length).await;
     // The last pong needs time to arrive, or the next bot on this store would get a replay.
     sleep(Duration::from_millis(100)).await;

@@ -12,11 +12,12 @@ use serde_json::{Value, json};
 use tokio::time::sleep;
 
 use super::Plan;
+use crate::account::API_KEY;
 use crate::bots::{Bots, Role};
 use crate::http::{self, Connection};
 use crate::ledger::{Ledger, Stage};
 use crate::report::{Table, Target, verdict};
-use crate::servers::{API_KEY, Deployment, Kind, Server};
+use crate::servers::{Deployment, Kind, Server};
 use crate::{senders, webhook};
 
 const UPDATES: usize = 1000;

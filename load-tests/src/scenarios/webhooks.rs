@@ -8,11 +8,12 @@ use serde_json::{Value, json};
 use tokio::time::sleep;
 
 use super::{FLAT_MB, FLAT_OUT, Plan, measure, measure_delivery, peak_memory};
+use crate::account::API_KEY;
 use crate::ledger::{Ledger, Stage};
 use crate::receiver;
 use crate::report::{Table, Target, ratio, verdict};
 use crate::senders::{self, Load, Pace};
-use crate::servers::{API_KEY, Deployment, Kind, Server};
+use crate::servers::{Deployment, Kind, Server};
 
 async fn manage(server: &Server, method: Method, path: &str, body: Value) -> anyhow::Result<Value> {
     let url = format!("http://{}/api/v1/webhooks/{path}", server.address);
