@@ -8,6 +8,7 @@ use crate::support::*;
 async fn start_crashing(tasks: &'static str) -> Relay {
     Relay::start_with(Setup {
         crash: Some(tasks),
+        tables: NO_RETRIES,
         ..Setup::default()
     })
     .await
@@ -65,6 +66,7 @@ async fn sockets_are_accepted_and_revoked_after_a_panic() {
     relay.until_panicked(&["accept", "access_review"]).await;
     let key = relay.run(&["keys", "create", "--account", "acme"]).await;
     let mut bot = relay.socket(&format!("apiKey={key}")).await;
+    bot.replay().await;
     relay.run(&["keys", "revoke", &key]).await;
     assert_eq!(bot.close_code().await, 4501);
 }
