@@ -75,7 +75,9 @@ impl Database {
                 let was_first_sweep = *due == Timestamp::default();
                 if !is_removed || was_first_sweep {
                     let sql = "INSERT INTO leftovers (due_at, name) VALUES (?1, ?2) ON CONFLICT DO NOTHING";
-                    batch.db.execute(sql, params![batch.now + SECOND_SWEEP_AFTER, name])?;
+                    batch
+                        .db
+                        .execute(sql, params![batch.now + SECOND_SWEEP_AFTER, name])?;
                 }
             }
             Ok(())

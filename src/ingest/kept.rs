@@ -52,20 +52,20 @@ impl Ingest {
                     counts.push((reason, count.unwrap_or(0)));
                 }
                 let rows = db.all(
-                "SELECT id, reason, detail, received_at, length(payload), substr(payload, 1, ?4)
+                    "SELECT id, reason, detail, received_at, length(payload), substr(payload, 1, ?4)
                  FROM kept_items WHERE account = ?1 AND id < ?2 ORDER BY id DESC LIMIT ?3",
-                params![account, page.before(), page.rows(), SHOWN_PAYLOAD_BYTES],
-                |row| {
-                    let item = KeptItem {
-                        reason: row.get(1)?,
-                        detail: row.get(2)?,
-                        received_at: row.get(3)?,
-                        payload_bytes: row.get(4)?,
-                        payload_start: row.get::<Option<_>>(5)?.unwrap_or_default(),
-                    };
-                    Ok((row.get(0)?, item))
-                },
-            )?;
+                    params![account, page.before(), page.rows(), SHOWN_PAYLOAD_BYTES],
+                    |row| {
+                        let item = KeptItem {
+                            reason: row.get(1)?,
+                            detail: row.get(2)?,
+                            received_at: row.get(3)?,
+                            payload_bytes: row.get(4)?,
+                            payload_start: row.get::<Option<_>>(5)?.unwrap_or_default(),
+                        };
+                        Ok((row.get(0)?, item))
+                    },
+                )?;
                 let page = page.cut(rows);
                 Ok(KeptItems { counts, page })
             })

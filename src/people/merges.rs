@@ -59,7 +59,7 @@ fn merge(
     let statements = [
         // The ending one gets a person id that nobody has, since each person has one conversation on a number.
         "UPDATE conversations SET merged_into = ?2, person_id = -id WHERE id = ?1",
-"UPDATE conversations SET merged_into = ?2 WHERE merged_into = ?1",
+        "UPDATE conversations SET merged_into = ?2 WHERE merged_into = ?1",
         "UPDATE conversations SET latest_id = (SELECT max(latest_id) FROM conversations WHERE id IN (?1, ?2)),
              changed_at = (SELECT max(changed_at) FROM conversations WHERE id IN (?1, ?2))
          WHERE id = ?2",

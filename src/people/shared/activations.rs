@@ -64,21 +64,29 @@ impl SharedNumbers {
         number: NumberId,
         label: Option<String>,
     ) -> Result<Option<Activation>> {
-        self.database.write(move |batch| {
-            let sql = "DELETE FROM activations
+        self.database
+            .write(move |batch| {
+                let sql = "DELETE FROM activations
                            WHERE account = ?1 AND joined_at IS NULL AND (created_at <= ?2 OR released_at IS NOT NULL)";
-            batch.db.execute(sql, params![account, batch.now - CODE_LASTS])?;
-            let sql = "SELECT count(*) FROM activations WHERE account = ?1 AND joined_at IS NULL";
-            if batch.db.value(sql, params![account])? >= Some(MAX_UNUSED_CODES) {
-                return Ok(None);
-            }
-            let id = batch.next_id();
-            let sql = "INSERT INTO activations (id, account, number, code, label, created_at)
+                batch
+                    .db
+                    .execute(sql, params![account, batch.now - CODE_LASTS])?;
+                let sql = "SELECT count(*) FROM activations WHERE account = ?1 AND joined_at IS NULL";
+                if batch.db.value(sql, params![account])? >= Some(MAX_UNUSED_CODES) {
+                    return Ok(None);
+                }
+                let id = batch.next_id();
+                let sql = "INSERT INTO activations (id, account, number, code, label, created_at)
                            VALUES (?1, ?2, ?3, ?4, ?5, ?6)";
-            batch.db.execute(sql, params![id, account, number, codes::new_code(), label, batch.now])?;
-            batch.db.first(select_activations!("WHERE id = ?1"), params![id], read)
-        })
-        .await
+                batch.db.execute(
+                    sql,
+                    params![id, account, number, codes::new_code(), label, batch.now],
+                )?;
+                batch
+                    .db
+                    .first(select_activations!("WHERE id = ?1"), params![id], read)
+            })
+            .await
     }
 
     /// Lists an account's activations on a number, newest first.

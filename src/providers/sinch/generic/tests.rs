@@ -586,7 +586,7 @@ proptest! {
         let sent = content.stamped(MessageId(i64::MAX)).unwrap_or(content).to_cloud();
         prop_assert!(outgoing::read(sent.as_object().unwrap().clone()).is_ok());
         let mut paths = Vec::new();
-let sent = sent.to_string();
+        let sent = sent.to_string();
         strings(&message, String::new(), &mut paths);
         for path in paths.iter().filter(|path| !path.ends_with("postback_data") && !path.ends_with("marketplace")) {
             prop_assert!(sent.contains(message.pointer(path).unwrap().as_str().unwrap()), "{path} is not in {sent}");
