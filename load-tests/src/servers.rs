@@ -41,6 +41,8 @@ impl Kind {
     }
 }
 
+pub const METRICS_TOKEN: &str = "benchmark-metrics-token-0123456789";
+
 /// The binary that `--baseline` names.
 pub static BASELINE: OnceLock<PathBuf> = OnceLock::new();
 
@@ -68,10 +70,10 @@ fn peers() -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("peers")
 }
 
-/// Returns the default settings, except that replies are not paced and webhooks may be on loopback.
+/// Returns the default settings, except that replies are not paced, webhooks may be on loopback and `/metrics` is on.
 pub fn replyline_settings(provider_port: u16, account: &str) -> String {
     let account = Account::FIRST.settings(provider_port, account);
-    format!("outbound.private_hosts = ['127.0.0.1']\n{account}")
+    format!("metrics_token = '{METRICS_TOKEN}'\noutbound.private_hosts = ['127.0.0.1']\n{account}")
 }
 
 /// Starts Replyline on the folder's `replyline.toml`, and returns once `/readyz` succeeds.

@@ -11,7 +11,7 @@ use crate::cluster::{Cluster, ClusterPlan};
 use crate::http::Connection;
 use crate::process::free_port;
 use crate::report::{Table, Target, verdict};
-use crate::servers::Kind;
+use crate::servers::{Kind, METRICS_TOKEN};
 
 const ACCOUNTS: usize = 1000;
 const WEBHOOKS_AT_ONCE: usize = 50;
@@ -20,7 +20,11 @@ const WEBHOOKS_AT_ONCE: usize = 50;
 const SETTLING: Duration = Duration::from_secs(12);
 
 pub async fn idle(plan: &Plan) -> anyhow::Result<()> {
-    let columns = ["Transactions/s", "CPU of all servers, % of a core"];
+    let columns = [
+        "Transactions/s",
+        "CPU of all servers, % of a core",
+        "/metrics, ms",
+    ];
     let mut table = Table::new("1,000 idle accounts with webhooks", columns);
     for kind in plan.turns(&[Kind::Replyline, Kind::Baseline]) {
         let cluster = Cluster::start_as(&ClusterPlan {
@@ -44,6 +48,7 @@ pub async fn idle(plan: &Plan) -> anyhow::Result<()> {
             [
                 transactions as f64 / seconds,
                 cpu.as_secs_f64() / seconds * 100.0,
+                time_metrics(&cluster).await?.as_secs_f64() * 1000.0,
             ],
         );
     }
@@ -51,7 +56,19 @@ pub async fn idle(plan: &Plan) -> anyhow::Result<()> {
     let ours = |column| table.median(Kind::Replyline.name(), column);
     verdict("Transactions a second", ours(0), Target::AtMost(50.0));
     verdict("Percent of a core", ours(1), Target::AtMost(3.0));
+    verdict("Milliseconds for /metrics", ours(2), Target::AtMost(200.0));
     Ok(())
+}
+
+async fn time_metrics(cluster: &Cluster) -> anyhow::Result<Duration> {
+    let mut connection = Connection::to(cluster.addresses[0]).await?;
+    let request = format!(
+        "GET /metrics HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {METRICS_TOKEN}\r\n\r\n"
+    );
+    let start = Instant::now();
+    let (status, _) = connection.exchange(request.as_bytes()).await?;
+    anyhow::ensure!(status == 200, "/metrics: {status}");
+    Ok(start.elapsed())
 }
 
 /// Nothing listens at the webhooks' URL, since nothing is ever posted to it.
