@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::{setup, users};
-use crate::db::{Batch, Database, DbConnection, Result, Value, params};
+use crate::db::{Batch, Database, DbConnection, Result, Row, WriteScope, params};
 use crate::domain::access::{Caller, Scope};
 use crate::domain::credential::{APP_KEY_PREFIX, Secret, TOKEN_PREFIX};
 use crate::domain::ids::{AccountId, ConversationId, KeyId, Seq, UserId};
@@ -62,21 +62,25 @@ pub struct KeyRecord {
     pub revoked_at: Option<Timestamp>,
 }
 
-/// Reads the caller that a statement selects. A key of a user who is not active gives `None` too.
-fn caller(db: &DbConnection, sql: &str, params: &[Value<'_>]) -> Result<Option<Caller>> {
-    let found = db.first(sql, params, |row| {
-        let scope = Scope {
-            conversation: row.get(2)?,
-            ..Scope::whole(row.get(1)?)
-        };
-        let caller = Caller {
-            key: row.get(0)?,
-            scope,
-            token_expires_at: row.get(3)?,
-            is_app: false,
-        };
-        Ok((caller, row.get::<Option<UserId>>(4)?))
-    })?;
+/// A key's holder, whose user's permissions have not been read yet.
+type KeyRow = (Caller, Option<UserId>);
+
+fn read_key(row: &Row<'_>) -> Result<KeyRow> {
+    let scope = Scope {
+        conversation: row.get(2)?,
+        ..Scope::whole(row.get(1)?)
+    };
+    let caller = Caller {
+        key: row.get(0)?,
+        scope,
+        token_expires_at: row.get(3)?,
+        is_app: false,
+    };
+    Ok((caller, row.get(4)?))
+}
+
+/// Completes the caller. A key of a user who is not active gives `None`.
+fn with_grants(db: &DbConnection, found: Option<KeyRow>) -> Result<Option<Caller>> {
     let Some((mut caller, user)) = found else {
         return Ok(None);
     };
@@ -209,10 +213,11 @@ impl Keys {
             "SELECT id, account, NULL, NULL, user_id FROM api_keys
              WHERE hash = ?1 AND revoked_at IS NULL AND (expires_at > ?2 OR expires_at IS NULL)"
         };
-        let found = self
-            .database
-            .read(move |db| caller(db, sql, params![hash, now]))
-            .await?;
+        let lookup = self.database.look_up(move |db| {
+            let key = db.pipeline(sql, params![hash, now], read_key)?;
+            Ok(|db: &DbConnection| with_grants(db, key.first(db)?))
+        });
+        let found = lookup.await?;
         Ok(found.map(|caller| Caller { is_app, ..caller }))
     }
 
@@ -220,7 +225,7 @@ impl Keys {
     pub async fn key_holder(&self, key: KeyId) -> Result<Option<Caller>> {
         let sql = "SELECT id, account, NULL, NULL, user_id FROM api_keys WHERE id = ?1 AND revoked_at IS NULL";
         self.database
-            .read(move |db| caller(db, sql, params![key]))
+            .read(move |db| with_grants(db, db.first(sql, params![key], read_key)?))
             .await
     }
 
@@ -262,20 +267,21 @@ impl Keys {
         {
             return Ok(saved);
         }
-        self.database.write(move |batch| {
-            let first = log::position_at(batch.db, &account, first_replay_from)?;
-            let sql = "UPDATE api_keys SET position = ?2, first_position = ?2 WHERE id = ?1 AND position IS NULL";
-            batch.db.execute(sql, params![key, first])?;
-            Ok(batch.db.value(select, params![key])?.unwrap_or(first))
-        })
-        .await
+        self.database
+            .write(move |batch| {
+                let first = log::position_at(batch.db, &account, first_replay_from)?;
+                let sql = "UPDATE api_keys SET position = ?2, first_position = ?2 WHERE id = ?1 AND position IS NULL";
+                batch.db.execute(sql, params![key, first])?;
+                Ok(batch.db.value(select, params![key])?.unwrap_or(first))
+            })
+            .await
     }
 
     /// Positions only move forward.
     pub async fn save_positions(&self, positions: Vec<(KeyId, Seq)>) -> Result<()> {
         let sql = "UPDATE api_keys SET position = ?2 WHERE id = ?1 AND position < ?2";
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::HOUSEKEEPING, move |batch| {
                 for (key, seq) in &positions {
                     batch.db.execute(sql, params![key, seq])?;
                 }

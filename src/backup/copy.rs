@@ -5,8 +5,7 @@ use std::ops::ControlFlow;
 use anyhow::Context;
 
 use crate::db::{
-    Database, DbConnection, Duplicates, FromValue, Result, Row, ToValue, TransactionKind, Value,
-    params,
+    Database, DbConnection, Duplicates, OwnedValue, Result, Row, TransactionKind, params,
 };
 use crate::inbox;
 use crate::log::Backlog;
@@ -191,32 +190,6 @@ impl TableCopy<'_> {
             if !had_rows {
                 return Ok(());
             }
-        }
-    }
-}
-
-/// A column's value that outlives its row.
-enum OwnedValue {
-    /// NULL is kept as an integer that is `None`.
-    Integer(Option<i64>),
-    Text(String),
-    Blob(Vec<u8>),
-}
-
-impl OwnedValue {
-    fn new(value: Value<'_>) -> Self {
-        match value {
-            Value::Text(text) => Self::Text(text.into()),
-            Value::Blob(bytes) => Self::Blob(bytes.into()),
-            other => Self::Integer(i64::from_value(other)),
-        }
-    }
-
-    fn borrowed(&self) -> Value<'_> {
-        match self {
-            Self::Integer(integer) => integer.to_value(),
-            Self::Text(text) => text.to_value(),
-            Self::Blob(bytes) => bytes.to_value(),
         }
     }
 }

@@ -29,7 +29,7 @@ pub async fn hold_lease(membership: &Membership, outbox: &Arc<Outbox>, lease: Du
         let Some(renewal) = renewal else {
             continue;
         };
-        if renewal.has_removed || round == 0 || outbox.take_uncertain_commit() {
+        if renewal.has_removed || round == 0 || outbox.has_uncertain_commit() {
             should_adopt = true;
         }
         if should_adopt && outbox.adopt().await.is_ok() {

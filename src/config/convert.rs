@@ -135,6 +135,14 @@ pub fn positive(typed: &str) -> Result<NonZeroU32, String> {
     NonZeroU32::new(whole_number(typed)?).ok_or("must be at least 1".into())
 }
 
+/// Each connection has a thread, so a mistyped count must not start thousands.
+pub fn connection_count(typed: &str) -> Result<NonZeroU32, String> {
+    match positive(typed) {
+        Ok(count) if count.get() <= 64 => Ok(count),
+        _ => Err("must be a whole number from 1 to 64".into()),
+    }
+}
+
 pub fn duration(typed: &str) -> Result<Duration, String> {
     let duration = humantime::parse_duration(typed).ok();
     (duration.filter(|duration| *duration <= MAX_DURATION))

@@ -2,14 +2,15 @@
 
 use std::cell::RefCell;
 use std::collections::HashSet;
+use std::num::NonZeroU32;
 use std::time::Duration;
 
 use toml::de::{DeTable, DeValue};
 
 use super::convert::{
-    address, address_range, api_key, boolean, duration, host, lease, lifetime, long_duration,
-    long_token, name, positive, positive_duration, postgres_url, redis_url, secret_text, text,
-    token, url,
+    address, address_range, api_key, boolean, connection_count, duration, host, lease, lifetime,
+    long_duration, long_token, name, positive, positive_duration, postgres_url, redis_url,
+    secret_text, text, token, url,
 };
 use super::number::number;
 use super::table::{SettingsDocument, Table};
@@ -201,6 +202,8 @@ fn bucket(table: &mut Table<'_>) -> Option<BucketSettings> {
     })
 }
 
+const DEFAULT_CONNECTIONS: NonZeroU32 = NonZeroU32::new(4).unwrap();
+
 fn cluster(table: &mut Table<'_>) -> Option<ClusterSettings> {
     let postgres = table.required("postgres_url", &postgres_url);
     let redis_url = table.secret("redis_url", &redis_url);
@@ -211,7 +214,11 @@ fn cluster(table: &mut Table<'_>) -> Option<ClusterSettings> {
     let stop_notice = table
         .optional("stop_notice", &duration)
         .unwrap_or(Duration::from_secs(2));
+    let write_connections = table.optional("write_connections", &connection_count);
+    let read_connections = table.optional("read_connections", &connection_count);
     Some(ClusterSettings {
+        write_connections: write_connections.unwrap_or(DEFAULT_CONNECTIONS),
+        read_connections: read_connections.unwrap_or(DEFAULT_CONNECTIONS),
         postgres: postgres?,
         redis_url: redis_url?,
         ca_file,

@@ -50,6 +50,9 @@ pub struct ClusterSettings {
     pub lease: Duration,
     /// How long a stopping node fails `/readyz` before it stops listening.
     pub stop_notice: Duration,
+    /// The most connections that a node opens to PostgreSQL for writing, and for reading.
+    pub write_connections: NonZeroU32,
+    pub read_connections: NonZeroU32,
 }
 
 pub struct BucketSettings {

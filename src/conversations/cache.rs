@@ -23,7 +23,7 @@ pub struct ConversationCache {
 }
 
 impl WriterState for ConversationCache {
-    fn begin(&mut self, _answer: Option<i64>) {
+    fn begin(&mut self) {
         self.changed = HashSet::default();
     }
 

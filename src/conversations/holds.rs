@@ -6,10 +6,11 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 
+use foldhash::HashSet;
 use tokio::sync::Notify;
 
-use super::rows;
-use crate::db::{Batch, Database, Result, WriterState, params};
+use super::{cache, rows};
+use crate::db::{Batch, Database, PrefetchAnswer, Result, WriterState, params};
 use crate::domain::event::EventBody;
 use crate::domain::files::{FileState, HOLD};
 use crate::domain::ids::{AccountId, ConversationId, MessageId};
@@ -18,27 +19,59 @@ use crate::domain::message::Message;
 use crate::domain::window::Window;
 use crate::log::{self, AFTER_MESSAGE, NewEvent, message_columns};
 
-/// Whether any conversation has held events. While none has, no message needs a look-up for its own.
+/// What the open transaction knows of held events. It spares nearly every message a look-up for its conversation's.
 #[derive(Default)]
-pub struct HeldEventsFlag(bool);
+pub struct HeldEventsFlag {
+    has_any: bool,
+    /// The conversations that have or have had held events in this transaction, if they were prefetched.
+    holding: Option<HashSet<ConversationId>>,
+}
 
 impl WriterState for HeldEventsFlag {
     fn opening_query(&self) -> Option<&'static str> {
         Some("SELECT min(conversation_id) FROM held_events")
     }
 
-    fn begin(&mut self, first_conversation: Option<i64>) {
-        self.0 = first_conversation.is_some();
+    fn opened(&mut self, first_conversation: Option<i64>) {
+        self.has_any = first_conversation.is_some();
+        self.holding = None;
     }
 }
 
 pub fn has_held_events(batch: &Batch<'_>) -> bool {
-    batch.state::<HeldEventsFlag>().0
+    batch.state::<HeldEventsFlag>().has_any
+}
+
+/// Lists the conversations that have held events, if the writer's last transaction saw any.
+pub fn prefetch_holds(batch: &mut Batch<'_>) -> Result<Option<PrefetchAnswer>> {
+    if !has_held_events(batch) {
+        return Ok(None);
+    }
+    let sql = "SELECT DISTINCT conversation_id FROM held_events";
+    let holding = batch
+        .db
+        .pipeline(sql, &[], |row| row.get::<ConversationId>(0))?;
+    Ok(Some(Box::new(|batch| {
+        let holding = holding.all(batch.db)?;
+        batch.state_mut::<HeldEventsFlag>().holding = Some(holding.into_iter().collect());
+        Ok(())
+    })))
 }
 
 pub fn is_holding(batch: &Batch<'_>, conversation: ConversationId) -> Result<bool> {
+    let known = batch.state::<HeldEventsFlag>();
+    if !known.has_any {
+        return Ok(false);
+    }
+    // A merge brings another conversation's held events with it.
+    if let Some(holding) = &known.holding
+        && !holding.contains(&conversation)
+        && !cache::has_changed(batch, conversation)
+    {
+        return Ok(false);
+    }
     let sql = "SELECT message_id FROM held_events WHERE conversation_id = ?1 LIMIT 1";
-    Ok(has_held_events(batch) && batch.db.value::<i64>(sql, params![conversation])?.is_some())
+    Ok(batch.db.value::<i64>(sql, params![conversation])?.is_some())
 }
 
 /// Stores a message without its event. `asking_node` is the node that is to ask the rule engine about it.
@@ -50,7 +83,11 @@ pub fn hold_message(
     key: RepeatKey,
     asking_node: Option<i64>,
 ) -> Result<()> {
-    batch.state_mut::<HeldEventsFlag>().0 = true;
+    let known = batch.state_mut::<HeldEventsFlag>();
+    known.has_any = true;
+    if let Some(holding) = &mut known.holding {
+        holding.insert(conversation);
+    }
     log::remember_key(batch, key, message.id)?;
     rows::save_window(batch, conversation, window)?;
     log::insert_messages(batch.db, [(conversation, message)].into_iter())?;
@@ -132,13 +169,14 @@ impl HeldEvents {
         conversation: ConversationId,
         message: MessageId,
     ) -> Result<()> {
-        self.database.write(move |batch| {
-            let (_, current) = rows::load(batch, conversation)?;
-let sql = "UPDATE held_events SET asking_node = NULL WHERE conversation_id = ?1 AND message_id = ?2";
-batch.db.execute(sql, params![current.id, message])?;
-release_held(batch, current.id)
-        })
-        .await
+        self.database
+            .write(move |batch| {
+                let (_, current) = rows::load(batch, conversation)?;
+                let sql = "UPDATE held_events SET asking_node = NULL WHERE conversation_id = ?1 AND message_id = ?2";
+                batch.db.execute(sql, params![current.id, message])?;
+                release_held(batch, current.id)
+            })
+            .await
     }
 
     pub async fn release_overdue(&self) -> Result<()> {

@@ -2,9 +2,9 @@
 
 use std::ops::ControlFlow;
 
-use super::history::{self, Summary};
 use super::rows::{self, Conversations, conversation_columns};
-use crate::db::{DbConnection, Result, params};
+use super::summaries::{self, Summary};
+use crate::db::{DbConnection, Result, WriteScope, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
 use crate::domain::message::Message;
@@ -145,7 +145,7 @@ impl Conversations {
                 let (count, ids) = matching(db, &account, &filter, slice)?;
                 let summaries = ids
                     .into_iter()
-                    .filter_map(|id| history::summary(db, &account, id).transpose());
+                    .filter_map(|id| summaries::summary(db, &account, id).transpose());
                 Ok((count, summaries.collect::<Result<_>>()?))
             })
             .await
@@ -208,10 +208,17 @@ impl Conversations {
             .await
     }
 
-    pub async fn mark_read_through(&self, id: ConversationId, message: MessageId) -> Result<()> {
+    pub async fn mark_read_through(
+        &self,
+        account: &AccountId,
+        id: ConversationId,
+        message: MessageId,
+    ) -> Result<()> {
         let sql = "UPDATE conversations SET read_through = ?2 WHERE id = ?1 AND read_through < ?2";
         self.database
-            .write(move |batch| batch.db.execute(sql, params![id, message]))
+            .write_in(WriteScope::account(account), move |batch| {
+                batch.db.execute(sql, params![id, message])
+            })
             .await
     }
 }

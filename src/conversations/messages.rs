@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use super::rows::{self, CONVERSATION_COLUMNS, conversation_columns, current_id};
-use crate::db::{Database, DbConnection, PerBackend, Result, Row, ToValue, params};
+use crate::db::{
+    Database, DbConnection, PendingRows, PerBackend, Result, Row, ToValue, WriteScope, params,
+};
 use crate::domain::conversation::Conversation;
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
 use crate::domain::inbound::RepeatKey;
@@ -53,6 +55,15 @@ pub fn message_in(
     account: Option<&AccountId>,
     id: MessageId,
 ) -> Result<Option<(Message, Conversation)>> {
+    ask_for_message(db, account, id)?.first(db)
+}
+
+/// Asks for a message with its conversation. With an account, only one of that account's is found.
+pub fn ask_for_message(
+    db: &DbConnection,
+    account: Option<&AccountId>,
+    id: MessageId,
+) -> Result<PendingRows<(Message, Conversation)>> {
     let sql = concat!(
         "SELECT ",
         message_columns!(),
@@ -62,7 +73,7 @@ pub fn message_in(
         current_id!("m.conversation_id"),
         " WHERE m.id = ?1 AND c.account = coalesce(?2, c.account)"
     );
-    db.first(sql, params![id, account], read)
+    db.pipeline(sql, params![id, account], read)
 }
 
 /// Loads those of the messages that the account has, in any order. PostgreSQL is asked once, since each
@@ -191,7 +202,7 @@ impl Messages {
         name: String,
     ) -> Result<Option<(Message, Conversation)>> {
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(&account), move |batch| {
                 let mut ids = Vec::from_iter(MessageId::parse(&name));
                 for key in numbers
                     .iter()

@@ -6,18 +6,21 @@ mod holds;
 mod listing;
 mod messages;
 mod rows;
+mod summaries;
 mod windows;
 
 pub use self::cache::{ConversationCache, ConversationState, forget, has_changed, recent_senders};
-pub use self::history::{Listing, Summary, summary};
+pub use self::history::Listing;
 pub use self::holds::{
-    HeldEvents, HeldEventsFlag, has_held_events, hold_message, is_holding, release_held,
+    HeldEvents, HeldEventsFlag, has_held_events, hold_message, is_holding, prefetch_holds,
+    release_held,
 };
 pub use self::listing::ConversationFilter;
-pub use self::messages::{MessageFilter, Messages, message_in, messages_in};
+pub use self::messages::{MessageFilter, Messages, ask_for_message, message_in, messages_in};
 pub use self::rows::{
     CONVERSATION_COLUMNS, Conversations, count_chat, create, find, load, read_conversation,
     save_window, set_contact, with_current_window,
 };
 pub(crate) use self::rows::{conversation_columns, current_id};
+pub use self::summaries::{Summary, ask_for_summary};
 pub use self::windows::{pass_on_deadline, watch_window};

@@ -8,8 +8,9 @@ use crate::domain::conversation::Conversation;
 use crate::domain::identity::Identity;
 use crate::domain::ids::{AccountId, ConversationId, NumberId};
 use crate::domain::team::Assignment;
+use crate::domain::time::Timestamp;
 use crate::domain::window::Window;
-use crate::log;
+use crate::log::{self, SharedBacklog};
 
 /// How many columns `conversation_columns!` names.
 pub const CONVERSATION_COLUMNS: usize = 5;
@@ -44,21 +45,22 @@ pub fn read_conversation(row: &Row<'_>, first: usize) -> Result<Conversation> {
     })
 }
 
-fn find_by_id(db: &DbConnection, id: ConversationId) -> Result<Option<(AccountId, Conversation)>> {
-    let sql = concat!(
-        "SELECT c.account, ",
-        conversation_columns!(),
-        " FROM conversations c WHERE c.id = ",
-        current_id!("?1")
-    );
-    db.first(sql, params![id], |row| {
-        Ok((row.get(0)?, read_conversation(row, 1)?))
-    })
+const SELECT_BY_ID: &str = concat!(
+    "SELECT c.account, ",
+    conversation_columns!(),
+    " FROM conversations c WHERE c.id = ",
+    current_id!("?1")
+);
+
+fn read_with_account(row: &Row<'_>) -> Result<(AccountId, Conversation)> {
+    Ok((row.get(0)?, read_conversation(row, 1)?))
 }
 
 /// A conversation and its account, with the window as it is now.
 pub fn find(batch: &Batch<'_>, id: ConversationId) -> Result<Option<(AccountId, Conversation)>> {
-    let found = find_by_id(batch.db, id)?;
+    let found = batch
+        .db
+        .first(SELECT_BY_ID, params![id], read_with_account)?;
     Ok(found.map(|(account, conversation)| (account, with_current_window(batch, conversation))))
 }
 
@@ -132,27 +134,59 @@ pub fn count_chat(
 /// Looks conversations up, lists them, and keeps their windows.
 pub struct Conversations {
     pub(super) database: Arc<Database>,
+    pub(super) backlog: SharedBacklog,
 }
 
 impl Conversations {
-    pub fn new(database: &Arc<Database>) -> Self {
+    pub fn new(database: &Arc<Database>, backlog: SharedBacklog) -> Self {
         Self {
             database: database.clone(),
+            backlog,
         }
     }
 
-    /// `None` for another account's conversation too.
+    /// Returns the conversation with its window as it is now. Another account's conversation gives `None` too.
     pub async fn get(
         &self,
         account: &AccountId,
         id: ConversationId,
     ) -> Result<Option<Conversation>> {
-        let found = if self.database.profile().defers_indexes {
-            // The writer knows the windows that the indexes do not have yet.
-            self.database.write(move |batch| find(batch, id)).await?
-        } else {
-            self.database.read(move |db| find_by_id(db, id)).await?
+        let Some(conversation) = self.read_with_backlog(account, id).await? else {
+            return Ok(None);
         };
-        Ok(found.and_then(|(owner, conversation)| (owner == *account).then_some(conversation)))
+        if conversation.window.is_open(Timestamp::now()) || !self.database.profile().defers_indexes
+        {
+            return Ok(Some(conversation));
+        }
+        // A message is readable a moment before the backlog has it, and only the writer knows its window by then.
+        let found = self.database.write(move |batch| find(batch, id)).await?;
+        Ok(found.map(|(_, conversation)| conversation))
+    }
+
+    async fn read_with_backlog(
+        &self,
+        account: &AccountId,
+        mut id: ConversationId,
+    ) -> Result<Option<Conversation>> {
+        loop {
+            // The backlog must be asked before the row is read.
+            let unindexed_window = self.backlog.window(id);
+            let lookup = self.database.look_up(move |db| {
+                let found = db.pipeline(SELECT_BY_ID, params![id], read_with_account)?;
+                Ok(|db: &DbConnection| found.first(db))
+            });
+            let Some((owner, mut conversation)) = lookup.await? else {
+                return Ok(None);
+            };
+            if owner != *account {
+                return Ok(None);
+            }
+            if conversation.id == id {
+                conversation.window = conversation.window.max(unindexed_window);
+                return Ok(Some(conversation));
+            }
+            // The conversation has been merged, so the backlog knows its window under the other id.
+            id = conversation.id;
+        }
     }
 }

@@ -35,6 +35,10 @@ pub trait Backend: Send + Sync {
 pub struct Profile {
     /// No other node writes, so the writer's memory stays true from one transaction to the next.
     pub is_only_writer: bool,
+    /// Writes lock only their accounts' shards, so several writers can work side by side.
+    pub locks_by_shard: bool,
+    /// How many batches of short reads may be under way at once. A second one hides half of a round trip.
+    pub lookup_batches: usize,
     /// The log's indexes are held in memory, and written some time after their events.
     pub defers_indexes: bool,
     /// Each query is a round trip, so the writer makes a batch's look-ups together before it runs the batch.
@@ -59,6 +63,8 @@ pub struct Profile {
 
 pub(super) static SQLITE: Profile = Profile {
     is_only_writer: true,
+    locks_by_shard: false,
+    lookup_batches: 1,
     defers_indexes: true,
     prefetches: false,
     waits_to_fill_batches: true,
@@ -74,6 +80,8 @@ pub(super) static SQLITE: Profile = Profile {
 
 pub(super) static POSTGRES: Profile = Profile {
     is_only_writer: false,
+    locks_by_shard: true,
+    lookup_batches: 2,
     defers_indexes: false,
     prefetches: true,
     waits_to_fill_batches: false,

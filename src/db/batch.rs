@@ -5,7 +5,9 @@ use std::any::Any;
 use super::backend::Profile;
 use super::connection::{DbConnection, damaged};
 use super::error::Result;
-use super::state::{Journal, WriterMemory, WriterState};
+use super::locks::{SHARDS, ShardSet};
+use super::pipeline::PendingRows;
+use super::state::{Journal, OpeningRow, WriterMemory, WriterState};
 use crate::domain::ids::IdSequence;
 use crate::domain::time::Timestamp;
 
@@ -15,32 +17,61 @@ pub struct Batch<'a> {
     pub profile: &'static Profile,
     /// The time of everything in this transaction.
     pub now: Timestamp,
-    ids: &'a mut IdSequence,
+    /// One of the shards that the transaction has locked, unless it has the global lock.
+    shard: Option<u8>,
+    ids: &'a mut Option<IdSequence>,
     journal: &'a mut dyn Journal,
     states: &'a mut [Box<dyn WriterState>],
 }
 
 impl<'a> Batch<'a> {
-    /// Runs the transaction's opening query, and readies the writer's memory for it.
+    /// Readies the writer's memory, and sends the transaction's opening query. Until `open` has taken in the answer,
+    /// the batch may only be used to announce and to prefetch.
     pub(super) fn begin(
         db: &'a DbConnection,
         profile: &'static Profile,
+        shards: Option<ShardSet>,
         memory: &'a mut WriterMemory,
-    ) -> Result<Self> {
-        let now = memory.begin(db)?;
-        Ok(Self {
+    ) -> Result<(Self, PendingRows<OpeningRow>)> {
+        let opening = memory.begin(db)?;
+        let batch = Self {
             db,
             profile,
-            now,
-            ids: memory.ids.get_or_insert_default(),
+            now: Timestamp::default(),
+            shard: shards.and_then(|shards| shards.iter().next()),
+            ids: &mut memory.ids,
             journal: &mut *memory.journal,
             states: &mut memory.states,
-        })
+        };
+        Ok((batch, opening))
+    }
+
+    pub(super) fn open(&mut self, opening: PendingRows<OpeningRow>) -> Result<()> {
+        let opening = opening.first(self.db)?.ok_or_else(|| damaged(0))?;
+        self.now = opening.time.unwrap_or_else(Timestamp::now);
+        if self.ids.is_none() {
+            *self.ids = Some(IdSequence::after(opening.greatest_id.unwrap_or(0)));
+        }
+        let asking = self
+            .states
+            .iter_mut()
+            .filter(|state| state.opening_query().is_some());
+        for (state, answer) in asking.zip(opening.answers) {
+            state.opened(answer);
+        }
+        Ok(())
     }
 
     /// Returns an id that is greater than every stored one, even when a clock has been set back.
+    ///
+    /// Writers of other shards may be making ids at this moment. Each takes only those that leave one of its own
+    /// shards as the remainder, so no two take the same.
     pub fn next_id(&mut self) -> i64 {
-        self.ids.next(self.now)
+        let ids = self.ids.get_or_insert_default();
+        match self.shard {
+            Some(shard) => ids.next_with_remainder(self.now, SHARDS.into(), shard.into()),
+            None => ids.next(self.now),
+        }
     }
 
     /// Returns an id that JavaScript can hold, for the things that the inbox names by numbers.

@@ -8,6 +8,7 @@ use serde::de::DeserializeOwned;
 
 use super::backend::PerBackend;
 use super::error::{DbError, Result};
+use super::locks::ShardSet;
 use super::postgres::{self, Postgres};
 use super::sqlite::{self, Sqlite};
 use super::state::CLOCK;
@@ -31,7 +32,7 @@ macro_rules! params {
 pub(crate) use params;
 
 /// What `insert_all` does with a row whose key is there already.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, PartialEq, Eq)]
 pub enum Duplicates {
     Fail,
     Skip,
@@ -43,8 +44,16 @@ pub enum TransactionKind {
     Read,
     /// No other writer, in any process, runs until the transaction ends.
     Write,
+    /// No other writer of these shards runs until the transaction ends. On SQLite this is the same as `Write`.
+    WriteShards(ShardSet),
     /// The transaction makes a write that nothing else depends on, and waits for no other. Only PostgreSQL has this.
     Unordered,
+}
+
+impl TransactionKind {
+    pub(super) fn takes_write_lock(self) -> bool {
+        matches!(self, Self::Write | Self::WriteShards(_))
+    }
 }
 
 /// One connection. Its calls block.
@@ -194,6 +203,13 @@ impl DbConnection {
 }
 
 impl Row<'_> {
+    /// Returns the number of columns.
+    pub(super) fn width(&self) -> usize {
+        match self {
+            Self::Sqlite(row) => row.as_ref().column_count(),
+            Self::Postgres(row) => row.len(),
+        }
+    }
     pub fn value(&self, column: usize) -> Result<Value<'_>> {
         let value = match self {
             Self::Sqlite(row) => sqlite::column(row, column),

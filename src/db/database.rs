@@ -6,6 +6,8 @@ use super::backend::{Backend, Profile};
 use super::batch::Batch;
 use super::connection::{DbConnection, TransactionKind};
 use super::error::{DbError, Result};
+use super::locks::WriteScope;
+use super::lookups::Lookups;
 use super::postgres::PostgresBackend;
 use super::readers::Readers;
 use super::sqlite::SqliteBackend;
@@ -14,19 +16,25 @@ use super::sqlite::folder::FolderLock;
 use super::writer::{Work, Writer, WriterSetup};
 use crate::config::{ClusterSettings, Settings};
 
+const SQLITE_READERS: usize = 4;
+
 /// A database that is open and migrated, and whose writer has not started yet.
 pub struct OpenDatabase {
     backend: Arc<dyn Backend>,
     /// The connection that the writer is going to use.
     connection: DbConnection,
     checkpoints: Option<Checkpoints>,
+    writer_count: usize,
+    reader_count: usize,
 }
 
 impl OpenDatabase {
     /// Opens the database for a relay. A data folder takes only one relay at a time.
     pub async fn for_relay(settings: &Settings) -> anyhow::Result<Self> {
         if let Some(cluster) = &settings.cluster {
-            return Self::on_postgres(cluster).await;
+            // One more writer does the node's housekeeping.
+            let writer_count = cluster.write_connections.get() as usize + 1;
+            return Self::on_postgres(cluster, writer_count).await;
         }
         let lock = FolderLock::acquire(&settings.data_dir)?;
         let connection = super::sqlite::open_writer(&settings.data_dir)?;
@@ -34,27 +42,33 @@ impl OpenDatabase {
             backend: Arc::new(SqliteBackend::new(&settings.data_dir, Some(lock))),
             connection,
             checkpoints: Some(Checkpoints::start(&settings.data_dir)?),
+            writer_count: 1,
+            reader_count: SQLITE_READERS,
         })
     }
 
     /// Opens the database for a command, whether or not a relay is running on it.
     pub async fn for_command(settings: &Settings) -> anyhow::Result<Self> {
         if let Some(cluster) = &settings.cluster {
-            return Self::on_postgres(cluster).await;
+            return Self::on_postgres(cluster, 1).await;
         }
         Ok(Self {
             backend: Arc::new(SqliteBackend::new(&settings.data_dir, None)),
             connection: super::sqlite::open_writer(&settings.data_dir)?,
             checkpoints: None,
+            writer_count: 1,
+            reader_count: SQLITE_READERS,
         })
     }
 
-    async fn on_postgres(cluster: &ClusterSettings) -> anyhow::Result<Self> {
+    async fn on_postgres(cluster: &ClusterSettings, writer_count: usize) -> anyhow::Result<Self> {
         let backend = PostgresBackend::open(cluster).await?;
         Ok(Self {
             connection: backend.connect()?,
             backend: Arc::new(backend),
             checkpoints: None,
+            writer_count,
+            reader_count: cluster.read_connections.get() as usize,
         })
     }
 
@@ -66,14 +80,22 @@ impl OpenDatabase {
         &self.connection
     }
 
+    pub fn writer_count(&self) -> usize {
+        self.writer_count
+    }
+
     pub fn start(self, setup: WriterSetup) -> anyhow::Result<Database> {
         let profile = self.backend.profile();
-        let writer = Writer::start(self.connection, profile, self.checkpoints, setup)?;
+        let mut connections = vec![self.connection];
+        for _ in 1..self.writer_count {
+            connections.push(self.backend.connect()?);
+        }
+        let writer = Writer::start(connections, profile, self.checkpoints, setup)?;
         let backend = self.backend.clone();
-        let readers = Readers::new(move || backend.connect());
+        let readers = Readers::new(self.reader_count, move || backend.connect());
         let search_readers = if profile.has_search_file {
             let backend = self.backend.clone();
-            Readers::new(move || backend.connect_to_search_index())
+            Readers::new(self.reader_count, move || backend.connect_to_search_index())
         } else {
             readers.clone()
         };
@@ -81,6 +103,7 @@ impl OpenDatabase {
             node: rand::random_range(1..i64::MAX),
             backend: self.backend,
             writer,
+            lookups: Lookups::new(readers.clone(), profile.lookup_batches),
             readers,
             search_readers,
             checking: tokio::sync::Mutex::default(),
@@ -93,6 +116,7 @@ pub struct Database {
     node: i64,
     backend: Arc<dyn Backend>,
     writer: Writer,
+    lookups: Arc<Lookups>,
     readers: Readers,
     search_readers: Readers,
     checking: tokio::sync::Mutex<()>,
@@ -108,19 +132,46 @@ impl Database {
         self.backend.profile()
     }
 
-    /// Runs `work` in the next transaction, and answers once that is on disk.
+    /// Runs `work` in the next transaction, while no other write runs on any node, and answers once that is on disk.
+    /// A frequent write should use `write_in`, so that it holds up only its own account.
     ///
     /// When another write in the transaction fails, `work` is run again in a transaction of its own.
     pub async fn write<T: Send + 'static>(
         &self,
         work: impl FnMut(&mut Batch<'_>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
-        self.writer.submit(work).await
+        self.writer.submit(WriteScope::Everything, work).await
     }
 
-    /// Like `write`, for work that names its look-ups in advance.
-    pub async fn submit<T: Send + 'static>(&self, work: impl Work<T>) -> Result<T> {
-        self.writer.submit(work).await
+    /// Like `write`, for work that stays within `scope`. Writes in other scopes may run at the same time.
+    pub async fn write_in<T: Send + 'static>(
+        &self,
+        scope: WriteScope,
+        work: impl FnMut(&mut Batch<'_>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.writer.submit(scope, work).await
+    }
+
+    /// Like `write_in`, for work that names its look-ups in advance.
+    pub async fn submit<T: Send + 'static>(
+        &self,
+        scope: WriteScope,
+        work: impl Work<T>,
+    ) -> Result<T> {
+        self.writer.submit(scope, work).await
+    }
+
+    /// Makes a short read together with others that wait. `start` sends its queries with `DbConnection::pipeline`,
+    /// and returns the function that reads their answers.
+    pub async fn look_up<T, Finish>(
+        &self,
+        start: impl FnOnce(&DbConnection) -> Result<Finish> + Send + 'static,
+    ) -> Result<T>
+    where
+        T: Send + 'static,
+        Finish: FnOnce(&DbConnection) -> Result<T> + 'static,
+    {
+        self.lookups.run(start).await
     }
 
     /// Runs a write that nothing else depends on, without waiting for the writer. Only PostgreSQL allows it.
@@ -176,7 +227,7 @@ impl Database {
         self.read(|db| db.value::<i64>("SELECT count(*) FROM accounts", &[]))
             .await?;
         // An empty transaction would succeed on a full disk.
-        self.write(|batch| {
+        self.write_in(WriteScope::HOUSEKEEPING, |batch| {
             let insert = "INSERT INTO counters (name, value) VALUES ('check', 0)";
             batch.db.execute(insert, &[])?;
             let delete = "DELETE FROM counters WHERE name = 'check'";

@@ -14,6 +14,8 @@ pub struct DbError {
 pub(super) enum DbErrorKind {
     /// A statement failed, and nothing was changed. Other statements may work.
     Refused,
+    /// Another transaction held a lock for too long, and nothing was changed.
+    Contended,
     /// No transaction could be begun or carried on, and nothing was changed.
     Unreachable,
     /// The connection broke during the commit, so the change may have been made.

@@ -9,9 +9,6 @@ use super::connection::{DbConnection, TransactionKind};
 use super::error::{DbError, Result};
 use crate::metrics::METRICS;
 
-/// The most connections that a pool opens. Further reads wait their turn.
-const MAX_CONNECTIONS: usize = 4;
-
 /// A pool of connections. Its clones share them.
 #[derive(Clone)]
 pub(super) struct Readers {
@@ -35,9 +32,13 @@ impl Pool {
 }
 
 impl Readers {
-    pub fn new(connect: impl Fn() -> Result<DbConnection> + Send + Sync + 'static) -> Self {
+    /// The pool opens at most `size` connections. Further reads wait their turn.
+    pub fn new(
+        size: usize,
+        connect: impl Fn() -> Result<DbConnection> + Send + Sync + 'static,
+    ) -> Self {
         Self {
-            turns: Arc::new(Semaphore::new(MAX_CONNECTIONS)),
+            turns: Arc::new(Semaphore::new(size)),
             pool: Arc::new(Pool {
                 connect: Box::new(connect),
                 idle: Mutex::default(),

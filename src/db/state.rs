@@ -6,8 +6,9 @@
 use std::any::Any;
 
 use super::backend::PerBackend;
-use super::connection::{DbConnection, damaged};
+use super::connection::{DbConnection, Row};
 use super::error::Result;
+use super::pipeline::PendingRows;
 use crate::domain::event::Event;
 use crate::domain::ids::IdSequence;
 use crate::domain::time::Timestamp;
@@ -20,8 +21,11 @@ pub trait WriterState: Any + Send {
         None
     }
 
-    /// Called at the start of each transaction, with the answer to `opening_query`.
-    fn begin(&mut self, _answer: Option<i64>) {}
+    /// Called at the start of each transaction, before its writes announce their look-ups.
+    fn begin(&mut self) {}
+
+    /// Called with the answer to `opening_query`, before any write runs.
+    fn opened(&mut self, _answer: Option<i64>) {}
 
     /// Called when what the state remembers may no longer be true, because a transaction failed or
     /// another node may write next. It is also called to free memory when the writer is idle.
@@ -87,6 +91,25 @@ pub(super) const CLOCK: PerBackend<&str> = PerBackend {
     postgres: "SELECT (extract(epoch FROM clock_timestamp()) * 1000)::bigint",
 };
 
+/// The answer to a transaction's opening query.
+pub(super) struct OpeningRow {
+    pub time: Option<Timestamp>,
+    pub greatest_id: Option<i64>,
+    /// There is one for each state that has an opening query.
+    pub answers: Vec<Option<i64>>,
+}
+
+impl OpeningRow {
+    fn read(row: &Row<'_>) -> Result<Self> {
+        let answers = (2..row.width()).map(|column| row.get(column));
+        Ok(Self {
+            time: row.get(0)?,
+            greatest_id: row.get(1)?,
+            answers: answers.collect::<Result<_>>()?,
+        })
+    }
+}
+
 /// All that the writer keeps from one transaction to the next.
 pub(super) struct WriterMemory {
     pub journal: Box<dyn Journal>,
@@ -118,36 +141,18 @@ impl WriterMemory {
         }
     }
 
-    /// Readies everything for a new transaction, and returns the transaction's time.
-    pub fn begin(&mut self, db: &DbConnection) -> Result<Timestamp> {
+    /// Readies everything for a new transaction, and sends its opening query.
+    pub fn begin(&mut self, db: &DbConnection) -> Result<PendingRows<OpeningRow>> {
+        self.journal.begin();
+        for state in &mut self.states {
+            state.begin();
+        }
         let sql = if self.ids.is_some() {
             &self.opening_query_without_ids
         } else {
             &self.opening_query
         };
-        let queries = self.states.iter().filter_map(|state| state.opening_query());
-        let answer_count = queries.count();
-        let opening = db.first(sql, &[], |row| {
-            let time: Option<Timestamp> = row.get(0)?;
-            let greatest_id: Option<i64> = row.get(1)?;
-            let answers = (0..answer_count).map(|index| row.get::<Option<i64>>(2 + index));
-            Ok((time, greatest_id, answers.collect::<Result<Vec<_>>>()?))
-        })?;
-        let (time, greatest_id, answers) = opening.ok_or_else(|| damaged(0))?;
-
-        if self.ids.is_none() {
-            self.ids = Some(IdSequence::after(greatest_id.unwrap_or(0)));
-        }
-        self.journal.begin();
-        let mut answers = answers.into_iter();
-        for state in &mut self.states {
-            let answer = match state.opening_query() {
-                Some(_) => answers.next().flatten(),
-                None => None,
-            };
-            state.begin(answer);
-        }
-        Ok(time.unwrap_or_else(Timestamp::now))
+        db.pipeline(sql, &[], OpeningRow::read)
     }
 
     pub fn discard_states(&mut self) {

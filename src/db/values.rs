@@ -19,6 +19,32 @@ pub enum Value<'a> {
     List(&'a [Value<'a>]),
 }
 
+/// A parameter or a column that borrows nothing.
+pub enum OwnedValue {
+    /// NULL is kept as an integer that is `None`.
+    Integer(Option<i64>),
+    Text(String),
+    Blob(Vec<u8>),
+}
+
+impl OwnedValue {
+    pub fn new(value: Value<'_>) -> Self {
+        match value {
+            Value::Text(text) => Self::Text(text.into()),
+            Value::Blob(bytes) => Self::Blob(bytes.into()),
+            other => Self::Integer(i64::from_value(other)),
+        }
+    }
+
+    pub fn borrowed(&self) -> Value<'_> {
+        match self {
+            Self::Integer(integer) => integer.to_value(),
+            Self::Text(text) => text.to_value(),
+            Self::Blob(bytes) => bytes.to_value(),
+        }
+    }
+}
+
 pub trait ToValue {
     fn to_value(&self) -> Value<'_>;
 }

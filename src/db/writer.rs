@@ -1,7 +1,7 @@
-//! Handing writes to the one thread that makes them, and answering their callers.
+//! Handing writes to the threads that make them, and answering their callers.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::{Arc, mpsc};
 
 use tokio::sync::mpsc::UnboundedReceiver;
 use tokio::sync::{OwnedSemaphorePermit, Semaphore, oneshot};
@@ -10,8 +10,10 @@ use super::backend::Profile;
 use super::batch::Batch;
 use super::connection::DbConnection;
 use super::error::{DbError, Result};
+use super::locks::WriteScope;
 use super::sqlite::checkpoints::Checkpoints;
 use super::state::{Journal, WriterMemory, WriterState};
+use super::write_queue::WriteQueue;
 use super::writer_thread::WriterThread;
 use crate::domain::event::Event;
 use crate::supervision;
@@ -19,16 +21,26 @@ use crate::supervision;
 /// The most writes that may be queued or unanswered. Further callers wait their turn.
 const MAX_PENDING_JOBS: usize = 8192;
 
-/// Loads the rows that a batch's writes have announced, with as few queries as it can.
-pub type Prefetcher = fn(&mut Batch<'_>) -> Result<()>;
+/// Sends the query for some of the rows that a batch's writes have announced, and returns what takes in its answer.
+/// All prefetchers send before any waits, so together they cost one round trip.
+pub type Prefetcher = fn(&mut Batch<'_>) -> Result<Option<PrefetchAnswer>>;
 
-/// Gets each transaction's events in order, once they are on disk and before their callers are answered.
+pub type PrefetchAnswer = Box<dyn FnOnce(&mut Batch<'_>) -> Result<()>>;
+
+/// Gets each transaction's events, once they are on disk and before their callers are answered. With several writers,
+/// transactions may come out of order.
 pub type OnCommit = Box<dyn Fn(Vec<Event>) + Send>;
 
-/// What the layers above give the writer.
-pub struct WriterSetup {
+/// What one writer keeps in memory for the layers above.
+pub struct WriterParts {
     pub journal: Box<dyn Journal>,
     pub states: Vec<Box<dyn WriterState>>,
+}
+
+/// What the layers above give the writers.
+pub struct WriterSetup {
+    /// There is one for each of `OpenDatabase::writer_count`.
+    pub writers: Vec<WriterParts>,
     pub prefetchers: Vec<Prefetcher>,
     pub on_commit: OnCommit,
 }
@@ -79,11 +91,6 @@ impl<W: Work<T>, T: Send> Job for SubmittedWork<W, T> {
     }
 }
 
-pub(super) enum WriterRequest {
-    Write(Box<dyn Job>),
-    CatchUpIndexes(oneshot::Sender<Result<()>>),
-}
-
 /// One transaction's results, on their way back to the async threads.
 pub(super) struct FinishedBatch {
     pub events: Result<Vec<Event>>,
@@ -95,44 +102,76 @@ fn stopped() -> DbError {
 }
 
 pub(super) struct Writer {
-    requests: mpsc::Sender<WriterRequest>,
+    queue: Arc<WriteQueue>,
+    /// With several writers, one serves only this queue, so that stalled accounts cannot cost the node its lease.
+    housekeeping_queue: Arc<WriteQueue>,
+    profile: &'static Profile,
     turns: Arc<Semaphore>,
     has_deferred_rows: Arc<AtomicBool>,
 }
 
+impl Drop for Writer {
+    fn drop(&mut self) {
+        self.queue.close();
+        self.housekeeping_queue.close();
+    }
+}
+
 impl Writer {
+    /// Starts a thread for each connection. Only a database with one writer has checkpoints.
     pub fn start(
-        db: DbConnection,
+        connections: Vec<DbConnection>,
         profile: &'static Profile,
-        checkpoints: Option<Checkpoints>,
+        mut checkpoints: Option<Checkpoints>,
         setup: WriterSetup,
     ) -> anyhow::Result<Self> {
-        let (requests, incoming) = mpsc::channel();
+        let queue = Arc::new(WriteQueue::default());
+        let mut housekeeping_queue = queue.clone();
+        if connections.len() > 1 {
+            housekeeping_queue = Arc::default();
+        }
+        let queues = std::iter::once(&housekeeping_queue).chain(std::iter::repeat(&queue));
         let (finished, results) = tokio::sync::mpsc::unbounded_channel();
-        let has_deferred_rows = Arc::new(AtomicBool::new(setup.journal.has_deferred_rows()));
-        let mut thread = WriterThread {
-            memory: WriterMemory::new(&db, setup.journal, setup.states),
-            prefetchers: setup.prefetchers,
-            db,
-            profile,
-            checkpoints,
-            requests: incoming.into(),
-            finished,
-            has_deferred_rows: has_deferred_rows.clone(),
-            index_not_before: std::time::Instant::now(),
-        };
-        std::thread::Builder::new()
-            .name("store-writer".into())
-            .spawn(move || supervision::supervise_blocking("writer", || thread.run()))?;
+        let is_behind = setup
+            .writers
+            .iter()
+            .any(|parts| parts.journal.has_deferred_rows());
+        let has_deferred_rows = Arc::new(AtomicBool::new(is_behind));
+        for ((db, parts), queue) in connections.into_iter().zip(setup.writers).zip(queues) {
+            let mut thread = WriterThread {
+                memory: WriterMemory::new(&db, parts.journal, parts.states),
+                prefetchers: setup.prefetchers.clone(),
+                db,
+                profile,
+                checkpoints: checkpoints.take(),
+                queue: queue.clone(),
+                index_waiters: Vec::new(),
+                finished: finished.clone(),
+                has_deferred_rows: has_deferred_rows.clone(),
+                index_not_before: std::time::Instant::now(),
+            };
+            std::thread::Builder::new()
+                .name("store-writer".into())
+                .spawn(move || supervision::supervise_blocking("writer", || thread.run()))?;
+        }
         tokio::spawn(answer_callers(results, setup.on_commit));
         Ok(Self {
-            requests,
+            queue,
+            housekeeping_queue,
+            profile,
             turns: Arc::new(Semaphore::new(MAX_PENDING_JOBS)),
             has_deferred_rows,
         })
     }
 
-    pub async fn submit<T: Send + 'static>(&self, work: impl Work<T>) -> Result<T> {
+    pub async fn submit<T: Send + 'static>(
+        &self,
+        mut scope: WriteScope,
+        work: impl Work<T>,
+    ) -> Result<T> {
+        if !self.profile.locks_by_shard {
+            scope = WriteScope::Everything;
+        }
         let turn = self.turns.clone().acquire_owned().await;
         let (caller, answer) = oneshot::channel();
         let job = SubmittedWork {
@@ -141,7 +180,11 @@ impl Writer {
             caller,
             _turn: turn.map_err(|_| stopped())?,
         };
-        self.send(WriterRequest::Write(Box::new(job)))?;
+        if scope == WriteScope::HOUSEKEEPING {
+            self.housekeeping_queue.push(Box::new(job), scope);
+        } else {
+            self.queue.push(Box::new(job), scope);
+        }
         answer.await.map_err(|_| stopped())?
     }
 
@@ -152,12 +195,8 @@ impl Writer {
         }
         let _turn = self.turns.acquire().await;
         let (caller, answer) = oneshot::channel();
-        self.send(WriterRequest::CatchUpIndexes(caller))?;
+        self.queue.push_index_request(caller);
         answer.await.map_err(|_| stopped())?
-    }
-
-    fn send(&self, request: WriterRequest) -> Result<()> {
-        self.requests.send(request).map_err(|_| stopped())
     }
 }
 

@@ -1,25 +1,23 @@
-//! The one thread that writes. Whatever arrives during one flush to disk shares the next.
+//! A thread that writes. Whatever arrives during one flush to disk shares the next.
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::sync::mpsc::{Receiver, RecvTimeoutError};
 use std::time::{Duration, Instant};
 
 use tokio::sync::mpsc::UnboundedSender;
-use tokio::sync::oneshot;
 
 use super::backend::Profile;
 use super::batch::Batch;
 use super::connection::{DbConnection, TransactionKind};
 use super::error::{DbError, DbErrorKind, Result};
+use super::locks::ShardSet;
 use super::sqlite::checkpoints::Checkpoints;
 use super::state::{IndexPace, WriterMemory};
-use super::writer::{FinishedBatch, Job, Prefetcher, WriterRequest};
+use super::write_queue::{IndexRequest, QueuedJob, TakenWork, WriteQueue};
+use super::writer::{FinishedBatch, Prefetcher};
 use crate::domain::event::Event;
 use crate::metrics::METRICS;
-
-const MAX_JOBS_PER_BATCH: usize = 512;
 
 /// A commit costs as much as several messages. So after a batch of `BUSY_BATCH` writes, the writer
 /// waits up to `FILL_WAITS` times for the next to reach `FULL_BATCH`. Under light load it never waits.
@@ -38,51 +36,9 @@ const IDLE: Duration = Duration::from_secs(20);
 const INDEX_RETRY: Duration = Duration::from_secs(1);
 
 /// A reader that waits until the journal has reached `mark`.
-struct IndexWaiter {
+pub(super) struct IndexWaiter {
     mark: u64,
-    caller: oneshot::Sender<Result<()>>,
-}
-
-pub(super) struct WriterRequests {
-    incoming: Receiver<WriterRequest>,
-    index_waiters: Vec<IndexWaiter>,
-}
-
-impl From<Receiver<WriterRequest>> for WriterRequests {
-    fn from(incoming: Receiver<WriterRequest>) -> Self {
-        Self {
-            incoming,
-            index_waiters: Vec::new(),
-        }
-    }
-}
-
-impl WriterRequests {
-    /// `mark` is the journal's mark at this moment.
-    fn accept(&mut self, request: WriterRequest, jobs: &mut Vec<Box<dyn Job>>, mark: u64) {
-        match request {
-            WriterRequest::Write(job) => jobs.push(job),
-            WriterRequest::CatchUpIndexes(caller) => {
-                self.index_waiters.push(IndexWaiter { mark, caller })
-            }
-        }
-    }
-
-    /// Adds the writes that are waiting to a batch, until it is full.
-    fn gather(&mut self, jobs: &mut Vec<Box<dyn Job>>, mark: u64) {
-        while jobs.len() < MAX_JOBS_PER_BATCH
-            && let Ok(request) = self.incoming.try_recv()
-        {
-            self.accept(request, jobs, mark);
-        }
-    }
-}
-
-/// Whether a transaction takes in the writes that arrive while it waits for the lock.
-#[derive(Clone, Copy, PartialEq, Eq)]
-enum Latecomers {
-    Join,
-    Wait,
+    caller: IndexRequest,
 }
 
 pub(super) struct WriterThread {
@@ -91,7 +47,8 @@ pub(super) struct WriterThread {
     pub checkpoints: Option<Checkpoints>,
     pub memory: WriterMemory,
     pub prefetchers: Vec<Prefetcher>,
-    pub requests: WriterRequests,
+    pub queue: Arc<WriteQueue>,
+    pub index_waiters: Vec<IndexWaiter>,
     pub finished: UnboundedSender<FinishedBatch>,
     pub has_deferred_rows: Arc<AtomicBool>,
     pub index_not_before: Instant,
@@ -101,31 +58,30 @@ impl WriterThread {
     /// Returns when the `Database` has been dropped.
     pub fn run(&mut self) {
         let mut was_busy = false;
-        loop {
-            let mut jobs = Vec::new();
-            let mark = self.memory.journal.mark();
-            let was_quiet = match self.requests.incoming.recv_timeout(self.longest_wait()) {
-                Ok(request) => {
-                    self.requests.accept(request, &mut jobs, mark);
-                    false
-                }
-                Err(RecvTimeoutError::Timeout) => true,
-                Err(RecvTimeoutError::Disconnected) => return,
-            };
+        while let Some(mut work) = self.queue.take(self.longest_wait()) {
+            let was_quiet = work.jobs.is_empty() && work.index_requests.is_empty();
             if was_quiet && !self.memory.journal.has_deferred_rows() {
                 self.release_memory();
             }
-            self.requests.gather(&mut jobs, mark);
             if was_busy && self.profile.waits_to_fill_batches {
-                self.wait_to_fill(&mut jobs, mark);
+                self.wait_to_fill(&mut work);
             }
-            was_busy = jobs.len() >= BUSY_BATCH;
+            was_busy = work.jobs.len() >= BUSY_BATCH;
 
-            let has_waiters = !self.requests.index_waiters.is_empty();
+            let TakenWork {
+                claim,
+                jobs,
+                index_requests,
+            } = work;
+            let mark = self.memory.journal.mark();
+            for caller in index_requests {
+                self.index_waiters.push(IndexWaiter { mark, caller });
+            }
+            let has_waiters = !self.index_waiters.is_empty();
             self.memory
                 .journal
                 .start_run_if_due(has_waiters || was_quiet);
-            self.write(jobs, self.index_pace());
+            self.write(jobs, claim.shards(), self.index_pace());
             self.answer_index_waiters();
         }
     }
@@ -139,7 +95,7 @@ impl WriterThread {
             }
             return Duration::MAX;
         }
-        if !self.requests.index_waiters.is_empty() {
+        if !self.index_waiters.is_empty() {
             return Duration::ZERO;
         }
         if journal.has_run() {
@@ -156,13 +112,13 @@ impl WriterThread {
         crate::memory::release_now_and_then();
     }
 
-    fn wait_to_fill(&mut self, jobs: &mut Vec<Box<dyn Job>>, mark: u64) {
+    fn wait_to_fill(&self, work: &mut TakenWork) {
         for _ in 0..FILL_WAITS {
-            if jobs.len() >= FULL_BATCH {
+            if work.jobs.len() >= FULL_BATCH {
                 return;
             }
             std::thread::sleep(FILL_WAIT);
-            self.requests.gather(jobs, mark);
+            self.queue.top_up(work);
         }
     }
 
@@ -171,7 +127,7 @@ impl WriterThread {
         if !self.memory.journal.has_run() {
             return None;
         }
-        if !self.requests.index_waiters.is_empty() {
+        if !self.index_waiters.is_empty() {
             return Some(IndexPace::Hurried);
         }
         if self.index_not_before <= Instant::now() {
@@ -182,7 +138,7 @@ impl WriterThread {
 
     fn answer_index_waiters(&mut self) {
         let journal = &self.memory.journal;
-        let waiters = &mut self.requests.index_waiters;
+        let waiters = &mut self.index_waiters;
         for waiter in waiters.extract_if(.., |waiter| journal.has_reached(waiter.mark)) {
             let _ = waiter.caller.send(Ok(()));
         }
@@ -190,19 +146,28 @@ impl WriterThread {
 
     /// Commits the jobs together. If a statement fails, each job is tried alone, so that one bad
     /// write fails only its own caller.
-    fn write(&mut self, mut jobs: Vec<Box<dyn Job>>, index_pace: Option<IndexPace>) {
+    fn write(
+        &mut self,
+        mut jobs: Vec<QueuedJob>,
+        shards: Option<ShardSet>,
+        index_pace: Option<IndexPace>,
+    ) {
         if jobs.is_empty() && index_pace.is_none() {
             return;
         }
-        let error = match self.commit(&mut jobs, Latecomers::Join, index_pace) {
+        let error = match self.commit(&mut jobs, shards, index_pace) {
             Ok(events) => return self.answer(jobs, Ok(events)),
             Err(error) => error,
         };
+        if error.kind() == DbErrorKind::Contended && shards.is_some_and(ShardSet::has_several) {
+            // One of the shards is held up, and the others must not wait with it.
+            return self.queue.push_back_isolated(jobs);
+        }
         METRICS.store_errors.inc();
         tracing::error!(%error, writes = jobs.len(), "the store could not commit");
         if index_pace.is_some() {
             self.index_not_before = Instant::now() + INDEX_RETRY;
-            for waiter in self.requests.index_waiters.drain(..) {
+            for waiter in self.index_waiters.drain(..) {
                 let _ = waiter.caller.send(Err(error.clone()));
             }
         }
@@ -211,8 +176,9 @@ impl WriterThread {
             return self.answer(jobs, Err(error));
         }
         for job in jobs {
+            let own_shard = job.scope.shards();
             let mut alone = vec![job];
-            let events = self.commit(&mut alone, Latecomers::Wait, None);
+            let events = self.commit(&mut alone, own_shard, None);
             self.answer(alone, events);
         }
     }
@@ -220,33 +186,34 @@ impl WriterThread {
     /// Runs one transaction: the jobs, their events, and then a slice of the deferred index rows.
     fn commit(
         &mut self,
-        jobs: &mut Vec<Box<dyn Job>>,
-        latecomers: Latecomers,
+        jobs: &mut [QueuedJob],
+        shards: Option<ShardSet>,
         index_pace: Option<IndexPace>,
     ) -> Result<Vec<Event>> {
         let db = &self.db;
         let work = AssertUnwindSafe(|| {
-            let mark = self.memory.journal.mark();
-            let mut batch = Batch::begin(db, self.profile, &mut self.memory)?;
-            // More writes will have come while another node had the lock.
-            if latecomers == Latecomers::Join {
-                self.requests.gather(jobs, mark);
-            }
+            let (mut batch, opening) = Batch::begin(db, self.profile, shards, &mut self.memory)?;
+            let mut answers = Vec::new();
             if self.profile.prefetches {
-                for job in jobs.iter() {
-                    job.announce(&mut batch);
+                for queued in jobs.iter() {
+                    queued.job.announce(&mut batch);
                 }
                 for prefetch in &self.prefetchers {
-                    prefetch(&mut batch)?;
+                    answers.extend(prefetch(&mut batch)?);
                 }
             }
-            for job in jobs.iter_mut() {
-                job.run(&mut batch)?;
+            batch.open(opening)?;
+            for take_in in answers {
+                take_in(&mut batch)?;
+            }
+            for queued in jobs.iter_mut() {
+                queued.job.run(&mut batch)?;
             }
             self.memory.journal.finish(db, index_pace)
         });
         let checkpoints_paused = self.checkpoints.as_ref().map(Checkpoints::writing);
-        let committed = db.transaction(TransactionKind::Write, || {
+        let kind = shards.map_or(TransactionKind::Write, TransactionKind::WriteShards);
+        let committed = db.transaction(kind, || {
             catch_unwind(work).unwrap_or_else(|_| Err(DbError::new("a write panicked")))
         });
         drop(checkpoints_paused);
@@ -265,8 +232,9 @@ impl WriterThread {
         Ok(events)
     }
 
-    fn answer(&self, jobs: Vec<Box<dyn Job>>, events: Result<Vec<Event>>) {
+    fn answer(&self, jobs: Vec<QueuedJob>, events: Result<Vec<Event>>) {
         if !jobs.is_empty() {
+            let jobs = jobs.into_iter().map(|queued| queued.job).collect();
             // Sending fails only when the runtime has shut down.
             let _ = self.finished.send(FinishedBatch { events, jobs });
         }

@@ -143,6 +143,13 @@ impl IdSequence {
         self.last = from_clock.max(self.last + 1);
         self.last
     }
+
+    /// Like `next`, but skips ahead to an id that leaves `remainder` when it is divided by `divisor`.
+    pub fn next_with_remainder(&mut self, now: Timestamp, divisor: i64, remainder: i64) -> i64 {
+        let least = self.next(now);
+        self.last = least + (remainder - least).rem_euclid(divisor);
+        self.last
+    }
 }
 
 #[cfg(test)]
@@ -166,6 +173,18 @@ mod tests {
 
     proptest! {
         #![proptest_config(crate::domain::seeded())]
+        #[test]
+        fn writers_with_different_remainders_never_make_one_id(last in 0..1_i64 << 62, time in 0..1_i64 << 42) {
+            let now = Timestamp::from_millis(time);
+            for remainder in [0, 1, 63] {
+                let mut ids = IdSequence::after(last);
+                let first = ids.next_with_remainder(now, 64, remainder);
+                let second = ids.next_with_remainder(now, 64, remainder);
+                prop_assert!(last < first && first < second);
+                prop_assert_eq!([first % 64, second % 64], [remainder; 2]);
+            }
+        }
+
         #[test]
         fn ids_grow_whatever_the_clock_does(times in prop::collection::vec(0..1_i64 << 42, 1..50)) {
             let mut ids = IdSequence::default();

@@ -173,6 +173,16 @@ impl Update {
         }
     }
 
+    /// Returns the business number that the update is about, if it names one.
+    pub fn number(&self) -> Option<&NumberId> {
+        match self {
+            Self::Message(arrival) => Some(&arrival.number),
+            Self::Status { number, .. } | Self::Call { number, .. } => Some(number),
+            Self::Account { number, .. } => number.as_ref(),
+            Self::Kept { .. } => None,
+        }
+    }
+
     pub fn repeat_key(&self, account: &AccountId) -> RepeatKey {
         match self {
             Self::Message(arrival) => arrival.key(arrival.is_placeholder()),

@@ -3,11 +3,11 @@
 use std::cmp::Reverse;
 use std::collections::HashSet;
 
-use super::entries::{self, Entry};
+use super::entries::{Entry, PendingEntry};
 use super::marks;
 use super::taggings::{self, Tagging};
-use crate::conversations;
-use crate::db::{DbConnection, Result, Row, params};
+use crate::conversations::{self, Summary};
+use crate::db::{DbConnection, PendingRows, Result, Row, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::ids::ConversationId;
 use crate::domain::page::Slice;
@@ -67,32 +67,76 @@ pub(super) fn page(
         most_recent(db, viewer, offset + limit)?
     };
 
-    let mut chats = Vec::new();
     let from_offset = selection.ids.into_iter().skip(offset as usize);
-    for id in from_offset.take(limit as usize) {
-        chats.extend(load(db, viewer, id)?);
-    }
-    Ok((selection.total, chats))
+    let ids: Vec<_> = from_offset.take(limit as usize).collect();
+    Ok((selection.total, load_all(db, viewer, &ids)?))
 }
 
 pub(super) fn load(db: &DbConnection, viewer: &Viewer, id: ConversationId) -> Result<Option<Chat>> {
-    let Some(summary) = conversations::summary(db, &viewer.scope.account, id)? else {
-        return Ok(None);
-    };
-    let conversation = summary.conversation;
-    let unread = marks::count_unread(db, viewer, conversation.id)?;
-    let mut latest = None;
-    if let Some(message) = summary.latest {
-        let entry = entries::complete(db, conversation.clone(), message, unread == 0)?;
-        latest = Some(entry);
+    Ok(load_all(db, viewer, &[id])?.pop())
+}
+
+/// Loads chats in their order. Each stage asks about all of them before it waits, so they share its round trip.
+fn load_all(db: &DbConnection, viewer: &Viewer, ids: &[ConversationId]) -> Result<Vec<Chat>> {
+    let mut pending_summaries = Vec::new();
+    for id in ids {
+        pending_summaries.push(conversations::ask_for_summary(
+            db,
+            &viewer.scope.account,
+            *id,
+        )?);
     }
-    let tags = taggings::of_chat(db, conversation.id)?;
-    Ok(Some(Chat {
-        conversation,
-        unread,
-        latest,
-        tags,
-    }))
+    let mut summaries = Vec::new();
+    for summary in pending_summaries {
+        summaries.extend(summary.first(db)?);
+    }
+
+    let mut pending_chats = Vec::new();
+    for summary in summaries {
+        pending_chats.push(PendingChat::ask(db, viewer, summary)?);
+    }
+    pending_chats
+        .into_iter()
+        .map(|chat| chat.finish(db))
+        .collect()
+}
+
+/// A chat whose further queries have been sent.
+struct PendingChat {
+    conversation: Conversation,
+    unread: PendingRows<i64>,
+    latest: Option<PendingEntry>,
+    tags: PendingRows<Tagging>,
+}
+
+impl PendingChat {
+    fn ask(db: &DbConnection, viewer: &Viewer, summary: Summary) -> Result<Self> {
+        let conversation = summary.conversation;
+        let mut latest = None;
+        if let Some(message) = summary.latest {
+            latest = Some(PendingEntry::ask(db, conversation.clone(), message)?);
+        }
+        Ok(Self {
+            unread: marks::ask_for_unread_count(db, viewer, conversation.id)?,
+            tags: taggings::ask_for_chat(db, conversation.id)?,
+            latest,
+            conversation,
+        })
+    }
+
+    fn finish(self, db: &DbConnection) -> Result<Chat> {
+        let unread = self.unread.first(db)?.unwrap_or(0);
+        let mut latest = None;
+        if let Some(entry) = self.latest {
+            latest = Some(entry.finish(db, unread == 0)?);
+        }
+        Ok(Chat {
+            conversation: self.conversation,
+            unread,
+            latest,
+            tags: self.tags.all(db)?,
+        })
+    }
 }
 
 /// The first `?2` of the account's chats that meet a condition, the most recently active first.

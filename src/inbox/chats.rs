@@ -7,7 +7,7 @@ use super::entries::{self, Entry, EntryFilter};
 use super::history::{self, HistoryFilter, HistoryItem};
 use super::marks;
 use super::search::SearchIndex;
-use crate::db::{Database, Result};
+use crate::db::{Database, Result, WriteScope};
 use crate::domain::access::Scope;
 use crate::domain::conversation::Conversation;
 use crate::domain::failure::{Code, Failure};
@@ -133,7 +133,7 @@ impl Chats {
 
     pub async fn entry(&self, viewer: Viewer, id: MessageId) -> Result<Option<Entry>> {
         self.database
-            .read_indexed(move |db| entries::load(db, &viewer, id, None))
+            .read_indexed(move |db| entries::load(db, &viewer, id))
             .await
     }
 
@@ -152,7 +152,7 @@ impl Chats {
             .read(move |db| {
                 let mark = marks::received_through(db, &viewer, conversation.id)?;
                 let is_marked = (1..=mark).contains(&seq);
-                entries::complete(db, conversation, message, is_marked)
+                entries::PendingEntry::ask(db, conversation, message)?.finish(db, is_marked)
             })
             .await
     }
@@ -179,7 +179,7 @@ impl Chats {
     ) -> Result<()> {
         let user = viewer.reader();
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(&viewer.scope.account), move |batch| {
                 for &(chat, seq) in &new_marks {
                     marks::advance(batch, user, chat, seq)?;
                 }

@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use super::marks;
 use super::taggings::{self, Tagging};
-use crate::conversations::message_in;
-use crate::db::{DbConnection, Result, Row, params};
+use crate::conversations::{ask_for_message, message_in};
+use crate::db::{DbConnection, PendingRows, Result, Row, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::ids::{ConversationId, MessageId, Seq};
 use crate::domain::inbound::RepeatKey;
@@ -44,6 +44,9 @@ struct EntryPosition {
 }
 
 impl EntryPosition {
+    fn of_message(message: MessageId) -> Self {
+        Self { message, seq: None }
+    }
     fn read(row: &Row<'_>) -> Result<Self> {
         Ok(Self {
             message: row.get(0)?,
@@ -61,7 +64,12 @@ macro_rules! select_timelines {
         if $is_one_chat {
             select_timelines!("c.id = ?2 AND c.account = ?1", $columns, $joins, $rest)
         } else {
-            select_timelines!("c.account = ?1 AND CAST(?2 AS BIGINT) IS NULL", $columns, $joins, $rest)
+            select_timelines!(
+                "c.account = ?1 AND CAST(?2 AS BIGINT) IS NULL",
+                $columns,
+                $joins,
+                $rest
+            )
         }
     };
     ($chats:literal, $columns:expr, $joins:literal, $rest:literal) => {
@@ -131,11 +139,9 @@ pub(super) fn page_of_matches(
     slice: Slice,
 ) -> Result<(i64, Vec<Entry>)> {
     let (limit, offset) = slice;
-    let mut entries = Vec::new();
-    for id in matches.iter().skip(offset as usize).take(limit as usize) {
-        entries.extend(load(db, viewer, *id, None)?);
-    }
-    Ok((matches.len() as i64, entries))
+    let ids = matches.iter().skip(offset as usize).take(limit as usize);
+    let positions = ids.copied().map(EntryPosition::of_message).collect();
+    Ok((matches.len() as i64, load_all(db, viewer, positions)?))
 }
 
 /// Returns the latest `limit` unread messages before a `seq`, oldest first.
@@ -155,47 +161,51 @@ pub(super) fn unreceived(
     load_all(db, viewer, positions)
 }
 
-/// Loads a message of the viewer's account. Its `seq` is looked up if the caller does not know it.
-pub(super) fn load(
-    db: &DbConnection,
-    viewer: &Viewer,
-    id: MessageId,
-    mut seq: Option<Seq>,
-) -> Result<Option<Entry>> {
-    let Some((message, conversation)) = message_in(db, Some(&viewer.scope.account), id)? else {
-        return Ok(None);
-    };
-    if seq.is_none() {
-        let sql = "SELECT seq FROM timeline WHERE conversation_id = ?1 AND message_id = ?2 ORDER BY seq DESC LIMIT 1";
-        seq = db.value(sql, params![conversation.id, id])?;
-    }
-    let mark = marks::received_through(db, viewer, conversation.id)?;
-    let is_marked = seq.is_some_and(|seq| seq <= mark);
-    let entry = complete(db, conversation, message, is_marked)?;
-    Ok(Some(Entry { seq, ..entry }))
+/// Loads a message of the viewer's account.
+pub(super) fn load(db: &DbConnection, viewer: &Viewer, id: MessageId) -> Result<Option<Entry>> {
+    let position = EntryPosition::of_message(id);
+    Ok(load_all(db, viewer, vec![position])?.pop())
 }
 
-/// Makes a message's entry, by adding its tags and the message that it quotes.
-///
-/// `is_marked` says whether the viewer's read mark has reached the message.
-pub(super) fn complete(
-    db: &DbConnection,
+/// A message whose tags and quoted message have been asked for.
+pub(super) struct PendingEntry {
     conversation: Conversation,
     message: Message,
-    is_marked: bool,
-) -> Result<Entry> {
-    let quoted = find_quoted(db, &conversation, &message)?;
-    let tags = taggings::of_message(db, conversation.id, message.id)?;
-    let is_inbound = matches!(message.direction, Direction::Inbound { .. });
-    let can_be_unread = is_inbound && message.origin == Origin::Live;
-    Ok(Entry {
-        conversation,
-        message,
-        is_received: is_marked || !can_be_unread,
-        tags,
-        quoted,
-        seq: None,
-    })
+    tags: PendingRows<Tagging>,
+    /// The message that each repeat key of the quoted id stands for.
+    quoted_candidates: Vec<PendingRows<Option<MessageId>>>,
+}
+
+impl PendingEntry {
+    pub fn ask(db: &DbConnection, conversation: Conversation, message: Message) -> Result<Self> {
+        let mut quoted_candidates = Vec::new();
+        if let Some(provider_id) = quoted_id(&message) {
+            let sql = "SELECT message_id FROM repeat_keys WHERE repeat_key = ?1";
+            for key in RepeatKey::all_of(&conversation.number, provider_id) {
+                quoted_candidates.push(db.pipeline(sql, params![key], |row| row.get(0))?);
+            }
+        }
+        Ok(Self {
+            tags: taggings::ask_for_message(db, conversation.id, message.id)?,
+            conversation,
+            message,
+            quoted_candidates,
+        })
+    }
+
+    /// `is_marked` says whether the viewer's read mark has reached the message.
+    pub fn finish(self, db: &DbConnection, is_marked: bool) -> Result<Entry> {
+        let is_inbound = matches!(self.message.direction, Direction::Inbound { .. });
+        let can_be_unread = is_inbound && self.message.origin == Origin::Live;
+        Ok(Entry {
+            quoted: find_quoted(db, self.conversation.id, self.quoted_candidates)?,
+            tags: self.tags.all(db)?,
+            is_received: is_marked || !can_be_unread,
+            conversation: self.conversation,
+            message: self.message,
+            seq: None,
+        })
+    }
 }
 
 /// Returns the provider's id of the message that this one quotes.
@@ -204,36 +214,64 @@ pub(super) fn quoted_id(message: &Message) -> Option<&str> {
     message.content.quoted().or(context["message_id"].as_str())
 }
 
-/// Finds the message that this one quotes, if it is in the same conversation.
+/// Loads the first candidate that is a message, if it is in the same conversation.
 fn find_quoted(
     db: &DbConnection,
-    conversation: &Conversation,
-    message: &Message,
+    chat: ConversationId,
+    candidates: Vec<PendingRows<Option<MessageId>>>,
 ) -> Result<Option<Message>> {
-    let Some(provider_id) = quoted_id(message) else {
-        return Ok(None);
-    };
-    let sql = "SELECT message_id FROM repeat_keys WHERE repeat_key = ?1";
-    for key in RepeatKey::all_of(&conversation.number, provider_id) {
-        let Some(id) = db.value(sql, params![key])? else {
+    for candidate in candidates {
+        let Some(id) = candidate.first(db)?.flatten() else {
             continue;
         };
         return match message_in(db, None, id)? {
-            Some((quoted, its_chat)) if its_chat.id == conversation.id => Ok(Some(quoted)),
+            Some((quoted, its_chat)) if its_chat.id == chat => Ok(Some(quoted)),
             _ => Ok(None),
         };
     }
     Ok(None)
 }
 
+fn ask_for_seq(db: &DbConnection, chat: ConversationId, id: MessageId) -> Result<PendingRows<Seq>> {
+    let sql = "SELECT seq FROM timeline WHERE conversation_id = ?1 AND message_id = ?2 ORDER BY seq DESC LIMIT 1";
+    db.pipeline(sql, params![chat, id], |row| row.get(0))
+}
+
+/// Loads entries in their order. Each stage asks about all of them before it waits, so they share its round trip.
 fn load_all(
     db: &DbConnection,
     viewer: &Viewer,
     positions: Vec<EntryPosition>,
 ) -> Result<Vec<Entry>> {
-    let mut entries = Vec::new();
+    let account = Some(&viewer.scope.account);
+    let mut pending_messages = Vec::new();
     for position in positions {
-        entries.extend(load(db, viewer, position.message, position.seq)?);
+        let message = ask_for_message(db, account, position.message)?;
+        pending_messages.push((message, position.seq));
+    }
+    let mut messages = Vec::new();
+    for (message, seq) in pending_messages {
+        if let Some((message, conversation)) = message.first(db)? {
+            messages.push((message, conversation, seq));
+        }
+    }
+
+    let mut pending_entries = Vec::new();
+    for (message, conversation, seq) in messages {
+        let seq = match seq {
+            Some(seq) => PendingRows::ready(vec![seq]),
+            None => ask_for_seq(db, conversation.id, message.id)?,
+        };
+        let mark = marks::ask_for_mark(db, viewer, conversation.id)?;
+        pending_entries.push((PendingEntry::ask(db, conversation, message)?, seq, mark));
+    }
+    let mut entries = Vec::new();
+    for (entry, seq, mark) in pending_entries {
+        let seq = seq.first(db)?;
+        let mark = mark.first(db)?.unwrap_or(0);
+        let is_marked = seq.is_some_and(|seq| seq <= mark);
+        let entry = entry.finish(db, is_marked)?;
+        entries.push(Entry { seq, ..entry });
     }
     Ok(entries)
 }

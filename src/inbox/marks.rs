@@ -3,7 +3,7 @@
 //! Only a timeline row with `is_news`, which is a live message from the customer, can be unread.
 
 use crate::conversations::current_id;
-use crate::db::{Batch, DbConnection, Result, params};
+use crate::db::{Batch, DbConnection, PendingRows, Result, params};
 use crate::domain::ids::{ConversationId, Seq, UserId};
 use crate::routing::Viewer;
 
@@ -13,21 +13,29 @@ pub(super) fn received_through(
     viewer: &Viewer,
     chat: ConversationId,
 ) -> Result<Seq> {
-    let sql = "SELECT seq FROM received_marks WHERE conversation_id = ?1 AND user_id = ?2";
-    let mark = db.value(sql, params![chat, viewer.reader()])?;
+    let mark = ask_for_mark(db, viewer, chat)?.first(db)?;
     Ok(mark.unwrap_or(0))
 }
 
-pub(super) fn count_unread(
+/// Asks for the viewer's mark in a chat. There is no row until they have received anything.
+pub(super) fn ask_for_mark(
     db: &DbConnection,
     viewer: &Viewer,
     chat: ConversationId,
-) -> Result<i64> {
-    let mark = received_through(db, viewer, chat)?;
-    let sql =
-        "SELECT count(*) FROM timeline WHERE conversation_id = ?1 AND seq > ?2 AND is_news = 1";
-    let count = db.value(sql, params![chat, mark])?;
-    Ok(count.unwrap_or(0))
+) -> Result<PendingRows<Seq>> {
+    let sql = "SELECT seq FROM received_marks WHERE conversation_id = ?1 AND user_id = ?2";
+    db.pipeline(sql, params![chat, viewer.reader()], |row| row.get(0))
+}
+
+pub(super) fn ask_for_unread_count(
+    db: &DbConnection,
+    viewer: &Viewer,
+    chat: ConversationId,
+) -> Result<PendingRows<i64>> {
+    let sql = "SELECT count(*) FROM timeline
+               WHERE conversation_id = ?1 AND is_news = 1
+                 AND seq > coalesce((SELECT seq FROM received_marks WHERE conversation_id = ?1 AND user_id = ?2), 0)";
+    db.pipeline(sql, params![chat, viewer.reader()], |row| row.get(0))
 }
 
 /// Returns the mark that covers the messages with a timestamp up to `second`.

@@ -6,7 +6,7 @@ use super::history::{self, Cause};
 use super::records::{self, InboxRecords};
 use super::rules;
 use crate::conversations;
-use crate::db::{self, Batch, DbConnection, Result, Row, params};
+use crate::db::{self, Batch, DbConnection, PendingRows, Result, Row, params};
 use crate::domain::failure::{Checked, Failure};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, UserId};
 use crate::domain::team::Change;
@@ -68,19 +68,22 @@ impl InboxRecords {
     }
 }
 
-/// Returns the taggings on the chat itself, oldest first.
-pub(super) fn of_chat(db: &DbConnection, chat: ConversationId) -> Result<Vec<Tagging>> {
-    of_message(db, chat, NO_MESSAGE)
+/// Asks for the taggings on the chat itself, oldest first.
+pub(super) fn ask_for_chat(
+    db: &DbConnection,
+    chat: ConversationId,
+) -> Result<PendingRows<Tagging>> {
+    ask_for_message(db, chat, NO_MESSAGE)
 }
 
-/// Returns the taggings on a message, oldest first.
-pub(super) fn of_message(
+/// Asks for the taggings on a message, oldest first.
+pub(super) fn ask_for_message(
     db: &DbConnection,
     chat: ConversationId,
     message: MessageId,
-) -> Result<Vec<Tagging>> {
+) -> Result<PendingRows<Tagging>> {
     let sql = select_taggings!("WHERE conversation_id = ?1 AND message_id = ?2 ORDER BY id");
-    db.all(sql, params![chat, message], read_tagging)
+    db.pipeline(sql, params![chat, message], read_tagging)
 }
 
 fn read_tagging(row: &Row<'_>) -> Result<Tagging> {

@@ -39,12 +39,19 @@ impl Drop for IngestJob {
 
 impl Work<()> for IngestJob {
     fn announce(&self, batch: &mut Batch<'_>) {
+        log::announce_append(batch, &self.account);
         for (update, key) in &self.updates {
             log::announce_key(batch, *key);
+            if let Some(superseding) = update.superseding_key() {
+                log::announce_key(batch, superseding);
+            }
             match update {
                 Update::Status {
                     send: Some(send), ..
                 } => sending::announce_send(batch, *send),
+                Update::Status { number, report, .. } => {
+                    sending::announce_send_known_as(batch, number, &report.provider_id);
+                }
                 Update::Message(arrival) => people::announce_sender(
                     batch,
                     &self.account,

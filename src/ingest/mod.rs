@@ -9,18 +9,20 @@ use std::time::Instant;
 
 use self::job::IngestJob;
 use crate::conversations::HeldEvents;
-use crate::db::{Database, Result};
+use crate::db::{Database, Result, WriteScope};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::AccountId;
 use crate::domain::inbound::Update;
 use crate::media::FileRecords;
 use crate::metrics::METRICS;
+use crate::numbers::Numbers;
 
 /// Stores what providers tell the relay.
 pub struct Ingest {
     database: Arc<Database>,
     file_records: Arc<FileRecords>,
     held_events: Arc<HeldEvents>,
+    numbers: Arc<Numbers>,
 }
 
 impl Ingest {
@@ -28,11 +30,13 @@ impl Ingest {
         database: &Arc<Database>,
         file_records: &Arc<FileRecords>,
         held_events: &Arc<HeldEvents>,
+        numbers: &Arc<Numbers>,
     ) -> Self {
         Self {
             database: database.clone(),
             file_records: file_records.clone(),
             held_events: held_events.clone(),
+            numbers: numbers.clone(),
         }
     }
 
@@ -70,6 +74,7 @@ impl Ingest {
     pub async fn write_updates(&self, account: AccountId, updates: Vec<Update>) -> Result<()> {
         let has_file = |update: &Update| matches!(update, Update::Message(arrival) if arrival.file_id().is_some());
         let must_wake = updates.iter().any(has_file);
+        let scope = self.scope_of(&account, &updates);
         let with_key = |update: Update| {
             let key = update.repeat_key(&account);
             (update, key)
@@ -83,6 +88,15 @@ impl Ingest {
             engine_wanted: self.held_events.engine_wanted.clone(),
             must_wake,
         };
-        self.database.submit(job).await
+        self.database.submit(scope, job).await
+    }
+
+    /// An update on a shared number may turn out to be another account's.
+    fn scope_of(&self, account: &AccountId, updates: &[Update]) -> WriteScope {
+        let mut numbers = updates.iter().filter_map(Update::number);
+        if numbers.any(|number| self.numbers.is_shared(number)) {
+            return WriteScope::Everything;
+        }
+        WriteScope::account(account)
     }
 }

@@ -4,7 +4,8 @@ use std::sync::Arc;
 
 use super::index_rows::IndexEntry;
 use super::journal::{AppendedEvent, LogJournal};
-use crate::db::{Batch, Result};
+use super::read::{read_head, select_heads};
+use crate::db::{Batch, PrefetchAnswer, Result, ToValue, Value};
 use crate::domain::conversation::Conversation;
 use crate::domain::event::{Event, EventBody};
 use crate::domain::ids::{AccountId, ConversationId, NumberId, Seq};
@@ -90,10 +91,43 @@ pub fn last_seq(batch: &Batch<'_>, account: &AccountId) -> Result<Seq> {
     if let Some(seq) = journal.pending.index_rows.head(account) {
         return Ok(seq);
     }
-    if let Some(seq) = journal.backlog.head(account) {
+    if let Some(seq) = journal.backlog.read().head(account) {
         return Ok(seq);
     }
+    if let Some(seq) = journal.pending.prefetched_heads.get(account) {
+        return Ok(*seq);
+    }
     super::read::head(batch.db, account)
+}
+
+/// Says that a write in this batch may append to the account's log.
+pub fn announce_append(batch: &mut Batch<'_>, account: &AccountId) {
+    let accounts = &mut batch.journal_mut::<LogJournal>().pending.announced_accounts;
+    if !accounts.contains(account) {
+        accounts.push(account.clone());
+    }
+}
+
+/// Looks up where the announced accounts' logs end, with a query that only PostgreSQL runs.
+pub fn prefetch_heads(batch: &mut Batch<'_>) -> Result<Option<PrefetchAnswer>> {
+    let accounts = &batch.journal::<LogJournal>().pending.announced_accounts;
+    if accounts.is_empty() {
+        return Ok(None);
+    }
+    let accounts: Vec<_> = accounts.iter().map(ToValue::to_value).collect();
+    let sql = select_heads!("WHERE a.id = ANY(?1)");
+    let heads = batch
+        .db
+        .pipeline(sql, &[Value::List(&accounts)], read_head)?;
+    Ok(Some(Box::new(|batch| {
+        let heads = heads.all(batch.db)?;
+        batch
+            .journal_mut::<LogJournal>()
+            .pending
+            .prefetched_heads
+            .extend(heads);
+        Ok(())
+    })))
 }
 
 /// Returns the true window of a conversation whose row says `stored`. Recent events may have renewed it.
@@ -106,5 +140,5 @@ pub fn current_window(batch: &Batch<'_>, conversation: ConversationId, stored: W
 /// Whether the conversation has events that are not in its timeline yet.
 pub fn has_unindexed_events(batch: &Batch<'_>, conversation: ConversationId) -> bool {
     let journal = batch.journal::<LogJournal>();
-    journal.pending.index_rows.touches(conversation) || journal.backlog.touches(conversation)
+    journal.pending.index_rows.touches(conversation) || journal.backlog.read().touches(conversation)
 }

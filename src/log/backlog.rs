@@ -3,7 +3,7 @@
 //! A message is on disk once it is appended to `messages` and `events`, and many appends share a
 //! page. Its repeat key, its place in the timeline and its conversation's row each lie on a random
 //! page, and writing those with every commit would cost most of the time. So they are held here,
-//! where the writer consults them, and are written later in sorted runs that touch each page once.
+//! where the writer and readers consult them, and are written later in sorted runs that touch each page once.
 //!
 //! All of it follows from `events`. After a crash it is rebuilt from the events past each
 //! account's `indexed_seq`, and writing a row twice is harmless.
@@ -11,6 +11,8 @@
 use std::ops::ControlFlow;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
+
+use parking_lot::{RwLock, RwLockReadGuard};
 
 use super::index_rows::{BeforeTimelinesMerge, IndexEntry, IndexRows, IndexRun};
 use super::key_filter::KeyFilter;
@@ -27,6 +29,66 @@ const RUN_AGE: Duration = Duration::from_secs(10);
 /// a reader is waiting for the run.
 const SLICE_ROWS: usize = 96;
 const HURRIED_SLICE_ROWS: usize = 4096;
+
+/// The backlog, which only the writer changes.
+///
+/// Rows leave it once they are in the tables. So a reader that asks here first, and begins its transaction
+/// afterwards, finds every row in one place or in both.
+#[derive(Clone, Default)]
+pub struct SharedBacklog(Arc<RwLock<Backlog>>);
+
+impl SharedBacklog {
+    pub(super) fn read(&self) -> RwLockReadGuard<'_, Backlog> {
+        self.0.read()
+    }
+
+    pub(super) fn replace(&self, backlog: Backlog) {
+        *self.0.write() = backlog;
+    }
+
+    /// Returns the latest window that the conversation's unindexed events carry.
+    pub fn window(&self, conversation: ConversationId) -> Window {
+        self.read().window(conversation)
+    }
+
+    /// Lets `select` pick from the conversation's unindexed messages, which it is given newest first. Returns `None`
+    /// while the conversation has a merge that only writing the backlog completes.
+    pub fn messages_of<T>(
+        &self,
+        conversation: ConversationId,
+        select: impl FnOnce(&mut dyn Iterator<Item = (Seq, MessageId)>) -> T,
+    ) -> Option<T> {
+        let backlog = self.read();
+        if backlog.parts().any(|part| part.is_merging(conversation)) {
+            return None;
+        }
+        let mut messages = backlog
+            .parts()
+            .flat_map(|part| part.messages_of(conversation));
+        Some(select(&mut messages))
+    }
+
+    pub(super) fn start_run_if_due(&self, is_wanted_now: bool) {
+        let backlog = self.read();
+        if !backlog.is_run_due(is_wanted_now) {
+            return;
+        }
+        let order = backlog.waiting.sorted();
+        drop(backlog);
+        let mut backlog = self.0.write();
+        backlog.run = Some(IndexRun::new(order, std::mem::take(&mut backlog.waiting)));
+        backlog.waiting_since = None;
+    }
+
+    /// Takes in what a committed transaction appended, and how much of the run it wrote.
+    pub(super) fn committed(&self, appended: IndexRows, rows_written: usize) {
+        let mut backlog = self.0.write();
+        let finished_run = backlog.committed(appended, rows_written);
+        // Freeing a run takes a moment, which readers need not wait for.
+        drop(backlog);
+        drop(finished_run);
+    }
+}
 
 /// Everything that is in the log and may not be in the indexes.
 #[derive(Default)]
@@ -143,15 +205,12 @@ impl Backlog {
         self.parts().any(|part| part.touches(conversation))
     }
 
-    pub fn start_run_if_due(&mut self, wanted_now: bool) {
+    fn is_run_due(&self, is_wanted_now: bool) -> bool {
         let Some(since) = self.waiting_since else {
-            return;
+            return false;
         };
-        let due = wanted_now || self.waiting.events() >= RUN_EVENTS || since.elapsed() >= RUN_AGE;
-        if due && self.run.is_none() {
-            self.run = Some(IndexRun::sort(std::mem::take(&mut self.waiting)));
-            self.waiting_since = None;
-        }
+        self.run.is_none()
+            && (is_wanted_now || self.waiting.events() >= RUN_EVENTS || since.elapsed() >= RUN_AGE)
     }
 
     /// Writes the next part of the run. Pass the count that this returns to `committed`.
@@ -179,8 +238,8 @@ impl Backlog {
         Ok(part.len())
     }
 
-    /// Takes in what a committed transaction appended, and how much of the run it wrote.
-    pub fn committed(&mut self, appended: IndexRows, rows_written: usize) {
+    /// Returns the run, if the transaction has written the last of it.
+    fn committed(&mut self, appended: IndexRows, rows_written: usize) -> Option<IndexRun> {
         if let Some(filter) = &self.filter {
             for key in appended.keys() {
                 filter.add(key);
@@ -190,12 +249,12 @@ impl Backlog {
             self.waiting_since.get_or_insert_with(Instant::now);
             self.waiting.absorb(appended);
         }
-        if let Some(run) = &mut self.run {
-            run.written += rows_written;
-            if run.written == run.len() {
-                self.run = None;
-                self.runs_finished += 1;
-            }
+        let run = self.run.as_mut()?;
+        run.written += rows_written;
+        if run.written < run.len() {
+            return None;
         }
+        self.runs_finished += 1;
+        self.run.take()
     }
 }

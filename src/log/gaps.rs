@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use tokio::time::{Instant, sleep};
 
-use super::bus::Redis;
+use super::bus::{Followed, Redis};
 use super::read::EventLog;
 use crate::db;
 use crate::domain::ids::AccountId;
@@ -45,6 +45,7 @@ pub async fn fill_gaps(log: Arc<EventLog>, redis: Arc<Redis>) {
                 POLL_WITHOUT_REDIS
             };
             next_poll = Instant::now() + interval;
+            keep_only_behind(&log, &mut accounts).await;
         }
         for followed in &accounts {
             if read_to_head(&log, &followed.account).await.is_err() {
@@ -52,6 +53,18 @@ pub async fn fill_gaps(log: Arc<EventLog>, redis: Arc<Redis>) {
                 break;
             }
         }
+    }
+}
+
+/// One query tells which accounts have events that have not come, so idle accounts cost nothing more.
+async fn keep_only_behind(log: &EventLog, accounts: &mut Vec<Followed>) {
+    if accounts.len() <= 1 {
+        return;
+    }
+    if let Ok(heads) = log.all_heads().await {
+        accounts.retain(|followed| {
+            heads.get(&followed.account).copied() > log.bus.head(&followed.account)
+        });
     }
 }
 

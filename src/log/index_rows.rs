@@ -66,6 +66,8 @@ impl IndexEntry {
 struct ConversationActivity {
     window: Window,
     latest: Option<MessageId>,
+    /// The place in `IndexRows::timeline` of the conversation's last message.
+    last_message_row: Option<u32>,
 }
 
 impl ConversationActivity {
@@ -82,14 +84,14 @@ struct AccountActivity {
     new_messages: i64,
 }
 
-/// Rows sort by their conversation and then by `seq`, as the table does.
-#[derive(PartialEq, Eq, PartialOrd, Ord)]
 struct TimelineRow {
     conversation: ConversationId,
     seq: Seq,
     message: Option<MessageId>,
     second: i64,
     is_news: bool,
+    /// For a message, this is the place of the conversation's message before it. Readers follow these links.
+    previous_message_row: Option<u32>,
 }
 
 /// Index rows that have not been written, in the order in which they came.
@@ -124,12 +126,13 @@ impl IndexRows {
         if let Some(into) = entry.merged_into {
             self.merges.push((conversation, into));
         }
-        self.timeline.push(TimelineRow {
+        self.push_timeline_row(TimelineRow {
             conversation,
             seq: entry.seq,
             message: entry.message,
             second: entry.second,
             is_news: entry.is_news,
+            previous_message_row: None,
         });
         let latest = if entry.is_history {
             None
@@ -140,7 +143,18 @@ impl IndexRows {
         activity.merge(ConversationActivity {
             window: entry.window,
             latest,
+            last_message_row: None,
         });
+    }
+
+    fn push_timeline_row(&mut self, mut row: TimelineRow) {
+        if row.message.is_some() {
+            let activity = self.activity.entry(row.conversation).or_default();
+            row.previous_message_row = activity
+                .last_message_row
+                .replace(self.timeline.len() as u32);
+        }
+        self.timeline.push(row);
     }
 
     /// Adds the rows of later events.
@@ -150,7 +164,9 @@ impl IndexRows {
             self.advance(account, activity);
         }
         self.keys.extend(later.keys);
-        self.timeline.extend(later.timeline);
+        for row in later.timeline {
+            self.push_timeline_row(row);
+        }
         self.merges.extend(later.merges);
         for (conversation, activity) in later.activity {
             self.activity
@@ -173,8 +189,57 @@ impl IndexRows {
         duplicates: Duplicates,
         before_merge: BeforeTimelinesMerge,
     ) -> Result<()> {
-        let run = IndexRun::sort(self);
+        let run = IndexRun::new(self.sorted(), self);
         run.write(db, 0..run.len(), duplicates, before_merge)
+    }
+
+    /// Sorting takes milliseconds, so it leaves the rows as they are and readers need not wait for it.
+    pub fn sorted(&self) -> TableOrder {
+        let mut keys: Vec<_> = self
+            .keys
+            .iter()
+            .map(|(key, message)| (*key, *message))
+            .collect();
+        keys.sort_unstable_by_key(|(key, _)| u128::from_be_bytes(key.0));
+        let mut timeline: Vec<_> = self
+            .timeline
+            .iter()
+            .map(|row| row.conversation)
+            .zip(0..)
+            .collect();
+        timeline.sort_unstable();
+        let mut activity: Vec<_> = self
+            .activity
+            .iter()
+            .map(|(id, activity)| (*id, *activity))
+            .collect();
+        activity.sort_unstable_by_key(|(id, _)| *id);
+        TableOrder {
+            keys,
+            timeline,
+            activity,
+        }
+    }
+
+    /// Returns the conversation's messages with their `seq`, newest first.
+    pub fn messages_of(
+        &self,
+        conversation: ConversationId,
+    ) -> impl Iterator<Item = (Seq, MessageId)> {
+        let row_at = |place: Option<u32>| self.timeline.get(place? as usize);
+        let last = self
+            .activity
+            .get(&conversation)
+            .and_then(|activity| activity.last_message_row);
+        let rows = std::iter::successors(row_at(last), move |row| row_at(row.previous_message_row));
+        rows.filter_map(|row| Some((row.seq, row.message?)))
+    }
+
+    /// Whether the conversation is part of a merge whose timelines have not been joined yet.
+    pub fn is_merging(&self, conversation: ConversationId) -> bool {
+        self.merges
+            .iter()
+            .any(|(from, into)| *from == conversation || *into == conversation)
     }
 
     /// Returns how many events the rows are from.
@@ -205,41 +270,35 @@ impl IndexRows {
     }
 }
 
+/// The order in which the tables have some index rows.
+pub struct TableOrder {
+    keys: Vec<(RepeatKey, Option<MessageId>)>,
+    /// Each row's conversation, and its place in `IndexRows::timeline`.
+    timeline: Vec<(ConversationId, u32)>,
+    activity: Vec<(ConversationId, ConversationActivity)>,
+}
+
 /// Index rows in the order of their tables. They are numbered through the keys, the timeline and the conversations'
 /// rows in turn, so that any range of them can be written.
 pub struct IndexRun {
     pub rows: IndexRows,
-    keys: Vec<(RepeatKey, Option<MessageId>)>,
-    activity: Vec<(ConversationId, ConversationActivity)>,
+    order: TableOrder,
     /// How many rows have been written and committed.
     pub written: usize,
 }
 
 impl IndexRun {
-    pub fn sort(mut rows: IndexRows) -> Self {
-        let mut keys: Vec<_> = rows
-            .keys
-            .iter()
-            .map(|(key, message)| (*key, *message))
-            .collect();
-        keys.sort_unstable_by_key(|(key, _)| u128::from_be_bytes(key.0));
-        let mut activity: Vec<_> = rows
-            .activity
-            .iter()
-            .map(|(id, activity)| (*id, *activity))
-            .collect();
-        activity.sort_unstable_by_key(|(id, _)| *id);
-        rows.timeline.sort_unstable();
+    /// `order` must be from `rows.sorted()`.
+    pub fn new(order: TableOrder, rows: IndexRows) -> Self {
         Self {
             rows,
-            keys,
-            activity,
+            order,
             written: 0,
         }
     }
 
     pub fn len(&self) -> usize {
-        self.keys.len() + self.rows.timeline.len() + self.activity.len()
+        self.order.keys.len() + self.order.timeline.len() + self.order.activity.len()
     }
 
     pub fn write(
@@ -251,7 +310,7 @@ impl IndexRun {
     ) -> Result<()> {
         let is_last = part.end == self.len();
 
-        let keys = take(&self.keys, &mut part)
+        let keys = take(&self.order.keys, &mut part)
             .iter()
             .map(|(key, message)| row![*key, *message]);
         // A provider may give two sends one id, so a key may be there already.
@@ -261,7 +320,8 @@ impl IndexRun {
             keys,
         )?;
 
-        let timeline = take(&self.rows.timeline, &mut part).iter();
+        let places = take(&self.order.timeline, &mut part).iter();
+        let timeline = places.map(|(_, place)| &self.rows.timeline[*place as usize]);
         let timeline = timeline.map(|row| {
             row![
                 row.conversation,
@@ -277,7 +337,7 @@ impl IndexRun {
             timeline,
         )?;
 
-        write_activity(db, take(&self.activity, &mut part))?;
+        write_activity(db, take(&self.order.activity, &mut part))?;
         if is_last {
             self.finish(db, before_merge)?;
         }

@@ -2,7 +2,7 @@
 
 use foldhash::HashMap;
 
-use super::backlog::Backlog;
+use super::backlog::{Backlog, SharedBacklog};
 use super::index_rows::{BeforeTimelinesMerge, IndexRows};
 use super::key_filter::KeyFilter;
 use super::messages::insert_messages;
@@ -10,7 +10,7 @@ use crate::db::{
     self, Batch, DbConnection, Duplicates, IndexPace, Journal, OpenDatabase, Result, row,
 };
 use crate::domain::event::{Event, EventBody};
-use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
+use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId, Seq};
 use crate::domain::inbound::RepeatKey;
 use crate::domain::routing::{Override, Route};
 
@@ -40,6 +40,9 @@ pub(super) struct PendingEvents {
     pub announced_keys: Vec<RepeatKey>,
     /// What the table says of each announced key.
     pub prefetched_keys: HashMap<RepeatKey, Option<Option<MessageId>>>,
+    pub announced_accounts: Vec<AccountId>,
+    /// The last `seq` of each announced account when the transaction began.
+    pub prefetched_heads: HashMap<AccountId, Seq>,
     /// How many rows of the backlog's run the transaction has written.
     backlog_rows_written: usize,
 }
@@ -47,7 +50,7 @@ pub(super) struct PendingEvents {
 pub struct LogJournal {
     pub(super) hooks: LogHooks,
     pub(super) pending: PendingEvents,
-    pub(super) backlog: Backlog,
+    pub(super) backlog: SharedBacklog,
     defers_indexes: bool,
 }
 
@@ -57,17 +60,22 @@ impl LogJournal {
         Self {
             hooks,
             pending: PendingEvents::default(),
-            backlog: Backlog::default(),
+            backlog: SharedBacklog::default(),
             defers_indexes: database.backend().profile().defers_indexes,
         }
     }
 
-    /// Makes a relay's journal, with the index rows that an earlier run did not get to write.
-    pub fn recover(database: &OpenDatabase, hooks: LogHooks) -> anyhow::Result<Self> {
+    /// Makes a relay's journal, and fills `backlog` with the index rows that an earlier run did not get to write.
+    pub fn recover(
+        database: &OpenDatabase,
+        hooks: LogHooks,
+        backlog: &SharedBacklog,
+    ) -> anyhow::Result<Self> {
         let mut journal = Self::new(database, hooks);
         if journal.defers_indexes {
             let filter = KeyFilter::load(database.backend().connect()?)?;
-            journal.backlog = Backlog::recover(database.connection())?.with_filter(filter);
+            backlog.replace(Backlog::recover(database.connection())?.with_filter(filter));
+            journal.backlog = backlog.clone();
         }
         Ok(journal)
     }
@@ -88,6 +96,7 @@ impl Journal for LogJournal {
         if let Some(pace) = pace {
             pending.backlog_rows_written =
                 self.backlog
+                    .read()
                     .write_slice(db, pending.events.len(), pace, before_merge)?;
         }
         Ok(())
@@ -105,11 +114,11 @@ impl Journal for LogJournal {
     }
 
     fn has_deferred_rows(&self) -> bool {
-        !self.backlog.is_empty()
+        !self.backlog.read().is_empty()
     }
 
     fn has_run(&self) -> bool {
-        self.backlog.has_run()
+        self.backlog.read().has_run()
     }
 
     fn start_run_if_due(&mut self, is_wanted_now: bool) {
@@ -117,11 +126,11 @@ impl Journal for LogJournal {
     }
 
     fn mark(&self) -> u64 {
-        self.backlog.mark()
+        self.backlog.read().mark()
     }
 
     fn has_reached(&self, mark: u64) -> bool {
-        self.backlog.reached(mark)
+        self.backlog.read().reached(mark)
     }
 }
 

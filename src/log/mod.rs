@@ -13,14 +13,15 @@ mod read;
 mod repeats;
 
 pub use self::append::{
-    NewEvent, append, append_with_message, current_window, has_unindexed_events, last_seq,
+    NewEvent, announce_append, append, append_with_message, current_window, has_unindexed_events,
+    last_seq, prefetch_heads,
 };
-pub use self::backlog::Backlog;
+pub use self::backlog::{Backlog, SharedBacklog};
 pub use self::bus::{Bus, Delivery, ListenerQueue, Published, Redis, RedisQueue, Subscription};
 pub use self::feed::{Feed, FeedItem};
 pub use self::gaps::fill_gaps;
 pub use self::journal::{LogHooks, LogJournal};
 pub(crate) use self::messages::message_columns;
 pub use self::messages::{AFTER_MESSAGE, insert_messages, read_message, read_message_if_present};
-pub use self::read::{EventLog, event_at, head, position_at, trimmed_seq};
+pub use self::read::{EventLog, all_heads, event_at, head, position_at, trimmed_seq};
 pub use self::repeats::{announce_key, find_key, prefetch_keys, remember_key};

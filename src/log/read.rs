@@ -89,11 +89,33 @@ pub fn event_at(db: &DbConnection, account: &AccountId, seq: Seq) -> Result<Opti
     Ok(found.filter(|event| !matches!(event.body, EventBody::Erased)))
 }
 
-/// The last `seq` given out, also when that event has been cut.
+/// A query for `read_head`: each account, and the last `seq` that it has given out, also when that event has been cut.
+macro_rules! select_heads {
+    ($rest:literal) => {
+        concat!(
+            "SELECT a.id, coalesce((SELECT max(seq) FROM events WHERE account = a.id AND seq > a.trimmed_seq),
+                                   a.trimmed_seq)
+             FROM accounts a ",
+            $rest
+        )
+    };
+}
+pub(super) use select_heads;
+
+pub(super) fn read_head(row: &Row<'_>) -> Result<(AccountId, Seq)> {
+    Ok((row.get(0)?, row.get(1)?))
+}
+
 pub fn head(db: &DbConnection, account: &AccountId) -> Result<Seq> {
-    let sql = "SELECT coalesce((SELECT max(seq) FROM events WHERE account = ?1 AND seq > trimmed_seq), trimmed_seq)
-               FROM accounts WHERE id = ?1";
-    Ok(db.value(sql, params![account])?.unwrap_or(0))
+    let sql = select_heads!("WHERE a.id = ?1");
+    let head = db.first(sql, params![account], |row| row.get(1))?;
+    Ok(head.unwrap_or(0))
+}
+
+/// Returns every account's last `seq` with one query, for the loops that watch them all.
+pub fn all_heads(db: &DbConnection) -> Result<HashMap<AccountId, Seq>> {
+    let heads = db.all(select_heads!(""), &[], read_head)?;
+    Ok(heads.into_iter().collect())
 }
 
 pub fn trimmed_seq(db: &DbConnection, account: &AccountId) -> Result<Seq> {
@@ -221,7 +243,11 @@ impl EventLog {
         self.database.read(move |db| head(db, &account)).await
     }
 
-    /// Newest first.
+    pub async fn all_heads(&self) -> Result<HashMap<AccountId, Seq>> {
+        self.database.read(all_heads).await
+    }
+
+    /// Lists the provider's news about an account, newest first.
     pub async fn account_events(
         &self,
         account: AccountId,

@@ -1,10 +1,11 @@
 //! Keeping one number's sends within the provider's rates.
 
 use std::num::NonZeroU32;
+use std::sync::Arc;
 use std::time::Duration;
 
 use governor::{DefaultDirectRateLimiter, DefaultKeyedRateLimiter, Quota, RateLimiter};
-use tokio::sync::{Semaphore, SemaphorePermit};
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio::time::Instant;
 
 use crate::config::Pace;
@@ -21,7 +22,7 @@ pub struct Pacer {
     /// The lock is fair, so that one waiter watches the clock and the rest keep their order.
     per_number: Option<tokio::sync::Mutex<DefaultDirectRateLimiter>>,
     held_until: parking_lot::Mutex<Instant>,
-    open_calls: Semaphore,
+    open_calls: Arc<Semaphore>,
 }
 
 impl Pacer {
@@ -39,37 +40,34 @@ impl Pacer {
             per_recipient,
             per_number,
             held_until: Instant::now().into(),
-            open_calls: Semaphore::new(MAX_OPEN_CALLS),
+            open_calls: Arc::new(Semaphore::new(MAX_OPEN_CALLS)),
         }
     }
 
     /// Waits until this conversation may call the provider. Hold the permit during the call.
-    pub async fn turn(&self, conversation: ConversationId) -> Option<SemaphorePermit<'_>> {
+    pub async fn turn(&self, conversation: ConversationId) -> Option<OwnedSemaphorePermit> {
         if let Some(limiter) = &self.per_recipient {
             limiter.until_key_ready(&conversation).await;
         }
-        let permit = self.open_call().await;
+        let permit = self.open_calls.clone().acquire_owned().await.ok();
         self.number_turn().await;
         permit
     }
 
-    /// Takes the conversation's turn if that needs no wait. Follow it with `open_call`.
-    pub fn try_turn(&self, conversation: ConversationId) -> bool {
+    /// Takes the conversation's turn if that needs no wait. Hold the permit during the call.
+    pub fn try_turn(&self, conversation: ConversationId) -> Option<OwnedSemaphorePermit> {
+        let permit = self.open_calls.clone().try_acquire_owned().ok()?;
         let has_slot = |limiter: &tokio::sync::Mutex<DefaultDirectRateLimiter>| {
             limiter
                 .try_lock()
                 .is_ok_and(|limiter| limiter.check().is_ok())
         };
         // The recipient comes last, since its turns are the scarce ones.
-        self.open_calls.available_permits() > 0
-            && self.hold().is_none()
+        let has_turn = self.hold().is_none()
             && self.per_number.as_ref().is_none_or(has_slot)
             && (self.per_recipient.as_ref())
-                .is_none_or(|limiter| limiter.check_key(&conversation).is_ok())
-    }
-
-    pub async fn open_call(&self) -> Option<SemaphorePermit<'_>> {
-        self.open_calls.acquire().await.ok()
+                .is_none_or(|limiter| limiter.check_key(&conversation).is_ok());
+        has_turn.then_some(permit)
     }
 
     pub async fn number_turn(&self) {

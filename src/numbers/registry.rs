@@ -1,6 +1,6 @@
 //! Finding the accounts and business numbers in the settings. A reload replaces them all at once.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, HashSet};
 use std::sync::Arc;
 
 use anyhow::Context;
@@ -10,6 +10,7 @@ use super::Number;
 use super::failed_fetches::FailedFetches;
 use super::pace::Pacer;
 use crate::config::{NumberSettings, Settings};
+use crate::db::WriteScope;
 use crate::domain::access::{Scope, out_of_scope};
 use crate::domain::credential::Secret;
 use crate::domain::failure::{Code, Failure};
@@ -21,6 +22,8 @@ use crate::providers::{self, Hooks, ProviderEnvironment};
 #[derive(Default)]
 pub struct NumberSet {
     pub accounts: Vec<AccountId>,
+    /// The same accounts, for looking one up among thousands.
+    account_set: HashSet<AccountId>,
     pub hooks: Hooks,
     by_id: BTreeMap<NumberId, Arc<Number>>,
     /// The numbers in the order of the settings.
@@ -43,6 +46,7 @@ impl NumberSet {
         }
         for account in &settings.accounts {
             set.accounts.push(account.id.clone());
+            set.account_set.insert(account.id.clone());
             for set_up_account in providers::KINDS
                 .iter()
                 .filter_map(|kind| kind.set_up_account)
@@ -142,7 +146,7 @@ impl Numbers {
     }
 
     pub fn has_account(&self, account: &AccountId) -> bool {
-        self.0.load().accounts.contains(account)
+        self.0.load().account_set.contains(account)
     }
 
     pub fn account_with_provider_key(&self, key: &str) -> Option<AccountId> {
@@ -181,6 +185,15 @@ impl Numbers {
         let current = self.0.load();
         let number = current.by_id.get(id)?;
         number.is_shared.then(|| number.account.clone())
+    }
+
+    /// Returns the scope of an account's write about one of its numbers. What happens on a shared number can touch
+    /// any of the accounts that it serves.
+    pub fn write_scope(&self, account: &AccountId, number: &NumberId) -> WriteScope {
+        if self.is_shared(number) {
+            return WriteScope::Everything;
+        }
+        WriteScope::account(account)
     }
 
     pub fn is_sandbox(&self, id: &NumberId) -> bool {

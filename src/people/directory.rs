@@ -1,6 +1,7 @@
 //! The people in the database, and the operations that apply the rules to them inside a transaction.
 
 use super::merges;
+use super::prefetch::AnnouncedSenders;
 use super::resolution::{
     self, AliasDirectory, AliasHolder, Encounter, PersonConversation, PersonId,
 };
@@ -81,6 +82,20 @@ fn person_of(batch: &Batch<'_>, conversation: ConversationId) -> Result<PersonId
         .unwrap_or_default())
 }
 
+impl StoredDirectory<'_, '_> {
+    fn stored_alias(&self, alias: &str) -> (AccountId, String) {
+        (self.place.account.clone(), alias_key(alias).into_owned())
+    }
+
+    fn known(&self) -> &AnnouncedSenders {
+        self.batch.state()
+    }
+
+    fn known_mut(&mut self) -> &mut AnnouncedSenders {
+        self.batch.state_mut()
+    }
+}
+
 impl AliasDirectory for StoredDirectory<'_, '_> {
     type Error = DbError;
 
@@ -89,6 +104,13 @@ impl AliasDirectory for StoredDirectory<'_, '_> {
     }
 
     fn holder(&self, alias: &str) -> Result<Option<AliasHolder>> {
+        if self
+            .known()
+            .unknown_aliases
+            .contains(&self.stored_alias(alias))
+        {
+            return Ok(None);
+        }
         let Some(mut holder) = find_holder(self.batch.db, self.place, alias)? else {
             return Ok(None);
         };
@@ -100,14 +122,21 @@ impl AliasDirectory for StoredDirectory<'_, '_> {
     }
 
     fn conversations_of(&self, person: PersonId) -> Result<Vec<PersonConversation>> {
+        if self.known().new_person == Some(person) {
+            return Ok(Vec::new());
+        }
         conversations_of(self.batch, person)
     }
 
     fn new_person(&mut self) -> PersonId {
-        self.batch.next_id()
+        let person = self.batch.next_id();
+        self.known_mut().new_person = Some(person);
+        person
     }
 
     fn give_alias(&mut self, alias: &str, person: PersonId) -> Result<()> {
+        let stored = self.stored_alias(alias);
+        self.known_mut().unknown_aliases.remove(&stored);
         let sql = "INSERT INTO person_aliases (account, alias, person_id) VALUES (?1, ?2, ?3)
                    ON CONFLICT (account, alias) DO UPDATE SET person_id = ?3, retired_at = NULL";
         self.batch
@@ -129,6 +158,7 @@ impl AliasDirectory for StoredDirectory<'_, '_> {
         person: PersonId,
         contact: &Identity,
     ) -> Result<Conversation> {
+        self.known_mut().new_person = None;
         conversations::create(
             self.batch,
             self.place.account,
@@ -148,6 +178,7 @@ impl AliasDirectory for StoredDirectory<'_, '_> {
     }
 
     fn merge_people(&mut self, person: PersonId, other: PersonId) -> Result<()> {
+        self.known_mut().new_person = None;
         merges::merge_people(self.batch, self.place.account, person, other)
     }
 }

@@ -43,7 +43,7 @@ impl WriterState for RoutingCache {
         Some("SELECT CAST(coalesce(sum(stamp), 0) AS BIGINT) FROM routing")
     }
 
-    fn begin(&mut self, stamps: Option<i64>) {
+    fn opened(&mut self, stamps: Option<i64>) {
         if self.stamps != stamps {
             self.stamps = stamps;
             self.accounts.clear();

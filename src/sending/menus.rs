@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::records::SendRecords;
 use super::stored_send;
 use crate::conversations::current_id;
-use crate::db::{self, Batch, DbConnection, Result, params};
+use crate::db::{self, Batch, DbConnection, KeyedWrite, Result, params};
 use crate::domain::ids::{ConversationId, MessageId};
 use crate::domain::inbound::{Arrival, RepeatKey};
 use crate::domain::message::notes::{Answer, Correlation};
@@ -18,6 +18,18 @@ use crate::log;
 const CLOCK_SLACK: Duration = Duration::from_secs(1);
 /// How long a closed menu is kept for an answer that the provider delivers late.
 const KEPT_FOR: Duration = Duration::from_secs(24 * 60 * 60);
+
+static OPEN_AND_CLOSE_MENUS: KeyedWrite = KeyedWrite {
+    one: "UPDATE menus SET
+              opened_at = CASE WHEN message_id = ?2 THEN ?3 ELSE opened_at END,
+              closed_at = CASE WHEN message_id < ?2 THEN ?3 END
+          WHERE conversation_id = ?1 AND message_id <= ?2 AND closed_at IS NULL",
+    many: "UPDATE menus m SET
+               opened_at = CASE WHEN m.message_id = w.said THEN w.at ELSE m.opened_at END,
+               closed_at = CASE WHEN m.message_id < w.said THEN w.at END
+           FROM unnest(?1::bigint[], ?2::bigint[], ?3::bigint[]) AS w (conversation, said, at)
+           WHERE m.conversation_id = w.conversation AND m.message_id <= w.said AND m.closed_at IS NULL",
+};
 
 /// Returns the conversation's correlation as it stood at that message.
 fn correlation(
@@ -88,17 +100,10 @@ pub fn note_said(
         return Ok(());
     }
     // Providers' times are whole seconds.
-    let sql = "UPDATE menus SET opened_at = CASE WHEN message_id = ?2 THEN ?3 ELSE opened_at END,
-                                closed_at = CASE WHEN message_id < ?2 THEN ?3 END
-               WHERE conversation_id = ?1 AND message_id <= ?2 AND closed_at IS NULL";
-    batch.db.execute(
-        sql,
-        params![
-            conversation,
-            id,
-            Timestamp::from_seconds(batch.now.seconds())
-        ],
-    )
+    let now = Timestamp::from_seconds(batch.now.seconds());
+    batch
+        .db
+        .execute_keyed(&OPEN_AND_CLOSE_MENUS, params![conversation, id, now])
 }
 
 /// Finds the menu that was on the customer's screen when they wrote. Failing that, one that went out

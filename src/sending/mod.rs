@@ -4,7 +4,9 @@ mod drafts;
 mod menus;
 mod merges;
 mod outbox;
+mod pace;
 mod receipts;
+mod recording;
 mod records;
 mod responder;
 mod statuses;
@@ -16,11 +18,13 @@ pub use self::drafts::{Drafts, with_file};
 pub use self::menus::{note_said, with_choice};
 pub use self::merges::{SplitLanes, follow_merge};
 pub use self::outbox::Outbox;
+pub use self::pace::{NextSlots, prefetch_slots};
 pub use self::receipts::ReadReceipts;
+pub use self::recording::{PrefetchedTargets, prefetch_targets};
 pub use self::records::SendRecords;
 pub use self::responder::Responder;
 pub use self::statuses::{apply_status, keep_early};
 pub use self::stored_send::{
-    PrefetchedSends, announce_send, forget_prefetched_sends, prefetch_sends,
+    PrefetchedSends, announce_send, announce_send_known_as, forget_prefetched_sends, prefetch_sends,
 };
 pub use self::uploads::Uploader;

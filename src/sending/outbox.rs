@@ -6,17 +6,17 @@
 
 use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering};
 
 use parking_lot::Mutex;
-use tokio::sync::Semaphore;
+use tokio::sync::{OwnedSemaphorePermit, Semaphore};
 use tokio_util::sync::CancellationToken;
 use tokio_util::task::TaskTracker;
 
-use super::records::{Recorded, SendRecords};
+use super::recording::Recorded;
+use super::records::{SendRecords, UnfinishedSend, UnfinishedStage};
 use super::responder::Responder;
 use super::uploads::Uploader;
-use super::worker::{LaneAddress, SendWorker, Started};
+use super::worker::{EarlyStart, LaneAddress, SendWorker};
 use crate::config::{Limits, Settings};
 use crate::db;
 use crate::domain::conversation::Conversation;
@@ -42,8 +42,20 @@ pub struct Outbox {
     /// Repeats that wait for a send on another node.
     watched: Mutex<HashMap<ConversationId, SendLane>>,
     tasks: TaskTracker,
-    /// A send may have been recorded without our knowing.
-    has_uncertain_commit: AtomicBool,
+    uncertain_commits: Mutex<Vec<UncertainCommit>>,
+}
+
+/// A commit that may or may not have recorded a send. No call has been made for that send.
+struct UncertainCommit {
+    address: LaneAddress,
+    /// The send's id, if the commit would have marked it as in flight.
+    started: Option<MessageId>,
+}
+
+/// The turn that a send has taken while it was being recorded.
+struct EarlyTurn {
+    id: MessageId,
+    open_call: OwnedSemaphorePermit,
 }
 
 fn too_many(limit: impl std::fmt::Display, whose: &str) -> Failure {
@@ -110,7 +122,7 @@ impl Outbox {
             lanes: Mutex::default(),
             watched: Mutex::default(),
             tasks: TaskTracker::new(),
-            has_uncertain_commit: AtomicBool::new(false),
+            uncertain_commits: Mutex::default(),
         })
     }
 
@@ -126,42 +138,72 @@ impl Outbox {
         if stopping.is_cancelled() {
             return Ok(());
         }
+        self.settle_uncertain_commits().await?;
         // A start with the wrong settings file must not use up the sends.
         let numbers = numbers.clone();
-        let mut sends = store
+        let sends = store
             .adopt_sends(move |account, id| numbers.get(account, id).is_some())
             .await?;
-        sends.retain(|send| {
-            !(self.lanes.lock().get(&send.conversation))
-                .is_some_and(|lane| lane.contains_key(&send.id))
-        });
-        let (in_flight, queued): (Vec<_>, Vec<_>) = sends.into_iter().partition(|s| s.in_flight);
-        let unknown = Err(Failure::cut_short());
-        let end = |id| {
-            let unknown = unknown.clone();
-            async move {
-                if store.finish_send(id, unknown.clone()).await? == unknown {
-                    tracing::warn!(send = %id, "a send was cut short; its outcome is unknown");
-                }
-                db::Result::<()>::Ok(())
+        let mut cut_short = Vec::new();
+        let mut queued = Vec::new();
+        for send in sends {
+            if self.is_in_lane(&send) {
+                continue;
             }
-        };
-        let endings: Vec<_> = in_flight.into_iter().map(|send| end(send.id)).collect();
-        futures_util::future::try_join_all(endings).await?;
+            match send.stage {
+                UnfinishedStage::Queued => queued.push(send),
+                // The send has just been recorded. It is about to enter its lane, or to be settled.
+                UnfinishedStage::Started => {}
+                UnfinishedStage::CutShort => cut_short.push(self.end_as_unknown(send)),
+            }
+        }
+        futures_util::future::try_join_all(cut_short).await?;
         for send in queued {
-            let address = LaneAddress {
-                account: send.account,
-                number: send.number,
-                conversation: send.conversation,
-            };
-            self.enqueue(address, send.id, None, None);
+            self.enqueue(send.address, send.id, None, None);
         }
         Ok(())
     }
 
-    /// Whether `adopt` is due because of a commit whose result is not known. Asking clears the flag.
-    pub fn take_uncertain_commit(&self) -> bool {
-        self.has_uncertain_commit.swap(false, Ordering::Relaxed)
+    /// Leaves each send that an uncertain commit did record as an ordinary queued one, which any node may send.
+    async fn settle_uncertain_commits(&self) -> db::Result<()> {
+        loop {
+            let Some(commit) = self.uncertain_commits.lock().pop() else {
+                return Ok(());
+            };
+            let sends = &self.worker.sends;
+            let settled = match commit.started {
+                Some(id) => sends.abandon_attempt(&commit.address, id, None).await,
+                None => sends.wait_for_earlier_writes(&commit.address).await,
+            };
+            if let Err(error) = settled {
+                self.uncertain_commits.lock().push(commit);
+                return Err(error);
+            }
+        }
+    }
+
+    fn is_in_lane(&self, send: &UnfinishedSend) -> bool {
+        let lanes = self.lanes.lock();
+        lanes
+            .get(&send.address.conversation)
+            .is_some_and(|lane| lane.contains_key(&send.id))
+    }
+
+    async fn end_as_unknown(&self, send: UnfinishedSend) -> db::Result<()> {
+        let unknown = Err(Failure::cut_short());
+        let sends = &self.worker.sends;
+        let outcome = sends
+            .finish_send(&send.address, send.id, unknown.clone())
+            .await?;
+        if outcome == unknown {
+            tracing::warn!(send = %send.id, "a send was cut short; its outcome is unknown");
+        }
+        Ok(())
+    }
+
+    /// Whether `adopt` is due because of a commit whose result is not known.
+    pub fn has_uncertain_commit(&self) -> bool {
+        !self.uncertain_commits.lock().is_empty()
     }
 
     /// Gives a reply that has just arrived its share of the account's permits, unless it has that already.
@@ -215,21 +257,30 @@ impl Outbox {
             number: conversation.number.clone(),
             conversation: conversation.id,
         };
-        let may_start = self.early_start_check(address.clone());
-        match self
+        let early_turn = Arc::new(Mutex::new(None));
+        let may_start = self.early_start_check(address.clone(), early_turn.clone());
+        let recorded = self
             .worker
             .sends
-            .record_send(conversation.id, draft, may_start)
-            .await
-        {
+            .record_send(&address, draft, may_start)
+            .await;
+        let early_turn = early_turn.lock().take();
+        match recorded {
             Ok(Recorded::New(id, started)) => {
                 responder.note_recorded(id);
+                let started = started.zip(early_turn).map(|(send, turn)| EarlyStart {
+                    send,
+                    open_call: turn.open_call,
+                });
                 self.enqueue(address, id, Some(responder), started);
             }
             Ok(Recorded::Erased) => responder.answer(Failure::no_such_conversation()),
             Ok(Recorded::Repeat(first)) => self.follow(conversation.id, first, responder),
             Err(error) if error.may_have_committed() => {
-                self.has_uncertain_commit.store(true, Ordering::Relaxed);
+                let started = early_turn.map(|turn| turn.id);
+                self.uncertain_commits
+                    .lock()
+                    .push(UncertainCommit { address, started });
                 let message = "The store went away while this reply was being recorded. If it was \
                                recorded, it will be sent. Repeat it only with the same idempotency key.";
                 responder.answer(Failure::new(Code::SendOutcomeUnknown, message));
@@ -240,25 +291,35 @@ impl Outbox {
 
     /// Returns the test for whether a send may be marked as in flight by the commit that records it.
     ///
-    /// That saves a commit for a send with nothing before it and no pace to wait for. In a cluster, and
-    /// on a shared number, only the database knows whether the send may go.
-    fn early_start_check(&self, address: LaneAddress) -> impl Fn() -> bool + use<> {
+    /// That saves a commit for a send with nothing before it and no pace to wait for. A send on a shared number has
+    /// further checks, which only `begin_attempt` makes. A send that passes leaves its turn in `early_turn`.
+    fn early_start_check(
+        &self,
+        address: LaneAddress,
+        early_turn: Arc<Mutex<Option<EarlyTurn>>>,
+    ) -> impl Fn(MessageId) -> bool + use<> {
         let SendWorker {
-            sends: store,
+            sends,
             numbers,
             stopping,
             ..
         } = &self.worker;
-        let is_first = !store.may_have_other_lanes(address.conversation)
+        let is_first = !sends.has_split_lanes(address.conversation)
             && !stopping.is_cancelled()
             && !self.lanes.lock().contains_key(&address.conversation);
         let numbers = numbers.clone();
-        move || {
-            let number = numbers.get(&address.account, &address.number);
-            is_first
-                && number.is_some_and(|number| {
-                    !number.is_shared && number.pacer.try_turn(address.conversation)
-                })
+        move |id| {
+            let Some(number) = numbers.get(&address.account, &address.number) else {
+                return false;
+            };
+            if !is_first || number.is_shared {
+                return false;
+            }
+            let Some(open_call) = number.pacer.try_turn(address.conversation) else {
+                return false;
+            };
+            *early_turn.lock() = Some(EarlyTurn { id, open_call });
+            true
         }
     }
 
@@ -323,6 +384,8 @@ impl Outbox {
         self.worker.stopping.cancel();
         self.tasks.close();
         self.tasks.wait().await;
+        // The database logs its own faults. A send that stays marked as in flight is reported as of unknown outcome.
+        let _ = self.settle_uncertain_commits().await;
     }
 
     /// `started` comes only with the first send of a lane.
@@ -331,7 +394,7 @@ impl Outbox {
         address: LaneAddress,
         id: MessageId,
         responder: Option<Responder>,
-        started: Option<Started>,
+        started: Option<EarlyStart>,
     ) {
         let mut lanes = self.lanes.lock();
         let lane = lanes.entry(address.conversation).or_default();
@@ -347,7 +410,7 @@ impl Outbox {
     async fn run_lane(
         self: Arc<Self>,
         address: LaneAddress,
-        mut started: Option<(MessageId, Started)>,
+        mut started: Option<(MessageId, EarlyStart)>,
     ) {
         let first = || {
             Some(
@@ -361,20 +424,21 @@ impl Outbox {
         };
         let mut next = first();
         while let Some(id) = next {
-            let outcome = match self.worker.is_next(&address, id).await {
-                Some(true) => {
-                    // After a merge, two actors can feed one lane, and an earlier send may get in first.
-                    let started = started.take().filter(|(own, _)| *own == id);
-                    self.worker
-                        .deliver(&address, id, started.map(|(_, started)| started))
-                        .await
+            // After a merge, two actors can feed one lane, and an earlier send may get in first.
+            let own_start = started.take().filter(|(own, _)| *own == id);
+            let outcome = if let Some((_, started)) = own_start {
+                // The commit that started the send has found no earlier one.
+                self.worker.deliver(&address, id, Some(started)).await
+            } else {
+                match self.worker.is_next(&address, id).await {
+                    Some(true) => self.worker.deliver(&address, id, None).await,
+                    // The earlier send may meanwhile have been adopted into this lane.
+                    Some(false) => {
+                        next = first();
+                        continue;
+                    }
+                    None => None,
                 }
-                // The earlier send may meanwhile have been adopted into this lane.
-                Some(false) => {
-                    next = first();
-                    continue;
-                }
-                None => None,
             };
             let responders;
             (responders, next) = remove(&self.lanes, address.conversation, id);

@@ -165,7 +165,7 @@ impl ReadReceipts {
     async fn note_read(&self, scope: &Scope, name: String) -> Result<String, Failure> {
         if let Ok((message, conversation)) = self.access.message_called(scope, &name).await {
             self.conversations
-                .mark_read_through(conversation.id, message.id)
+                .mark_read_through(&scope.account, conversation.id, message.id)
                 .await?;
         }
         Ok(name)

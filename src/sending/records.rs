@@ -1,36 +1,47 @@
 //! The durable record of sends: before, during and after the call to the provider.
 
+use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
-use super::menus;
 use super::merges::SplitLanes;
+use super::recording::{RecordSend, Recorded, first_use};
 use super::stored_send::{self, OnSend, StoredSend};
-use crate::conversations::{self, current_id};
-use crate::db::{Batch, Database, DbConnection, Result, params};
+use super::worker::LaneAddress;
+use super::{menus, pace};
+use crate::db::{Batch, Database, KeyedWrite, Result, Row, WriteScope, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::event::{EventBody, StatusReport};
 use crate::domain::failure::Failure;
 use crate::domain::identity::Identity;
 use crate::domain::ids::{AccountId, ConversationId, MediaId, MessageId, NumberId};
 use crate::domain::inbound::RepeatKey;
-use crate::domain::message::{Content, Direction, Message, Origin, SendOutcome, Status};
+use crate::domain::message::{Content, Direction, Message, SendOutcome, Status};
 use crate::domain::reply::Draft;
 use crate::log::{self, NewEvent};
 use crate::media;
+use crate::numbers::Numbers;
 use crate::people;
 
 /// How far ahead a number's slots are given out. A send that waits for its slot counts as in
 /// flight, so this is short.
 const PACE_HORIZON: Duration = Duration::from_millis(200);
 
-pub enum Recorded {
-    /// The send is new. If it is marked as in flight already, this has what the call to the provider needs.
-    New(MessageId, Option<(Conversation, Arc<Content>)>),
-    /// The idempotency key was used before, for this send.
-    Repeat(MessageId),
-    /// The conversation is gone.
-    Erased,
+static MARK_IN_FLIGHT: KeyedWrite = KeyedWrite {
+    one: "UPDATE outbox SET in_flight = 1 WHERE message_id = ?1",
+    many: "UPDATE outbox SET in_flight = 1 WHERE message_id = ANY(?1)",
+};
+
+static LEAVE_OUTBOX: KeyedWrite = KeyedWrite {
+    one: "DELETE FROM outbox WHERE message_id = ?1",
+    many: "DELETE FROM outbox WHERE message_id = ANY(?1)",
+};
+
+/// An account's sends that have no outcome yet.
+#[derive(Clone, Copy, Default)]
+pub struct OutboxLevel {
+    pub sends: i64,
+    pub oldest: Duration,
 }
 
 pub enum SendAttempt {
@@ -48,23 +59,17 @@ pub enum SendAttempt {
 
 pub struct UnfinishedSend {
     pub id: MessageId,
-    pub account: AccountId,
-    pub number: NumberId,
-    pub conversation: ConversationId,
-    /// The provider may have it.
-    pub in_flight: bool,
+    pub address: LaneAddress,
+    pub stage: UnfinishedStage,
 }
 
-fn first_use(
-    db: &DbConnection,
-    conversation: ConversationId,
-    key: &str,
-) -> Result<Option<MessageId>> {
-    let sql = concat!(
-        "SELECT message_id FROM idempotency_keys WHERE idempotency_key = ?2 AND conversation_id = ",
-        current_id!("?1")
-    );
-    db.value(sql, params![conversation, key])
+#[derive(Clone, Copy, PartialEq)]
+pub enum UnfinishedStage {
+    Queued,
+    /// This process has marked the send as in flight.
+    Started,
+    /// A node that is gone had marked the send as in flight, so the provider may have it.
+    CutShort,
 }
 
 fn report_outcome(
@@ -107,109 +112,67 @@ fn report_outcome(
     Ok(())
 }
 
-/// How long until the number's next free slot.
-fn pace_wait(batch: &Batch<'_>, number: &NumberId) -> Result<Duration> {
-    let sql = "SELECT next_at FROM number_pace WHERE number = ?1";
-    let next_at: i64 = batch.db.value(sql, params![number])?.unwrap_or(0);
-    Ok(Duration::from_micros(
-        (next_at - batch.now.millis() * 1000).max(0).unsigned_abs(),
-    ))
-}
-
-/// Gives out none of the number's slots for this long.
-fn hold_pace(batch: &Batch<'_>, number: &NumberId, wait: Duration) -> Result<()> {
-    let sql = "INSERT INTO number_pace (number, next_at) VALUES (?1, ?2)
-               ON CONFLICT (number) DO UPDATE SET next_at = greatest(number_pace.next_at, ?2)";
-    batch.db.execute(
-        sql,
-        params![number, batch.now.millis() * 1000 + wait.as_micros() as i64],
-    )
-}
-
 /// The stored sends, from their recording to their outcome.
 pub struct SendRecords {
     pub(super) database: Arc<Database>,
+    numbers: Arc<Numbers>,
     split_lanes: SplitLanes,
 }
 
 impl SendRecords {
-    pub fn new(database: &Arc<Database>, split_lanes: SplitLanes) -> Self {
+    pub fn new(database: &Arc<Database>, numbers: &Arc<Numbers>, split_lanes: SplitLanes) -> Self {
         Self {
             database: database.clone(),
+            numbers: numbers.clone(),
             split_lanes,
         }
     }
 
-    /// `may_start` is asked only for a send that is new. If it says yes, the same commit marks the
-    /// send as in flight, in place of `begin_attempt`.
-    pub async fn record_send(
-        &self,
-        conversation: ConversationId,
-        Draft {
-            content,
-            file,
-            idempotency_key,
-        }: Draft,
-        may_start: impl Fn() -> bool + Send + 'static,
-    ) -> Result<Recorded> {
-        let node = self.database.node();
-        self.database.write(move |batch| {
-            let Some((_, current)) = conversations::find(batch, conversation)? else {
-                return Ok(Recorded::Erased);
-            };
-            let id = MessageId(batch.next_id());
-            if let Some(key) = &idempotency_key {
-                if let Some(first) = first_use(batch.db, conversation, key)? {
-                    return Ok(Recorded::Repeat(first));
-                }
-                let sql = concat!(
-"INSERT INTO idempotency_keys (conversation_id, idempotency_key, message_id) VALUES (",
-current_id!("?1"), ", ?2, ?3)");
-                batch.db.execute(sql, params![conversation, key, id])?;
-            }
-            let content = content.stamped(id).map_or_else(|| content.clone(), Arc::new);
-            menus::take_notes(batch, conversation, id, &content)?;
-            let message = Message {
-                id,
-                provider_id: None,
-                sent_at: batch.now,
-                content: content.clone(),
-                file: file.clone(),
-                origin: Origin::Live,
-                direction: Direction::Outbound(Box::default()),
-            };
-            log::insert_messages(batch.db, [(conversation, &message)].into_iter())?;
-            let files: Vec<_> = content.our_files().collect();
-            for file in &files {
-    media::show_file_in(batch, file, conversation, id)?;
-}
-            let started = (files.is_empty() && may_start()).then_some(current);
-            let sql = "INSERT INTO outbox (message_id, conversation_id, node_id, in_flight)
-                       VALUES (?1, ?2, ?3, ?4)";
-            batch
-                .db
-                .execute(sql, params![id, conversation, node, started.is_some()])?;
-            Ok(Recorded::New(
-                id,
-                started.map(|conversation| (conversation, content)),
-            ))
-        })
-        .await
+    fn scope_of(&self, address: &LaneAddress) -> WriteScope {
+        self.numbers.write_scope(&address.account, &address.number)
     }
 
-    /// How many of the account's sends have no outcome, and the age of the oldest.
-    pub async fn outbox_level(&self, account: AccountId) -> Result<(i64, Duration)> {
-        let sql = "SELECT count(*), min((SELECT sent_at FROM messages WHERE id = o.message_id)) FROM outbox o
-                   WHERE (SELECT account FROM conversations WHERE id = o.conversation_id) = ?1";
-        self.database
-            .read(move |db| {
-                let (count, oldest) = db
-                    .first(sql, params![account], |row| Ok((row.get(0)?, row.get(1)?)))?
-                    .unwrap_or((0, None));
-                let now = db.now()?;
-                Ok((count, now.since(Option::unwrap_or(oldest, now))))
+    /// Records a send. `may_start` is asked only for a new one that no other node holds back. If it says yes, the
+    /// same commit marks the send as in flight, in place of `begin_attempt`.
+    pub async fn record_send(
+        &self,
+        address: &LaneAddress,
+        draft: Draft,
+        may_start: impl Fn(MessageId) -> bool + Send + 'static,
+    ) -> Result<Recorded> {
+        let number = self.numbers.get(&address.account, &address.number);
+        let work = RecordSend {
+            node: self.database.node(),
+            conversation: address.conversation,
+            number: address.number.clone(),
+            spacing: number.and_then(|number| number.pacer.spacing),
+            draft,
+            may_start,
+        };
+        self.database.submit(self.scope_of(address), work).await
+    }
+
+    /// Returns the level of each account that has sends without an outcome.
+    pub async fn outbox_levels(&self) -> Result<HashMap<AccountId, OutboxLevel>> {
+        let sql = "SELECT account, count(*), min(sent_at) FROM (
+                       SELECT (SELECT account FROM conversations WHERE id = o.conversation_id) AS account,
+                              (SELECT sent_at FROM messages WHERE id = o.message_id) AS sent_at
+                       FROM outbox o) AS sends
+                   WHERE account IS NOT NULL GROUP BY account";
+        let levels = self.database.read(move |db| {
+            let now = db.now()?;
+            db.all(sql, &[], |row| {
+                let oldest = row.get::<Option<_>>(2)?.unwrap_or(now);
+                Ok((
+                    row.get(0)?,
+                    OutboxLevel {
+                        sends: row.get(1)?,
+                        oldest: now.since(oldest),
+                    },
+                ))
             })
-            .await
+        });
+        Ok(levels.await?.into_iter().collect())
     }
 
     /// The send that first used this idempotency key.
@@ -255,9 +218,9 @@ current_id!("?1"), ", ?2, ?3)");
         }))
     }
 
-    /// False when this node's lane for the conversation is sure to have all of its sends.
-    pub fn may_have_other_lanes(&self, conversation: ConversationId) -> bool {
-        self.database.profile().coordinates_sends || self.split_lanes.contains(conversation)
+    /// Whether a conversation that was merged into this one has a lane of its own on this node.
+    pub fn has_split_lanes(&self, conversation: ConversationId) -> bool {
+        self.split_lanes.contains(conversation)
     }
 
     /// Whether an earlier send of the conversation is still with another node, or in the lane of a
@@ -267,23 +230,27 @@ current_id!("?1"), ", ?2, ?3)");
         conversation: ConversationId,
         id: MessageId,
     ) -> Result<bool> {
-        if !self.may_have_other_lanes(conversation) {
+        if !self.database.profile().coordinates_sends && !self.has_split_lanes(conversation) {
             return Ok(false);
         }
         // Written so that PostgreSQL has no plan but the conversation's own index.
         let sql = "SELECT min((SELECT min(o.message_id + 0) FROM outbox o WHERE o.conversation_id = lane.id))
                    FROM (SELECT CAST(?1 AS BIGINT) AS id
                          UNION ALL SELECT id FROM conversations WHERE merged_into = ?1) AS lane";
-        let first = self
-            .database
-            .read(move |db| db.value::<MessageId>(sql, params![conversation]));
-        Ok(first.await?.is_some_and(|first| first < id))
+        let lookup = self.database.look_up(move |db| {
+            let first = db.pipeline(sql, params![conversation], |row| {
+                row.get::<Option<MessageId>>(0)
+            })?;
+            Ok(|db: &_| first.first(db))
+        });
+        Ok(lookup.await?.flatten().is_some_and(|first| first < id))
     }
 
     /// Marks a send as in flight. Only after this may the provider be called. In a cluster, it also
     /// takes one of the number's slots, which are `spacing` apart.
     pub async fn begin_attempt(
         &self,
+        address: &LaneAddress,
         id: MessageId,
         spacing: Option<Duration>,
     ) -> Result<SendAttempt> {
@@ -322,41 +289,62 @@ current_id!("?1"), ", ?2, ?3)");
             if batch.profile.coordinates_sends
                 && let Some(spacing) = spacing
             {
-                wait = pace_wait(batch, &send.conversation.number)?;
+                wait = pace::wait_for_slot(batch, &send.conversation.number)?;
                 if wait > PACE_HORIZON {
                     return Ok(SendAttempt::Later(wait - PACE_HORIZON / 2));
                 }
-                hold_pace(batch, &send.conversation.number, wait + spacing)?;
+                pace::hold_slots(batch, &send.conversation.number, wait + spacing)?;
             }
-            let sql = "UPDATE outbox SET in_flight = 1 WHERE message_id = ?1";
-            batch.db.execute(sql, params![id])?;
+            batch.db.execute_keyed(&MARK_IN_FLIGHT, params![id])?;
             Ok(SendAttempt::Ready(send.conversation, content, wait))
         };
-        self.database.submit(OnSend(id, begin)).await
+        let work = OnSend {
+            id,
+            address: address.clone(),
+            is_paced: spacing.is_some(),
+            work: begin,
+        };
+        self.database.submit(self.scope_of(address), work).await
     }
 
     /// Notes that the provider does not have the message, so that it may be sent after a restart.
     /// With `hold`, other nodes keep that number's sends back for that long.
     pub async fn abandon_attempt(
         &self,
+        address: &LaneAddress,
         id: MessageId,
         hold: Option<(NumberId, Duration)>,
     ) -> Result<()> {
         let node = self.database.node();
 
-        self.database.write(move |batch| {
-            if batch.profile.coordinates_sends && let Some((number, wait)) = &hold {
-    hold_pace(batch, number, *wait)?;
-}
+        let abandon = move |batch: &mut Batch<'_>| {
+            if batch.profile.coordinates_sends
+                && let Some((number, wait)) = &hold
+            {
+                pace::hold_slots(batch, number, *wait)?;
+            }
             let sql = "UPDATE outbox SET in_flight = 0 WHERE message_id = ?1 AND node_id = ?2 AND in_flight = 1";
             batch.db.execute(sql, params![id, node])
-        })
-        .await
+        };
+        self.database
+            .write_in(self.scope_of(address), abandon)
+            .await
+    }
+
+    /// Returns once every transaction that had the account's lock before the call has ended, on the server too.
+    pub async fn wait_for_earlier_writes(&self, address: &LaneAddress) -> Result<()> {
+        let scope = self.scope_of(address);
+        self.database.write_in(scope, |_| Ok(())).await
     }
 
     /// Ends a send and appends its event. Returns the outcome that stands, which is that of a
     /// status if one came first.
-    pub async fn finish_send(&self, id: MessageId, outcome: SendOutcome) -> Result<SendOutcome> {
+    pub async fn finish_send(
+        &self,
+        address: &LaneAddress,
+        id: MessageId,
+        outcome: SendOutcome,
+    ) -> Result<SendOutcome> {
         let finish = move |batch: &mut Batch<'_>, mut send: StoredSend| {
             send.state.conclude(&outcome);
             send.apply_early_statuses();
@@ -368,11 +356,14 @@ current_id!("?1"), ", ?2, ?3)");
             if let Ok(accepted) = &mut standing {
                 accepted.wa_id.clone_from(&wa_id);
             }
-            let message = send.save(batch.db)?;
+            send.save(batch.db)?;
+            let message = send.current_message();
             if send.node.is_some() {
-                batch
-                    .db
-                    .execute("DELETE FROM outbox WHERE message_id = ?1", params![id])?;
+                batch.db.execute_keyed(&LEAVE_OUTBOX, params![id])?;
+                send.node = None;
+                send.was_cut_short = false;
+                send.early_statuses = None;
+                stored_send::keep_for_batch(batch, &send);
                 let recipient = Identity {
                     phone: wa_id,
                     ..Identity::default()
@@ -383,7 +374,13 @@ current_id!("?1"), ", ?2, ?3)");
             }
             Ok(standing)
         };
-        self.database.submit(OnSend(id, finish)).await
+        let work = OnSend {
+            id,
+            address: address.clone(),
+            is_paced: false,
+            work: finish,
+        };
+        self.database.submit(self.scope_of(address), work).await
     }
 
     /// Takes over the sends of nodes that are gone, on the numbers that this node serves. Returns all
@@ -393,43 +390,70 @@ current_id!("?1"), ", ?2, ?3)");
         serves: impl Fn(&AccountId, &NumberId) -> bool + Send + 'static,
     ) -> Result<Vec<UnfinishedSend>> {
         let node = self.database.node();
-        self.database.write(move |batch| {
-            let sql = "SELECT DISTINCT c.account, c.number
-                       FROM outbox o JOIN conversations c ON c.id = o.conversation_id
-                       WHERE o.node_id <> ?1 AND o.node_id NOT IN (SELECT id FROM nodes)";
-            for (account, number) in batch.db.all(sql, params![node], |row| Ok((row.get(0)?, row.get(1)?)))? {
-                if !serves(&account, &number) {
-                    tracing::warn!(%account, %number, "sends wait for a number that is not in the settings");
-                    continue;
-                }
-                let sql = "UPDATE outbox SET node_id = ?1, in_flight = CASE in_flight WHEN 0 THEN 0 ELSE 2 END
-                           WHERE node_id <> ?1 AND node_id NOT IN (SELECT id FROM nodes) AND EXISTS (
-                               SELECT 1 FROM conversations c WHERE c.id = outbox.conversation_id
-                               AND c.account = ?2 AND c.number = ?3)";
-                batch.db.execute(sql, params![node, account, number])?;
-            }
-            Ok(())
-        })
-        .await?;
+        // Adopting stops all other writes for a moment, and nearly always there is nothing to adopt.
+        let orphaned = self
+            .database
+            .read(move |db| db.first(SELECT_ORPHANED, params![node], |_| Ok(())));
+        if orphaned.await?.is_some() {
+            self.database
+                .write(move |batch| adopt(batch, node, &serves))
+                .await?;
+        }
+
         let sql = "SELECT o.message_id, c.account, c.number, c.id, o.in_flight, c.merged_into
                    FROM outbox o JOIN conversations c ON c.id = o.conversation_id
                    WHERE o.node_id = ?1 ORDER BY o.message_id";
         let split_lanes = self.split_lanes.clone();
-        self.database
-            .read(move |db| {
-                db.all(sql, params![node], |row| {
-                    if let Some(merged_into) = row.get(5)? {
-                        split_lanes.insert(merged_into);
-                    }
-                    Ok(UnfinishedSend {
-                        id: row.get(0)?,
-                        account: row.get(1)?,
-                        number: row.get(2)?,
-                        conversation: row.get(3)?,
-                        in_flight: row.get(4)?,
-                    })
-                })
+        let read = move |row: &Row<'_>| {
+            if let Some(merged_into) = row.get(5)? {
+                split_lanes.insert(merged_into);
+            }
+            let address = LaneAddress {
+                account: row.get(1)?,
+                number: row.get(2)?,
+                conversation: row.get(3)?,
+            };
+            let stage = match row.get::<i64>(4)? {
+                0 => UnfinishedStage::Queued,
+                1 => UnfinishedStage::Started,
+                _ => UnfinishedStage::CutShort,
+            };
+            Ok(UnfinishedSend {
+                id: row.get(0)?,
+                address,
+                stage,
             })
+        };
+        self.database
+            .read(move |db| db.all(sql, params![node], read))
             .await
     }
+}
+
+/// Selects each account and number that has sends of a node that is gone. `?1` is this node.
+const SELECT_ORPHANED: &str = "
+    SELECT DISTINCT c.account, c.number FROM outbox o JOIN conversations c ON c.id = o.conversation_id
+    WHERE o.node_id <> ?1 AND o.node_id NOT IN (SELECT id FROM nodes)";
+
+fn adopt(
+    batch: &Batch<'_>,
+    node: i64,
+    serves: &impl Fn(&AccountId, &NumberId) -> bool,
+) -> Result<()> {
+    let orphaned = batch.db.all(SELECT_ORPHANED, params![node], |row| {
+        Ok((row.get(0)?, row.get(1)?))
+    })?;
+    for (account, number) in orphaned {
+        if !serves(&account, &number) {
+            tracing::warn!(%account, %number, "sends wait for a number that is not in the settings");
+            continue;
+        }
+        let sql =
+            "UPDATE outbox SET node_id = ?1, in_flight = CASE in_flight WHEN 0 THEN 0 ELSE 2 END
+                   WHERE node_id <> ?1 AND node_id NOT IN (SELECT id FROM nodes) AND EXISTS (
+                       SELECT 1 FROM conversations c
+                       WHERE c.id = outbox.conversation_id AND c.account = ?2 AND c.number = ?3)";
+        batch.db.execute(sql, params![node, account, number])?;
+    }
+    Ok(())
 }

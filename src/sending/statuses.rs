@@ -46,6 +46,7 @@ pub fn apply_status(
         (send.state).report(&report.provider_id, status, report.errors.as_ref());
         send.state.progress.reached.note(status, report.at_millis);
         send.save(batch.db)?;
+        stored_send::keep_for_batch(batch, &send);
     }
     let members = &mut Arc::make_mut(report).members;
     members.remove(CALLBACK_DATA);

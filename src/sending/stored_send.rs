@@ -4,15 +4,29 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
+use super::worker::LaneAddress;
+use super::{pace, recording};
 use crate::conversations;
 use crate::db::{
-    self, Batch, DbConnection, DbError, Result, Row, ToValue, Value, Work, WriterState, params,
+    self, Batch, DbConnection, DbError, KeyedWrite, PrefetchAnswer, Result, Row, ToValue, Value,
+    Work, WriterState, params,
 };
 use crate::domain::conversation::Conversation;
 use crate::domain::event::StatusReport;
-use crate::domain::ids::{AccountId, ConversationId, MessageId};
+use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
+use crate::domain::inbound::RepeatKey;
 use crate::domain::message::{Content, Direction, Message, Progress, SendState, Status};
-use crate::log::{AFTER_MESSAGE, read_message};
+use crate::log::{self, AFTER_MESSAGE, read_message};
+
+static SAVE_PROGRESS: KeyedWrite = KeyedWrite {
+    one: "UPDATE messages SET provider_id = ?2, status = ?3, failure = ?4, errors = ?5, reached = ?6 WHERE id = ?1",
+    many: "UPDATE messages m
+           SET provider_id = w.provider_id, status = w.status, failure = w.failure, errors = w.errors,
+               reached = w.reached
+           FROM unnest(?1::bigint[], ?2::text[], ?3::text[], ?4::text[], ?5::text[], ?6::text[])
+               AS w (id, provider_id, status, failure, errors, reached)
+           WHERE m.id = w.id",
+};
 
 /// The start of a query for `StoredSend::read`.
 macro_rules! select_sends {
@@ -31,6 +45,7 @@ macro_rules! select_sends {
 }
 
 /// An outbound message, with the part that changes set apart.
+#[derive(Clone)]
 pub struct StoredSend {
     pub account: AccountId,
     pub conversation: Conversation,
@@ -48,11 +63,13 @@ pub struct StoredSend {
 #[derive(Default)]
 pub struct PrefetchedSends {
     announced: Vec<MessageId>,
+    /// The repeat keys of sends that are known only by their provider's id.
+    announced_keys: Vec<RepeatKey>,
     loaded: HashMap<MessageId, StoredSend>,
 }
 
 impl WriterState for PrefetchedSends {
-    fn begin(&mut self, _answer: Option<i64>) {
+    fn begin(&mut self) {
         *self = Self::default();
     }
 }
@@ -62,23 +79,62 @@ pub fn announce_send(batch: &mut Batch<'_>, id: MessageId) {
     batch.state_mut::<PrefetchedSends>().announced.push(id);
 }
 
+/// Like `announce_send`, for the send that the provider gave this id.
+pub fn announce_send_known_as(batch: &mut Batch<'_>, number: &NumberId, provider_id: &str) {
+    let key = RepeatKey::of_send(number, provider_id);
+    log::announce_key(batch, key);
+    batch
+        .state_mut::<PrefetchedSends>()
+        .announced_keys
+        .push(key);
+}
+
 /// Loads all the announced sends with one query, which only PostgreSQL runs.
-pub fn prefetch_sends(batch: &mut Batch<'_>) -> Result<()> {
-    let db = batch.db;
-    let sends = batch.state_mut::<PrefetchedSends>();
-    if sends.announced.is_empty() {
-        return Ok(());
+pub fn prefetch_sends(batch: &mut Batch<'_>) -> Result<Option<PrefetchAnswer>> {
+    let sends = batch.state::<PrefetchedSends>();
+    if sends.announced.is_empty() && sends.announced_keys.is_empty() {
+        return Ok(None);
     }
     let ids: Vec<_> = sends.announced.iter().map(ToValue::to_value).collect();
-    let read = |row: &Row<'_>| Ok((row.get(0)?, StoredSend::read(row)?));
-    let found = db.all(select_sends!("m.id = ANY(?1)"), &[Value::List(&ids)], read)?;
-    sends.loaded.extend(found);
-    Ok(())
+    let keys: Vec<_> = sends.announced_keys.iter().map(ToValue::to_value).collect();
+    let sql = select_sends!(
+        "m.id = ANY(?1::bigint[] || ARRAY(SELECT message_id FROM repeat_keys WHERE repeat_key = ANY(?2)))"
+    );
+    let found = batch.db.pipeline(
+        sql,
+        &[Value::List(&ids), Value::List(&keys)],
+        StoredSend::read,
+    )?;
+    Ok(Some(Box::new(|batch| {
+        for send in found.all(batch.db)? {
+            batch
+                .state_mut::<PrefetchedSends>()
+                .loaded
+                .insert(send.message.id, send);
+        }
+        Ok(())
+    })))
+}
+
+/// Keeps a send as it has been saved, since a provider's statuses for it often come in one batch.
+pub fn keep_for_batch(batch: &mut Batch<'_>, send: &StoredSend) {
+    if !batch.profile.prefetches {
+        return;
+    }
+    let kept = StoredSend {
+        message: send.current_message(),
+        ..send.clone()
+    };
+    batch
+        .state_mut::<PrefetchedSends>()
+        .loaded
+        .insert(send.message.id, kept);
 }
 
 /// Call it when messages are removed, so that no later write in the transaction finds a copy of one.
 pub fn forget_prefetched_sends(batch: &mut Batch<'_>) {
     batch.state_mut::<PrefetchedSends>().loaded.clear();
+    recording::forget_prefetched_targets(batch);
 }
 
 pub fn forget_prefetched_sends_of(batch: &mut Batch<'_>, conversation: ConversationId) {
@@ -140,12 +196,11 @@ impl StoredSend {
         }
     }
 
-    /// Writes the state, and returns the message as it now stands.
-    pub fn save(&self, db: &DbConnection) -> Result<Message> {
+    pub fn save(&self, db: &DbConnection) -> Result<()> {
         let SendState {
             provider_id,
             progress,
-        } = self.state.clone();
+        } = &self.state;
         let failure = progress.failure.as_ref().map(db::json).transpose()?;
         let errors = progress.errors.as_ref().map(db::json).transpose()?;
         let reached = Some(&progress.reached)
@@ -153,34 +208,53 @@ impl StoredSend {
             .map(db::json)
             .transpose()?;
         let status = progress.status.name();
-        db.execute(
-            "UPDATE messages SET provider_id = ?2, status = ?3, failure = ?4, errors = ?5, reached = ?6
-             WHERE id = ?1",
-            params![self.message.id, provider_id, status, failure, errors, reached],
-        )?;
-        Ok(Message {
-            provider_id,
-            direction: Direction::Outbound(Box::new(progress)),
+        db.execute_keyed(
+            &SAVE_PROGRESS,
+            params![
+                self.message.id,
+                provider_id,
+                status,
+                failure,
+                errors,
+                reached
+            ],
+        )
+    }
+
+    /// Returns the message with the state that the send has now.
+    pub fn current_message(&self) -> Message {
+        Message {
+            provider_id: self.state.provider_id.clone(),
+            direction: Direction::Outbound(Box::new(self.state.progress.clone())),
             content: self.content(),
             file: self.message.file.clone(),
             ..self.message
-        })
+        }
     }
 }
 
 /// Work on one send, which is loaded for it.
-pub struct OnSend<F>(pub MessageId, pub F);
+pub struct OnSend<F> {
+    pub id: MessageId,
+    pub address: LaneAddress,
+    /// Whether the work asks for a slot at the number's pace.
+    pub is_paced: bool,
+    pub work: F,
+}
 
 impl<T, F: FnMut(&mut Batch<'_>, StoredSend) -> Result<T> + Send + 'static> Work<T> for OnSend<F> {
     fn announce(&self, batch: &mut Batch<'_>) {
-        announce_send(batch, self.0);
+        announce_send(batch, self.id);
+        log::announce_append(batch, &self.address.account);
+        if self.is_paced {
+            pace::announce_number(batch, &self.address.number);
+        }
     }
 
     fn run(&mut self, batch: &mut Batch<'_>) -> Result<T> {
-        let send = load_send(batch, self.0)?;
-        self.1(
-            batch,
-            send.ok_or_else(|| DbError::new(format!("the send {} is missing", self.0)))?,
-        )
+        let Some(send) = load_send(batch, self.id)? else {
+            return Err(DbError::new(format!("the send {} is missing", self.id)));
+        };
+        (self.work)(batch, send)
     }
 }

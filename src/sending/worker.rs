@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use futures_util::FutureExt;
-use tokio::sync::SemaphorePermit;
+use tokio::sync::OwnedSemaphorePermit;
 use tokio_util::sync::CancellationToken;
 
 use super::records::{SendAttempt, SendRecords};
@@ -32,6 +32,13 @@ const OTHER_NODE_POLL: Duration = Duration::from_millis(100);
 /// What is needed to call the provider for a send that is marked as in flight.
 pub type Started = (Conversation, Arc<Content>);
 
+/// A send that was marked as in flight by the commit that recorded it.
+pub struct EarlyStart {
+    pub send: Started,
+    /// The send's place among the number's open calls, so that it need not wait before its call.
+    pub open_call: OwnedSemaphorePermit,
+}
+
 /// Where a conversation's sends go.
 #[derive(Clone)]
 pub struct LaneAddress {
@@ -52,8 +59,8 @@ pub struct SendWorker {
 }
 
 /// How a send's wait for its turn ends.
-enum TurnOutcome<'a> {
-    Ready(Option<SemaphorePermit<'a>>, Started),
+enum TurnOutcome {
+    Ready(Option<OwnedSemaphorePermit>, Started),
     Decided(SendOutcome),
     UploadFailed(SendFault),
 }
@@ -98,7 +105,7 @@ impl SendWorker {
         &self,
         address: &LaneAddress,
         id: MessageId,
-        started: Option<Started>,
+        started: Option<EarlyStart>,
     ) -> Option<SendOutcome> {
         let attempts =
             AssertUnwindSafe(self.attempt_until_decided(address, id, started)).catch_unwind();
@@ -108,7 +115,8 @@ impl SendWorker {
             )))
         };
         let outcome = attempts.await.unwrap_or_else(crashed)?;
-        let standing = self.retry_until_stored(|| self.sends.finish_send(id, outcome.clone()));
+        let standing =
+            self.retry_until_stored(|| self.sends.finish_send(address, id, outcome.clone()));
         let outcome = standing.await.unwrap_or(outcome);
         if let Ok(accepted) = &outcome
             && let Some(number) = self.number(address)
@@ -138,7 +146,7 @@ impl SendWorker {
         &self,
         address: &LaneAddress,
         id: MessageId,
-        mut started: Option<Started>,
+        mut started: Option<EarlyStart>,
     ) -> Option<SendOutcome> {
         let mut retries = Retries::default();
         loop {
@@ -152,7 +160,7 @@ impl SendWorker {
             };
             let pacer = &number.pacer;
             let start = match started.take() {
-                Some(started) => TurnOutcome::Ready(pacer.open_call().await, started),
+                Some(started) => TurnOutcome::Ready(Some(started.open_call), started.send),
                 None => Box::pin(self.start(&number, address, id)).await?,
             };
             let fault = match start {
@@ -188,7 +196,7 @@ impl SendWorker {
                 pacer.hold_for(retry.after);
                 hold = Some((address.number.clone(), retry.after));
             }
-            self.retry_until_stored(|| self.sends.abandon_attempt(id, hold.clone()))
+            self.retry_until_stored(|| self.sends.abandon_attempt(address, id, hold.clone()))
                 .await?;
             let failure = Failure::from(fault);
             let code = failure.code;
@@ -199,12 +207,12 @@ impl SendWorker {
     }
 
     /// Waits for the pace and marks the send as in flight, unless it turns out to be decided.
-    async fn start<'a>(
+    async fn start(
         &self,
-        number: &'a Number,
+        number: &Number,
         address: &LaneAddress,
         id: MessageId,
-    ) -> Option<TurnOutcome<'a>> {
+    ) -> Option<TurnOutcome> {
         let pacer = &number.pacer;
         let turn = || {
             self.stopping
@@ -215,7 +223,7 @@ impl SendWorker {
         loop {
             let turn_taken = Instant::now();
             match self
-                .retry_until_stored(|| self.sends.begin_attempt(id, pacer.spacing))
+                .retry_until_stored(|| self.sends.begin_attempt(address, id, pacer.spacing))
                 .await?
             {
                 SendAttempt::Settled(outcome) => return Some(TurnOutcome::Decided(outcome)),
@@ -243,7 +251,7 @@ impl SendWorker {
                 SendAttempt::Ready(conversation, content, wait) => {
                     // Turns that piled up behind a stalled store must not all be used at once.
                     if turn_taken.elapsed() > TURN_LASTS && number_turn().await.is_none() {
-                        self.retry_until_stored(|| self.sends.abandon_attempt(id, None))
+                        self.retry_until_stored(|| self.sends.abandon_attempt(address, id, None))
                             .await;
                         return None;
                     }

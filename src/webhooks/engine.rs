@@ -3,6 +3,7 @@
 use std::collections::HashMap;
 use std::sync::Arc;
 
+use futures_util::future::join_all;
 use tokio::sync::{Mutex, watch};
 use tokio::task::AbortHandle;
 use tokio::time::sleep;
@@ -23,6 +24,8 @@ use crate::domain::ids::{AccountId, ConversationId, UserId, WebhookId};
 use crate::domain::message::Accepted;
 use crate::domain::reply::Reply;
 use crate::supervision::supervise;
+
+const WORKERS_STARTED_AT_ONCE: usize = 32;
 
 pub struct WebhookEngine {
     deps: Arc<WebhookDependencies>,
@@ -163,25 +166,54 @@ impl WebhookEngine {
         }
         workers.retain(|id, worker| versions.contains_key(id) && !worker.task.is_finished());
 
-        for (id, version) in versions {
+        let is_current = |id, version| {
+            workers
+                .get(id)
+                .is_some_and(|worker| worker.version() >= version)
+        };
+        let mut outdated = Vec::new();
+        for (id, version) in &versions {
+            if !is_current(id, *version) {
+                outdated.push(*id);
+            }
+        }
+        // After a restart every webhook needs a worker, and one at a time would take a round trip for each step.
+        for ids in outdated.chunks(WORKERS_STARTED_AT_ONCE) {
             if self.stopping.is_cancelled() {
                 break;
             }
-            let running = workers.get(&id);
-            if running.is_some_and(|worker| worker.version() >= version) {
-                continue;
+            let updates = ids
+                .iter()
+                .map(|id| self.update_worker(*id, workers.get(id)));
+            let results = join_all(updates).await;
+            let mut outcome = Ok(());
+            for (id, result) in ids.iter().zip(results) {
+                match result {
+                    Ok(Some(started)) => drop(workers.insert(*id, started)),
+                    Ok(None) => {}
+                    Err(error) => outcome = Err(error),
+                }
             }
-            let Some(webhook) = self.deps.records.get(id).await? else {
-                continue;
-            };
-            let endpoint = Arc::new(WebhookEndpoint::new(webhook, &self.deps.guard));
-            if let Some(worker) = running {
-                worker.endpoint.send_replace(endpoint);
-            } else if let Some(worker) = self.start_worker(endpoint).await? {
-                workers.insert(id, worker);
-            }
+            outcome?;
         }
         Ok(())
+    }
+
+    /// Gives the webhook as it is stored now to its running worker, or else starts a worker and returns that.
+    async fn update_worker(
+        &self,
+        id: WebhookId,
+        running: Option<&WorkerHandle>,
+    ) -> db::Result<Option<WorkerHandle>> {
+        let Some(webhook) = self.deps.records.get(id).await? else {
+            return Ok(None);
+        };
+        let endpoint = Arc::new(WebhookEndpoint::new(webhook, &self.deps.guard));
+        let Some(worker) = running else {
+            return self.start_worker(endpoint).await;
+        };
+        worker.endpoint.send_replace(endpoint);
+        Ok(None)
     }
 
     /// Returns `None` when the webhook is gone, or another node has claimed it first.

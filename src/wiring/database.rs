@@ -6,41 +6,52 @@
 use std::sync::Arc;
 
 use crate::config::Settings;
-use crate::conversations::{ConversationCache, HeldEventsFlag};
-use crate::db::{Database, OnCommit, OpenDatabase, WriterSetup};
+use crate::conversations::{self, ConversationCache, HeldEventsFlag};
+use crate::db::{Database, OnCommit, OpenDatabase, WriterParts, WriterSetup};
 use crate::inbox;
-use crate::log::{self, LogHooks, LogJournal};
+use crate::log::{self, LogHooks, LogJournal, SharedBacklog};
 use crate::numbers::Numbers;
 use crate::people::{self, AnnouncedSenders, MergeHooks};
 use crate::routing::{self, RoutingCache};
-use crate::sending::{self, PrefetchedSends, SplitLanes};
+use crate::sending::{self, NextSlots, PrefetchedSends, PrefetchedTargets, SplitLanes};
 
 const LOG_HOOKS: LogHooks = LogHooks {
     route: routing::route,
     before_timelines_merge: inbox::merge_marks,
 };
 
-fn writer_setup(
+fn writer_parts(
     journal: LogJournal,
-    numbers: Arc<Numbers>,
-    split_lanes: SplitLanes,
-    on_commit: OnCommit,
-) -> WriterSetup {
-    WriterSetup {
+    numbers: &Arc<Numbers>,
+    split_lanes: &SplitLanes,
+) -> WriterParts {
+    WriterParts {
         journal: Box::new(journal),
         states: vec![
             Box::new(ConversationCache::default()),
-            Box::new(RoutingCache::new(numbers)),
+            Box::new(RoutingCache::new(numbers.clone())),
             Box::new(HeldEventsFlag::default()),
             Box::new(PrefetchedSends::default()),
+            Box::new(PrefetchedTargets::default()),
+            Box::new(NextSlots::default()),
             Box::new(AnnouncedSenders::default()),
-            Box::new(split_lanes),
+            Box::new(split_lanes.clone()),
             Box::new(MergeHooks(&[sending::follow_merge, inbox::follow_merge])),
         ],
+    }
+}
+
+fn writer_setup(writers: Vec<WriterParts>, on_commit: OnCommit) -> WriterSetup {
+    WriterSetup {
+        writers,
         prefetchers: vec![
+            log::prefetch_heads,
             log::prefetch_keys,
-            sending::prefetch_sends,
+            conversations::prefetch_holds,
             people::prefetch_senders,
+            sending::prefetch_sends,
+            sending::prefetch_targets,
+            sending::prefetch_slots,
         ],
         on_commit,
     }
@@ -49,25 +60,25 @@ fn writer_setup(
 /// Opens and migrates the database for a relay.
 pub(super) async fn open_for_relay(
     settings: &Settings,
-    numbers: Arc<Numbers>,
-    split_lanes: SplitLanes,
+    numbers: &Arc<Numbers>,
+    split_lanes: &SplitLanes,
+    backlog: &SharedBacklog,
     on_commit: OnCommit,
 ) -> anyhow::Result<Arc<Database>> {
     let database = OpenDatabase::for_relay(settings).await?;
-    let journal = LogJournal::recover(&database, LOG_HOOKS)?;
-    let setup = writer_setup(journal, numbers, split_lanes, on_commit);
-    Ok(Arc::new(database.start(setup)?))
+    let mut writers = Vec::new();
+    for _ in 0..database.writer_count() {
+        let journal = LogJournal::recover(&database, LOG_HOOKS, backlog)?;
+        writers.push(writer_parts(journal, numbers, split_lanes));
+    }
+    Ok(Arc::new(database.start(writer_setup(writers, on_commit))?))
 }
 
 /// Opens and migrates the database for a command, whether or not a relay is running on it.
 pub async fn open_for_command(settings: &Settings) -> anyhow::Result<Arc<Database>> {
     let database = OpenDatabase::for_command(settings).await?;
     let journal = LogJournal::new(&database, LOG_HOOKS);
-    let setup = writer_setup(
-        journal,
-        Arc::default(),
-        SplitLanes::default(),
-        Box::new(drop),
-    );
+    let writer = writer_parts(journal, &Arc::default(), &SplitLanes::default());
+    let setup = writer_setup(vec![writer], Box::new(drop));
     Ok(Arc::new(database.start(setup)?))
 }

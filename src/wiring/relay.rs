@@ -13,7 +13,7 @@ use crate::diagnostics::Diagnostics;
 use crate::inbox::{Assignments, Chats, InboxRecords, SearchIndex};
 use crate::ingest::Ingest;
 use crate::links::Links;
-use crate::log::{Bus, EventLog, Redis};
+use crate::log::{Bus, EventLog, Redis, SharedBacklog};
 use crate::media::{FileFetcher, FileRecords, Files, Media};
 use crate::numbers::Numbers;
 use crate::outbound::Guard;
@@ -105,8 +105,9 @@ impl Relay {
         };
         let numbers = Arc::new(Numbers::default());
         let split_lanes = SplitLanes::default();
+        let backlog = SharedBacklog::default();
         let database =
-            open_for_relay(&settings, numbers.clone(), split_lanes.clone(), on_commit).await?;
+            open_for_relay(&settings, &numbers, &split_lanes, &backlog, on_commit).await?;
 
         let guard = Arc::new(Guard::new(&settings.outbound));
         let log = Arc::new(EventLog::new(&database, &bus));
@@ -118,7 +119,7 @@ impl Relay {
         let keys = Arc::new(Keys::new(&database));
         let users = Arc::new(Users::new(&database));
 
-        let conversations = Arc::new(Conversations::new(&database));
+        let conversations = Arc::new(Conversations::new(&database, backlog));
         let messages = Arc::new(Messages::new(&database));
         let held_events = Arc::new(HeldEvents::new(&database));
         let routing = Arc::new(RoutingTable::new(&database, &numbers));
@@ -131,8 +132,13 @@ impl Relay {
         let file_records = Arc::new(FileRecords::new(&database));
         let media = Arc::new(Media::new(&file_records, &files, &guard, &access));
 
-        let sends = Arc::new(SendRecords::new(&database, split_lanes));
-        let ingest = Arc::new(Ingest::new(&database, &file_records, &held_events));
+        let sends = Arc::new(SendRecords::new(&database, &numbers, split_lanes));
+        let ingest = Arc::new(Ingest::new(
+            &database,
+            &file_records,
+            &held_events,
+            &numbers,
+        ));
         let sandbox_host: Arc<dyn SandboxHost> = Arc::new(RelayForSandbox {
             state: SandboxState::new(&database),
             messages: messages.clone(),

@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::rules::{Grant, Handling, Report, Roster, Unacked};
-use crate::db::{self, Batch, Database, DbConnection, Result, Row, params};
+use crate::db::{self, Batch, Database, DbConnection, Result, Row, WriteScope, params};
 use crate::domain::access::Scope;
 use crate::domain::event::{Event, Topics};
 use crate::domain::ids::{AccountId, NumberId, Seq};
@@ -55,7 +55,7 @@ pub struct Parked {
 macro_rules! select_groups {
     ($rest:literal) => {
         concat!(
-            "SELECT id, name, topics, number, state, created_at FROM consumer_groups ",
+            "SELECT id, name, topics, number, state, created_at, account FROM consumer_groups ",
             $rest
         )
     };
@@ -118,6 +118,21 @@ fn ids(leases: &[(i64, Timestamp)]) -> Vec<i64> {
     leases.iter().map(|(node, _)| *node).collect()
 }
 
+fn summarise(
+    db: &DbConnection,
+    group: Group,
+    head: Seq,
+    live_nodes: &[i64],
+) -> Result<GroupSummary> {
+    let sql = "SELECT count(*) FROM parked_events WHERE group_id = ?1";
+    Ok(GroupSummary {
+        members: group.roster.members_on(live_nodes),
+        lag: head - group.roster.position(),
+        parked: db.value(sql, params![group.id])?.unwrap_or(0),
+        group,
+    })
+}
+
 fn park(batch: &Batch<'_>, group: &Group, event: &Unacked) -> Result<()> {
     tracing::warn!(
         group = group.name,
@@ -160,36 +175,39 @@ impl WorkerGroups {
         (after, first_replay_from): (Option<Seq>, Timestamp),
         limit: i64,
     ) -> Result<Option<Group>> {
-        self.database.write(move |batch| {
-            let db = batch.db;
-            if let Some(group) = by_name(db, &account, &name)? {
-                return Ok(Some(group));
-            }
-            let sql = "SELECT count(*) FROM consumer_groups WHERE account = ?1";
-            if db.value(sql, params![account])? >= Some(limit) {
-                return Ok(None);
-            }
-            let start = match after {
-    Some(after) => after,
-    None => log::position_at(db, &account, first_replay_from)?,
-};
-            let id = batch.next_id();
-let topics = filter.topics.names().join(",");
-            db.execute(
-                "INSERT INTO consumer_groups (id, account, name, topics, number, state, created_at, first_position)
+        self.database
+            .write(move |batch| {
+                let db = batch.db;
+                if let Some(group) = by_name(db, &account, &name)? {
+                    return Ok(Some(group));
+                }
+                let sql = "SELECT count(*) FROM consumer_groups WHERE account = ?1";
+                if db.value(sql, params![account])? >= Some(limit) {
+                    return Ok(None);
+                }
+                let start = match after {
+                    Some(after) => after,
+                    None => log::position_at(db, &account, first_replay_from)?,
+                };
+                let id = batch.next_id();
+                let topics = filter.topics.names().join(",");
+                db.execute(
+                    "INSERT INTO consumer_groups (id, account, name, topics, number, state, created_at, first_position)
                  VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)",
-                params![
-                    id,
-                    account,
-                    name,
-                    topics,
-                    filter.number,
-                    db::json(&Roster::starting_after(start))?, batch.now, start
-                ],
-            )?;
-            by_name(db, &account, &name)
-        })
-        .await
+                    params![
+                        id,
+                        account,
+                        name,
+                        topics,
+                        filter.number,
+                        db::json(&Roster::starting_after(start))?,
+                        batch.now,
+                        start
+                    ],
+                )?;
+                by_name(db, &account, &name)
+            })
+            .await
     }
 
     /// Exchanges a member's report for its grant. Returns `None` when the group has been deleted.
@@ -201,7 +219,7 @@ let topics = filter.topics.names().join(",");
         max_attempts: u32,
     ) -> Result<Option<Synced>> {
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(&account), move |batch| {
                 let db = batch.db;
                 let Some(mut group) =
                     db.first(select_groups!("WHERE id = ?1"), params![id], read)?
@@ -243,22 +261,35 @@ let topics = filter.topics.names().join(",");
         self.database
             .read(move |db| {
                 let head = log::head(db, &account)?;
-                let live = ids(&leases(db)?);
+                let live_nodes = ids(&leases(db)?);
                 let groups = db.all(
                     select_groups!("WHERE account = ?1 ORDER BY name"),
                     params![account],
                     read,
                 )?;
-                let summarise = |group: Group| {
-                    let sql = "SELECT count(*) FROM parked_events WHERE group_id = ?1";
-                    Ok(GroupSummary {
-                        members: group.roster.members_on(&live),
-                        lag: head - group.roster.position(),
-                        parked: db.value(sql, params![group.id])?.unwrap_or(0),
-                        group,
-                    })
-                };
-                groups.into_iter().map(summarise).collect()
+                groups
+                    .into_iter()
+                    .map(|group| summarise(db, group, head, &live_nodes))
+                    .collect()
+            })
+            .await
+    }
+
+    /// Lists the groups of all accounts, each with its account.
+    pub async fn list_all(&self) -> Result<Vec<(AccountId, GroupSummary)>> {
+        self.database
+            .read(|db| {
+                let heads = log::all_heads(db)?;
+                let live_nodes = ids(&leases(db)?);
+                let groups = db.all(select_groups!(""), &[], |row| {
+                    Ok((row.get::<AccountId>(6)?, read(row)?))
+                })?;
+                let mut summaries = Vec::new();
+                for (account, group) in groups {
+                    let head = heads.get(&account).copied().unwrap_or(0);
+                    summaries.push((account, summarise(db, group, head, &live_nodes)?));
+                }
+                Ok(summaries)
             })
             .await
     }

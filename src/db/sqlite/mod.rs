@@ -244,7 +244,7 @@ impl Sqlite {
         access: TransactionKind,
         work: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
-        let begin = if access == TransactionKind::Write {
+        let begin = if access.takes_write_lock() {
             "BEGIN IMMEDIATE"
         } else {
             "BEGIN"

@@ -11,7 +11,7 @@ use ring::digest::{SHA256, digest};
 use tokio::time::{Instant, sleep};
 
 use super::index::SearchIndex;
-use crate::db::{DbConnection, Duplicates, Result, params, row};
+use crate::db::{DbConnection, Duplicates, PendingRows, Result, params, row};
 use crate::domain::identity::Identity;
 use crate::domain::ids::{AccountId, ConversationId, MessageId, Seq};
 use crate::log::{self, AFTER_MESSAGE, message_columns};
@@ -25,7 +25,6 @@ const LONGEST_ROUND: Duration = Duration::from_secs(4);
 const EVENTS_PER_STEP: i64 = 4000;
 
 /// What the loop knows of one account's log.
-#[derive(Default)]
 struct IndexProgress {
     /// The log's last `seq` at the start of the latest round.
     head: Seq,
@@ -58,13 +57,18 @@ impl SearchIndex {
 
     /// Notes where each account's log ends, and returns how many events have come since the last call.
     async fn count_new_events(&self, accounts: &mut HashMap<AccountId, IndexProgress>) -> i64 {
+        // The database logs its own faults, and the next round tries again.
+        let Ok(heads) = self.log.all_heads().await else {
+            return 0;
+        };
         let mut new_events = 0;
         for account in self.numbers.accounts() {
-            let progress = accounts.entry(account.clone()).or_default();
-            // The database logs its own faults, and the next round tries again.
-            let Ok(head) = self.log.head(&account).await else {
-                continue;
-            };
+            let head = heads.get(&account).copied().unwrap_or(0);
+            let progress = accounts.entry(account).or_insert(IndexProgress {
+                head: 0,
+                // An empty log has nothing to index.
+                is_caught_up: head == 0,
+            });
             if head != progress.head {
                 new_events += head - progress.head;
                 progress.head = head;
@@ -166,9 +170,13 @@ fn write_additions(
     let rows = messages.map(|(id, entry)| row![*id, *entry]);
     db.insert_all("message_search (rowid, pieces)", Duplicates::Fail, rows)?;
 
-    let mut changed_chats = Vec::new();
+    let mut updates = Vec::new();
     for (id, text) in &additions.chats {
-        if update_text_hash(db, *id, text)? {
+        updates.push((id, text, update_text_hash(db, *id, text)?));
+    }
+    let mut changed_chats = Vec::new();
+    for (id, text, update) in updates {
+        if update.first(db)?.is_some() {
             db.execute("DELETE FROM chat_search WHERE rowid = ?1", params![id])?;
             changed_chats.push((*id, index_entry(account, text)));
         }
@@ -177,12 +185,17 @@ fn write_additions(
     db.insert_all("chat_search (rowid, pieces)", Duplicates::Fail, rows)
 }
 
-/// Stores a hash of the chat's text, and returns whether it differs from the one that was stored before.
-fn update_text_hash(db: &DbConnection, chat: ConversationId, text: &str) -> Result<bool> {
+/// Stores a hash of the chat's text. The answer has a row if it differs from the one that was stored before.
+fn update_text_hash(
+    db: &DbConnection,
+    chat: ConversationId,
+    text: &str,
+) -> Result<PendingRows<()>> {
     let hash = digest(&SHA256, text.as_bytes()).as_ref()[..8].to_vec();
     let sql = "INSERT INTO chat_search_texts (conversation_id, hash) VALUES (?1, ?2)
-               ON CONFLICT (conversation_id) DO UPDATE SET hash = ?2 WHERE chat_search_texts.hash <> ?2";
-    db.changes(sql, params![chat, hash])
+               ON CONFLICT (conversation_id) DO UPDATE SET hash = ?2 WHERE chat_search_texts.hash <> ?2
+               RETURNING conversation_id";
+    db.pipeline(sql, params![chat, hash], |_| Ok(()))
 }
 
 /// Empties the index of every account.

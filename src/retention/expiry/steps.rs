@@ -12,8 +12,34 @@ use crate::inbox::HistoryKind;
 use crate::log;
 use crate::retention::removal::{self, ROWS_PER_STEP, RemovableEvent, select_removable};
 
-/// A step that deletes some of an account's rows from before a cutoff.
-pub(super) type ExpiryStep = fn(&mut Batch<'_>, &AccountId, Timestamp) -> Result<bool>;
+/// One kind of expiry.
+#[derive(Clone, Copy)]
+pub(super) struct ExpiryStep {
+    /// Lists the accounts that may have rows from before a cutoff, in one query, so that idle accounts cost no write.
+    pub find_accounts: fn(&DbConnection, Timestamp) -> Result<Vec<AccountId>>,
+    /// Deletes some of an account's rows from before the cutoff.
+    pub delete: fn(&mut Batch<'_>, &AccountId, Timestamp) -> Result<bool>,
+}
+
+pub(super) const LOG: ExpiryStep = ExpiryStep {
+    find_accounts: accounts_with_old_events,
+    delete: trim_log,
+};
+
+pub(super) const RECORDS: ExpiryStep = ExpiryStep {
+    find_accounts: accounts_with_old_records,
+    delete: expire_records,
+};
+
+pub(super) const MESSAGES: ExpiryStep = ExpiryStep {
+    find_accounts: accounts_with_old_messages,
+    delete: expire_messages,
+};
+
+pub(super) const FILES: ExpiryStep = ExpiryStep {
+    find_accounts: accounts_with_old_files,
+    delete: expire_files,
+};
 
 /// The repeat key of something that has been removed, with the time from which no repeat can come.
 pub(super) struct RetiredKey {
@@ -21,12 +47,38 @@ pub(super) struct RetiredKey {
     key: RepeatKey,
 }
 
+/// An account whose oldest event is stamped in the future is listed too, so that `trim_log` warns of it.
+fn accounts_with_old_events(db: &DbConnection, cutoff: Timestamp) -> Result<Vec<AccountId>> {
+    let sql = "SELECT id FROM accounts a
+               WHERE (SELECT created_at FROM events WHERE account = a.id AND seq > a.trimmed_seq ORDER BY seq LIMIT 1)
+                     NOT BETWEEN ?1 AND ?2";
+    let latest_plausible = Timestamp::now() + MAX_CLOCK_CORRECTION;
+    db.all(sql, params![cutoff, latest_plausible], |row| row.get(0))
+}
+
+fn accounts_with_old_records(db: &DbConnection, cutoff: Timestamp) -> Result<Vec<AccountId>> {
+    let sql = "SELECT id FROM accounts a WHERE EXISTS (SELECT 1 FROM kept_items WHERE account = a.id)
+               UNION
+               SELECT account FROM webhooks w
+               WHERE (SELECT logged_at FROM webhook_attempts WHERE webhook_id = w.id ORDER BY number LIMIT 1) < ?1";
+    db.all(sql, params![cutoff], |row| row.get(0))
+}
+
+/// Only a message that has been trimmed from the log can expire, so the cutoff is left to `expire_messages`.
+fn accounts_with_old_messages(db: &DbConnection, _cutoff: Timestamp) -> Result<Vec<AccountId>> {
+    let sql = "SELECT id FROM accounts a
+               WHERE EXISTS (SELECT 1 FROM events WHERE account = a.id AND seq <= a.trimmed_seq)
+                  OR EXISTS (SELECT 1 FROM team_events WHERE account = a.id)";
+    db.all(sql, &[], |row| row.get(0))
+}
+
+fn accounts_with_old_files(db: &DbConnection, cutoff: Timestamp) -> Result<Vec<AccountId>> {
+    let sql = "SELECT id FROM accounts a WHERE EXISTS (SELECT 1 FROM media WHERE account = a.id AND used_at < ?1)";
+    db.all(sql, params![cutoff], |row| row.get(0))
+}
+
 /// Moves the start of the log past its oldest events, and removes those of them that are not messages.
-pub(super) fn trim_log(
-    batch: &mut Batch<'_>,
-    account: &AccountId,
-    cutoff: Timestamp,
-) -> Result<bool> {
+fn trim_log(batch: &mut Batch<'_>, account: &AccountId, cutoff: Timestamp) -> Result<bool> {
     let db = batch.db;
     let trimmed_seq = log::trimmed_seq(db, account)?;
     let sql = "SELECT indexed_seq FROM accounts WHERE id = ?1";
@@ -62,22 +114,14 @@ pub(super) fn trim_log(
 }
 
 /// Deletes from the two records that last as long as the log: the items kept aside, and webhooks' attempts.
-pub(super) fn expire_records(
-    batch: &mut Batch<'_>,
-    account: &AccountId,
-    cutoff: Timestamp,
-) -> Result<bool> {
+fn expire_records(batch: &mut Batch<'_>, account: &AccountId, cutoff: Timestamp) -> Result<bool> {
     let had_kept_items = expire_kept_items(batch.db, account, cutoff)?;
     let had_attempts = expire_attempts(batch.db, account, cutoff)?;
     Ok(had_kept_items || had_attempts)
 }
 
 /// Deletes messages that have been trimmed from the log already, and the histories of assignment and tagging.
-pub(super) fn expire_messages(
-    batch: &mut Batch<'_>,
-    account: &AccountId,
-    cutoff: Timestamp,
-) -> Result<bool> {
+fn expire_messages(batch: &mut Batch<'_>, account: &AccountId, cutoff: Timestamp) -> Result<bool> {
     let db = batch.db;
     let trimmed_seq = log::trimmed_seq(db, account)?;
     let sql =
@@ -97,11 +141,7 @@ pub(super) fn expire_messages(
 }
 
 /// Deletes files that no message has used since the cutoff.
-pub(super) fn expire_files(
-    batch: &mut Batch<'_>,
-    account: &AccountId,
-    cutoff: Timestamp,
-) -> Result<bool> {
+fn expire_files(batch: &mut Batch<'_>, account: &AccountId, cutoff: Timestamp) -> Result<bool> {
     let sql = "SELECT id FROM media WHERE account = ?1 AND used_at < ?2 ORDER BY used_at LIMIT ?3";
     let values = params![account, cutoff, ROWS_PER_STEP];
     let expired: Vec<MediaId> = batch.db.all(sql, values, |row| row.get(0))?;

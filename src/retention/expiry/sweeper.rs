@@ -6,8 +6,7 @@ use std::time::Duration;
 use tokio::time::{Instant, sleep};
 
 use super::steps::{self, ExpiryStep};
-use crate::db::{Database, Result};
-use crate::domain::ids::AccountId;
+use crate::db::{Batch, Database, DbConnection, Result, WriteScope};
 use crate::domain::retention::{Retention, cautious_now};
 use crate::domain::time::Timestamp;
 use crate::inbox::SearchIndex;
@@ -65,31 +64,35 @@ impl Sweeper {
         }
     }
 
-    /// Takes each step once for each account, and returns whether any found something.
+    /// Takes each step once for each account that may need it, and returns whether any found something.
     async fn expire_some(&self, now: Timestamp) -> Result<bool> {
         let mut has_found = self.expire_keys(now).await?;
-        for account in self.numbers.accounts() {
-            if let Some(age) = self.policy.of_log() {
-                has_found |= self.run(steps::trim_log, &account, now - age).await?;
-                has_found |= self.run(steps::expire_records, &account, now - age).await?;
-            }
-            if let Some(age) = self.policy.messages {
-                has_found |= self
-                    .run(steps::expire_messages, &account, now - age)
-                    .await?;
-            }
-            if let Some(age) = self.policy.media {
-                has_found |= self.run(steps::expire_files, &account, now - age).await?;
-            }
+        if let Some(age) = self.policy.of_log() {
+            has_found |= self.run(steps::LOG, now - age).await?;
+            has_found |= self.run(steps::RECORDS, now - age).await?;
+        }
+        if let Some(age) = self.policy.messages {
+            has_found |= self.run(steps::MESSAGES, now - age).await?;
+        }
+        if let Some(age) = self.policy.media {
+            has_found |= self.run(steps::FILES, now - age).await?;
         }
         Ok(has_found)
     }
 
-    async fn run(&self, step: ExpiryStep, account: &AccountId, cutoff: Timestamp) -> Result<bool> {
-        let account = account.clone();
-        self.database
-            .write(move |batch| step(batch, &account, cutoff))
-            .await
+    /// An account that the settings no longer name keeps its data.
+    async fn run(&self, step: ExpiryStep, cutoff: Timestamp) -> Result<bool> {
+        let find = move |db: &DbConnection| (step.find_accounts)(db, cutoff);
+        let mut accounts = self.database.read(find).await?;
+        accounts.retain(|account| self.numbers.has_account(account));
+
+        let mut has_found = false;
+        for account in accounts {
+            let scope = WriteScope::account(&account);
+            let delete = move |batch: &mut Batch<'_>| (step.delete)(batch, &account, cutoff);
+            has_found |= self.database.write_in(scope, delete).await?;
+        }
+        Ok(has_found)
     }
 
     /// Deletes the repeat keys of what has been removed, once no repeat can come.

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::WebhookRecords;
 use super::attempts::{EncodedAttempt, log_attempts};
 use super::definitions::{read_webhook, redefine_webhook, webhook_columns};
-use crate::db::{self, Batch, Duplicates, Result, Row, params, row};
+use crate::db::{self, Batch, Duplicates, Result, Row, WriteScope, params, row};
 use crate::domain::event::Event;
 use crate::domain::ids::{AccountId, Seq, WebhookId};
 use crate::domain::retention::Gap;
@@ -71,10 +71,16 @@ impl WebhookRecords {
 
     /// Makes this node the one that delivers to the webhook. Returns `None` when the webhook is
     /// gone, or another node has it.
-    pub(in crate::webhooks) async fn claim(&self, id: WebhookId) -> Result<Option<StoredPosition>> {
+    pub(in crate::webhooks) async fn claim(
+        &self,
+        webhook: &Webhook,
+    ) -> Result<Option<StoredPosition>> {
         let node = self.database.node();
+        let id = webhook.id;
         self.database
-            .write(move |batch| claim(batch, id, node))
+            .write_in(WriteScope::account(&webhook.account), move |batch| {
+                claim(batch, id, node)
+            })
             .await
     }
 
@@ -82,33 +88,35 @@ impl WebhookRecords {
     /// checkpoint twice does no harm, except that its attempts are logged twice.
     pub(in crate::webhooks) async fn save_checkpoint(
         &self,
-        id: WebhookId,
+        webhook: &Webhook,
         checkpoint: Arc<DeliveryCheckpoint>,
     ) -> Result<Option<SavedCheckpoint>> {
         let node = self.database.node();
+        let id = webhook.id;
         self.database
-            .write(move |batch| save_checkpoint(batch, id, node, &checkpoint))
+            .write_in(WriteScope::account(&webhook.account), move |batch| {
+                save_checkpoint(batch, id, node, &checkpoint)
+            })
             .await
     }
 }
 
 fn claim(batch: &Batch<'_>, id: WebhookId, node: i64) -> Result<Option<StoredPosition>> {
+    let db = batch.db;
     let sql = "UPDATE webhooks SET node_id = ?2
-               WHERE id = ?1 AND (node_id = ?2 OR node_id NOT IN (SELECT id FROM nodes))";
-    if !batch.db.changes(sql, params![id, node])? {
-        return Ok(None);
-    }
-    let sql = "SELECT lane, failures, failing_since, due_at, was_unreachable
-               FROM webhook_lanes WHERE webhook_id = ?1";
-    let lanes = batch.db.all(sql, params![id], read_lane)?;
-    let sql = "SELECT position, health FROM webhooks WHERE id = ?1";
-    let read = |row: &Row<'_>| Ok((row.get(0)?, row.json(1)?.unwrap_or_default()));
-    let Some((position, health)) = batch.db.first(sql, params![id], read)? else {
+               WHERE id = ?1 AND (node_id = ?2 OR node_id NOT IN (SELECT id FROM nodes))
+               RETURNING position, health";
+    let claimed = db.pipeline(sql, params![id, node], |row| {
+        Ok((row.get(0)?, row.json(1)?.unwrap_or_default()))
+    })?;
+    let sql = "SELECT lane, failures, failing_since, due_at, was_unreachable FROM webhook_lanes WHERE webhook_id = ?1";
+    let lanes = db.pipeline(sql, params![id], read_lane)?;
+    let Some((position, health)) = claimed.first(db)? else {
         return Ok(None);
     };
     Ok(Some(StoredPosition {
         position,
-        lanes,
+        lanes: lanes.all(db)?,
         health,
     }))
 }

@@ -2,7 +2,7 @@
 
 use super::WebhookRecords;
 use crate::db::{self, Batch, DbConnection, Result, Row, params};
-use crate::domain::ids::{AccountId, WebhookId};
+use crate::domain::ids::{AccountId, Seq, WebhookId};
 use crate::domain::time::Timestamp;
 use crate::log;
 use crate::routing;
@@ -52,6 +52,11 @@ impl WebhookRecords {
     ) -> Result<Vec<WebhookState>> {
         let account = account.clone();
         self.database.read(move |db| find(db, &account, only)).await
+    }
+
+    /// Returns the webhooks of all accounts, owned ones included.
+    pub async fn list_all(&self) -> Result<Vec<WebhookState>> {
+        self.database.read(find_all).await
     }
 
     /// Returns the webhooks of the account's agents, users and rule engine, oldest first.
@@ -230,28 +235,47 @@ pub fn read_webhook(row: &Row<'_>) -> Result<Webhook> {
     })
 }
 
+/// A query for `read_state`.
+macro_rules! select_states {
+    ($rest:literal) => {
+        concat!(
+            "SELECT ",
+            webhook_columns!(),
+            ", w.created_at, w.health, w.position, (SELECT count(*) FROM webhook_backlog WHERE webhook_id = w.id)
+             FROM webhooks w ",
+            $rest
+        )
+    };
+}
+
+/// `head` is the last `seq` of the webhook's account.
+fn read_state(row: &Row<'_>, head: Seq) -> Result<WebhookState> {
+    Ok(WebhookState {
+        webhook: read_webhook(row)?,
+        created_at: row.get(4)?,
+        health: row.json(5)?.unwrap_or_default(),
+        lag: (head - row.get::<i64>(6)?).max(0),
+        waiting: row.get(7)?,
+    })
+}
+
 fn find(
     db: &DbConnection,
     account: &AccountId,
     only: Option<WebhookId>,
 ) -> Result<Vec<WebhookState>> {
-    let sql = concat!(
-        "SELECT ",
-        webhook_columns!(),
-        ", w.created_at, w.health, w.position, (SELECT count(*) FROM webhook_backlog WHERE webhook_id = w.id)
-         FROM webhooks w
-         WHERE w.account = ?1 AND (w.id = ?2 OR ?2 IS NULL AND w.owner IS NULL)
-         ORDER BY w.id"
+    let sql = select_states!(
+        "WHERE w.account = ?1 AND (w.id = ?2 OR ?2 IS NULL AND w.owner IS NULL) ORDER BY w.id"
     );
     let head = log::head(db, account)?;
-    db.all(sql, params![account, only], |row| {
-        Ok(WebhookState {
-            webhook: read_webhook(row)?,
-            created_at: row.get(4)?,
-            health: row.json(5)?.unwrap_or_default(),
-            lag: (head - row.get::<i64>(6)?).max(0),
-            waiting: row.get(7)?,
-        })
+    db.all(sql, params![account, only], |row| read_state(row, head))
+}
+
+fn find_all(db: &DbConnection) -> Result<Vec<WebhookState>> {
+    let heads = log::all_heads(db)?;
+    db.all(select_states!(""), &[], |row| {
+        let head = heads.get(row.text(1)?).copied();
+        read_state(row, head.unwrap_or(0))
     })
 }
 

@@ -92,7 +92,7 @@ impl DeliveryWorker {
         stopping: CancellationToken,
     ) -> db::Result<Option<Self>> {
         let endpoint = endpoint_updates.borrow().clone();
-        let Some(stored) = deps.records.claim(endpoint.webhook.id).await? else {
+        let Some(stored) = deps.records.claim(&endpoint.webhook).await? else {
             return Ok(None);
         };
         let account = &endpoint.webhook.account;

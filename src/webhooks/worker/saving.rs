@@ -55,7 +55,7 @@ impl DeliveryWorker {
             health: self.health,
             disable_reason: self.disable_reason,
         });
-        let webhook = self.endpoint.webhook.id;
+        let webhook = &self.endpoint.webhook;
         let asked_at = Instant::now();
         let saving = self
             .deps

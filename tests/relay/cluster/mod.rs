@@ -4,7 +4,9 @@
 //! whose path contains `cluster::`.
 
 mod failover;
+mod locks;
 mod outages;
+mod round_trips;
 mod setup;
 mod shared_state;
 mod supervision;

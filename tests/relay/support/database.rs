@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use tokio_postgres::{NoTls, SimpleQueryMessage};
 
-use super::Proxy;
+use super::{Proxy, RoundTripRecorder};
 
 pub fn service(name: &str) -> String {
     std::env::var(format!("REPLYLINE_TEST_{name}")).expect("tests/run starts PostgreSQL and Redis")
@@ -90,11 +90,25 @@ impl SharedServices {
             .collect()
     }
 
-    /// Runs the statements, and returns the first column of each row.
-    pub async fn sql(&self, statements: &str) -> Vec<String> {
+    /// Makes the nodes connect again through a recorder.
+    pub async fn record_round_trips(&self) -> RoundTripRecorder {
+        let recorder = RoundTripRecorder::before(address("POSTGRES_PORT")).await;
+        self.postgres.cut();
+        self.postgres.point_at(recorder.address);
+        recorder
+    }
+
+    /// Opens a connection of the test's own. Dropping it ends its transaction.
+    pub async fn connect(&self) -> tokio_postgres::Client {
         let url = self.postgres_url(address("POSTGRES_PORT"));
         let (client, connection) = tokio_postgres::connect(&url, NoTls).await.unwrap();
         tokio::spawn(connection);
+        client
+    }
+
+    /// Runs the statements, and returns the first column of each row.
+    pub async fn sql(&self, statements: &str) -> Vec<String> {
+        let client = self.connect().await;
         let answers = client.simple_query(statements).await.unwrap().into_iter();
         let first_column = |answer| match answer {
             SimpleQueryMessage::Row(row) => row.get(0).map(str::to_owned),

@@ -1,5 +1,7 @@
 //! `/metrics`, for Prometheus.
 
+use std::collections::HashMap;
+
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::http::header::CONTENT_TYPE;
@@ -30,63 +32,84 @@ struct Levels {
     sockets: Family<Labels<2>, Gauge>,
 }
 
-impl Levels {
-    async fn read(&self, app: &App, account: &AccountId) -> ApiResult<()> {
-        let relay = &app.relay;
-        let sockets = &app.actors.sockets;
-        let set = |family: &Family<Labels<1>, Gauge>, value| {
-            family.get_or_create(&of_account(account)).set(value)
-        };
-        let set_kind = |family: &Family<Labels<2>, Gauge>, kind, value: Option<i64>| {
-            family
-                .get_or_create(&of_account_with(account, "kind", kind))
-                .set(value.unwrap_or(0))
-        };
-        let bots = sockets.bots(account);
-        set_kind(&self.sockets, "bot", Some(bots.len() as i64));
-        set_kind(
-            &self.sockets,
-            "viewer",
-            Some(i64::from(sockets.count(account)) - bots.len() as i64),
-        );
+/// What one account's groups and webhooks add up to.
+#[derive(Default)]
+struct ConsumerLevels {
+    group_lag: i64,
+    parked: i64,
+    webhook_lag: i64,
+    waiting: i64,
+    webhooks_off: i64,
+}
 
-        let head = relay.log.head(account).await?;
-        let groups = relay.worker_groups.list(account.clone()).await?;
-        let mut webhooks = relay.webhook_records.list(account, None).await?;
-        webhooks.extend(
-            relay
-                .webhook_records
-                .owned_webhooks(account.clone())
-                .await?,
-        );
-        let (on, off): (Vec<_>, Vec<_>) = webhooks
-            .iter()
-            .partition(|state| state.webhook.definition.disabled.is_none());
-        let (sends, oldest) = relay.sends.outbox_level(account.clone()).await?;
-        set(&self.head, head);
-        set_kind(
-            &self.lag,
-            "bot",
-            bots.iter().filter_map(|bot| bot.lag(head)).max(),
-        );
-        set_kind(
-            &self.lag,
-            "group",
-            groups.iter().map(|group| group.lag).max(),
-        );
-        set_kind(
-            &self.lag,
-            "webhook",
-            on.iter().map(|webhook| webhook.lag).max(),
-        );
-        set(&self.parked, groups.iter().map(|group| group.parked).sum());
-        set(
-            &self.waiting,
-            on.iter().map(|webhook| webhook.waiting).sum(),
-        );
-        set(&self.off, off.len() as i64);
-        set(&self.outbox, sends);
-        set(&self.outbox_age, oldest.as_secs() as i64);
+fn set(family: &Family<Labels<1>, Gauge>, account: &AccountId, value: i64) {
+    family.get_or_create(&of_account(account)).set(value);
+}
+
+fn set_kind(
+    family: &Family<Labels<2>, Gauge>,
+    account: &AccountId,
+    kind: &'static str,
+    value: i64,
+) {
+    family
+        .get_or_create(&of_account_with(account, "kind", kind))
+        .set(value);
+}
+
+impl Levels {
+    /// Sets the gauges that come from this node's sockets.
+    fn read_sockets(&self, app: &App, accounts: &[AccountId]) {
+        let sockets = &app.actors.sockets;
+        for account in accounts {
+            let bots = sockets.bots(account).len() as i64;
+            set_kind(&self.sockets, account, "bot", bots);
+            set_kind(
+                &self.sockets,
+                account,
+                "viewer",
+                i64::from(sockets.count(account)) - bots,
+            );
+        }
+    }
+
+    /// Sets the gauges that come from the database, with a few queries however many accounts there are.
+    async fn read_database(&self, app: &App, accounts: &[AccountId]) -> ApiResult<()> {
+        let relay = &app.relay;
+        let heads = relay.log.all_heads().await?;
+        let outboxes = relay.sends.outbox_levels().await?;
+        let mut consumers = HashMap::<AccountId, ConsumerLevels>::new();
+        for (account, group) in relay.worker_groups.list_all().await? {
+            let levels = consumers.entry(account).or_default();
+            levels.group_lag = levels.group_lag.max(group.lag);
+            levels.parked += group.parked;
+        }
+        for state in relay.webhook_records.list_all().await? {
+            let levels = consumers.entry(state.webhook.account).or_default();
+            if state.webhook.definition.disabled.is_some() {
+                levels.webhooks_off += 1;
+            } else {
+                levels.webhook_lag = levels.webhook_lag.max(state.lag);
+                levels.waiting += state.waiting;
+            }
+        }
+
+        for account in accounts {
+            let head = heads.get(account).copied().unwrap_or(0);
+            let outbox = outboxes.get(account).copied().unwrap_or_default();
+            let levels = consumers.remove(account).unwrap_or_default();
+            let bots = app.actors.sockets.bots(account);
+            let bot_lag = bots.iter().filter_map(|bot| bot.lag(head)).max();
+            set(&self.head, account, head);
+            set_kind(&self.lag, account, "bot", bot_lag.unwrap_or(0));
+            set_kind(&self.lag, account, "group", levels.group_lag);
+            set_kind(&self.lag, account, "webhook", levels.webhook_lag);
+            set(&self.parked, account, levels.parked);
+            set(&self.waiting, account, levels.waiting);
+            set(&self.off, account, levels.webhooks_off);
+            set(&self.outbox, account, outbox.sends);
+            set(&self.outbox_age, account, outbox.oldest.as_secs() as i64);
+        }
         Ok(())
     }
 
@@ -176,12 +199,11 @@ pub async fn show(State(app): State<App>, headers: HeaderMap) -> ApiResult<impl 
     }
     let levels = Levels::default();
     let accounts = numbers.accounts();
-    let mut is_up = true;
+
     METRICS.declare(&accounts, numbers.all().map(|number| number.id.clone()));
-    for account in &accounts {
-        // A database that is away does not fail the scrape, since the other metrics matter most then.
-        is_up = is_up && levels.read(&app, account).await.is_ok();
-    }
+    levels.read_sockets(&app, &accounts);
+    // A database that is away does not fail the scrape, since the other metrics matter most then.
+    let is_up = levels.read_database(&app, &accounts).await.is_ok();
     let mut all = Registry::default();
     let own = all.sub_registry_with_prefix("replyline");
     METRICS.register(own);

@@ -1,0 +1,48 @@
+//! The statements that begin a transaction and take its locks. `db/locks.rs` explains the locks.
+
+use std::borrow::Cow;
+
+use crate::db::connection::TransactionKind;
+use crate::db::locks::ShardSet;
+
+const BEGIN_READ: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+
+/// At this level each statement after the lock sees all that the lock's earlier holders have committed.
+const BEGIN_WITH_GLOBAL_LOCK: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
+    SELECT pg_advisory_xact_lock(hashtext('replyline writes'), hashtext(current_schema()))";
+
+const BEGIN_WITH_SHARED_LOCK: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
+    SELECT pg_advisory_xact_lock_shared(hashtext('replyline writes'), hashtext(current_schema()));";
+
+/// A batch of several shards gives up on a lock this soon, and is then tried again one shard at a time.
+const GIVE_UP_EARLY: &str = "SET LOCAL lock_timeout = '50ms';";
+
+/// A node that froze in mid-statement is not idle, so the server's own timeout does not end it. Every writer holds
+/// the global lock, in one mode or the other.
+pub const END_FROZEN_WRITERS: &str = "
+    SELECT pg_terminate_backend(a.pid) FROM pg_locks l JOIN pg_stat_activity a ON a.pid = l.pid
+    WHERE l.locktype = 'advisory' AND l.granted AND a.datname = current_database()
+        AND l.classid = hashtext('replyline writes')::oid AND l.objid = hashtext(current_schema())::oid
+        AND a.wait_event_type = 'Client' AND a.state_change < now() - interval '3 seconds'";
+
+pub fn statements_for(kind: TransactionKind) -> Cow<'static, str> {
+    match kind {
+        TransactionKind::Read => BEGIN_READ.into(),
+        TransactionKind::Unordered => "BEGIN".into(),
+        TransactionKind::Write => BEGIN_WITH_GLOBAL_LOCK.into(),
+        TransactionKind::WriteShards(shards) => with_shard_locks(shards).into(),
+    }
+}
+
+fn with_shard_locks(shards: ShardSet) -> String {
+    let mut sql = String::from(BEGIN_WITH_SHARED_LOCK);
+    if shards.has_several() {
+        sql.push_str(GIVE_UP_EARLY);
+    }
+    let numbers: Vec<_> = shards.iter().map(|shard| shard.to_string()).collect();
+    let numbers = numbers.join(",");
+    sql + &format!(
+        "SELECT pg_advisory_xact_lock(hashtext('replyline shards ' || current_schema()), shard)
+         FROM unnest('{{{numbers}}}'::int[]) AS shard"
+    )
+}

@@ -1,0 +1,76 @@
+//! Which writes wait for each other.
+
+use super::pair;
+use crate::support::payloads::*;
+use crate::support::*;
+
+/// A connection that has run some statements in a transaction, and keeps their locks until it is dropped.
+struct LockHolder {
+    _client: tokio_postgres::Client,
+    pid: i32,
+}
+
+impl LockHolder {
+    async fn run(relay: &Relay, statements: &str) -> Self {
+        let client = relay.shared().connect().await;
+        let in_transaction = format!("BEGIN; {statements}");
+        client.batch_execute(&in_transaction).await.unwrap();
+        let row = client.query_one("SELECT pg_backend_pid()", &[]).await;
+        Self {
+            pid: row.unwrap().get(0),
+            _client: client,
+        }
+    }
+
+    async fn until_waited_for(&self, relay: &Relay) {
+        let pid = self.pid;
+        let sql =
+            format!("SELECT pid FROM pg_stat_activity WHERE {pid} = ANY (pg_blocking_pids(pid))");
+        eventually("a write that waits", async || {
+            relay.shared().sql(&sql).await.pop()
+        })
+        .await;
+    }
+}
+
+#[tokio::test]
+async fn a_stalled_account_holds_up_no_other_on_any_node() {
+    let (a, b) = pair().await;
+    let mut bot = b.bot().await;
+    let mut rivals_bot = b.socket(&format!("apiKey={RIVAL_KEY}")).await;
+    rivals_bot.replay().await;
+    let holder = LockHolder::run(&a, "SELECT 1 FROM accounts WHERE id = 'acme' FOR UPDATE").await;
+
+    let meanwhile = async {
+        holder.until_waited_for(&a).await;
+        for (node, words) in [(&a, "same node"), (&b, "other node")] {
+            let body = messages(RIVALS, [text(CUSTOMER, words)]).to_string();
+            let request = node.hook_request("rival", RIVAL_SECRET, body);
+            Answer::to(request).await.expect(200);
+            assert_eq!(rivals_bot.message().await["text"], words);
+        }
+        let stored = "SELECT count(*) FROM events WHERE account = 'acme'";
+        assert_eq!(a.shared().sql(stored).await, ["0"]);
+        drop(holder);
+    };
+    tokio::join!(a.customer_says(CUSTOMER, "stalled"), meanwhile);
+    assert_eq!(bot.message().await["text"], "stalled");
+}
+
+/// A node of the first release takes this one lock for every write.
+#[tokio::test]
+async fn writes_wait_for_a_node_that_knows_only_the_global_lock() {
+    let (a, b) = pair().await;
+    let mut bot = b.bot().await;
+    let lock =
+        "SELECT pg_advisory_xact_lock(hashtext('replyline writes'), hashtext(current_schema()))";
+    let holder = LockHolder::run(&a, lock).await;
+
+    let meanwhile = async {
+        holder.until_waited_for(&a).await;
+        assert_eq!(a.shared().sql("SELECT count(*) FROM events").await, ["0"]);
+        drop(holder);
+    };
+    tokio::join!(a.customer_says(CUSTOMER, "in turn"), meanwhile);
+    assert_eq!(bot.message().await["text"], "in turn");
+}
