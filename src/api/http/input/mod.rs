@@ -1,6 +1,6 @@
 //! Reads a request's body or query string into a `#[derive(Deserialize)]` struct.
 //!
-//! ```ignore
+//! ```text
 //! #[derive(Deserialize)]
 //! #[serde(rename_all = "camelCase")]
 //! struct NewToken {
