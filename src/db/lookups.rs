@@ -4,6 +4,7 @@
 //! The transaction begins after each of them was asked for, so each sees all that was committed by then.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
@@ -13,6 +14,11 @@ use super::error::{DbError, Result};
 use super::readers::Readers;
 
 const MAX_LOOKUPS_PER_BATCH: usize = 256;
+
+/// A transaction costs as much as several look-ups. So after a batch of this many, the next gets a moment to fill.
+/// Under light load nothing waits.
+const BUSY_BATCH: usize = 4;
+const FILL_WAIT: Duration = Duration::from_millis(1);
 
 /// Sends one look-up's queries, and returns what reads their answers and answers its caller.
 type SendQueries = Box<dyn FnOnce(&DbConnection) -> Result<AnswerCaller> + Send>;
@@ -71,10 +77,15 @@ impl Lookups {
 
     async fn run_batches(self: Arc<Self>) {
         while let Some(batch) = self.next_batch() {
+            let is_busy = (BUSY_BATCH..MAX_LOOKUPS_PER_BATCH).contains(&batch.len());
+            let next_start = tokio::time::Instant::now() + FILL_WAIT;
             let _ = self
                 .readers
                 .run(TransactionKind::Read, |db| run_batch(db, batch))
                 .await;
+            if is_busy {
+                tokio::time::sleep_until(next_start).await;
+            }
         }
     }
 

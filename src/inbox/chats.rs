@@ -148,13 +148,15 @@ impl Chats {
         if entries::quoted_id(&message).is_some() {
             self.database.catch_up_indexes().await?;
         }
-        self.database
-            .read(move |db| {
-                let mark = marks::received_through(db, &viewer, conversation.id)?;
-                let is_marked = (1..=mark).contains(&seq);
-                entries::PendingEntry::ask(db, conversation, message)?.finish(db, is_marked)
+        let lookup = self.database.look_up(move |db| {
+            let mark = marks::ask_for_mark(db, &viewer, conversation.id)?;
+            let entry = entries::PendingEntry::ask(db, conversation, message)?;
+            Ok(move |db: &_| {
+                let mark = mark.first(db)?.unwrap_or(0);
+                entry.finish(db, (1..=mark).contains(&seq))
             })
-            .await
+        });
+        lookup.await
     }
 
     /// Returns the latest `limit` of the customer's messages before `seq` that the viewer has not received,

@@ -13,6 +13,7 @@ use tokio_postgres::{Row, Statement};
 
 use super::begin::{self, END_FROZEN_WRITERS};
 use super::grouped::GroupedWrites;
+use super::merged;
 use super::session::{PostgresSession, QueuedStatement, RoundTrip, StatementAnswer};
 use super::target::PostgresTarget;
 use super::unreachable_error;
@@ -40,6 +41,7 @@ pub struct Ticket(usize);
 struct OpenTransaction {
     /// The statements that begin the transaction, until they have been sent.
     begin: Option<Cow<'static, str>>,
+    is_read: bool,
     /// The answers of the statements that have been sent. Rows are taken out as they are read.
     answers: Vec<StatementAnswer>,
     /// The statements that come after those.
@@ -71,6 +73,7 @@ impl Postgres {
         let begin = Some(begin::statements_for(kind));
         self.open.replace(OpenTransaction {
             begin,
+            is_read: kind == TransactionKind::Read,
             ..OpenTransaction::default()
         });
         let result = work().and_then(|done| {
@@ -221,18 +224,41 @@ impl Postgres {
 
     /// Sends all that is queued, and waits for its answers.
     fn round_trip(&self, commits: bool) -> Result<()> {
-        let statements = std::mem::take(&mut self.open.borrow_mut().queued);
+        let queued = std::mem::take(&mut self.open.borrow_mut().queued);
+        let is_read = self.open.borrow().is_read;
+        let answers = if is_read && queued.len() > 1 {
+            self.exchange_merged(queued)
+        } else {
+            self.exchange(&queued, commits)
+        };
+        let mut open = self.open.borrow_mut();
+        match answers {
+            Ok(answers) => open.answers.extend(answers),
+            Err(error) => return Err(open.failure.insert(error).clone()),
+        }
+        Ok(())
+    }
+
+    fn exchange_merged(&self, queued: Vec<QueuedStatement>) -> Result<Vec<StatementAnswer>> {
+        let types_of = |sql: &str| Ok(self.prepare(sql)?.1.params().to_vec());
+        let (statements, places) = merged::merge(queued, types_of)?;
+        places.split(self.exchange(&statements, false)?)
+    }
+
+    fn exchange(
+        &self,
+        statements: &[QueuedStatement],
+        commits: bool,
+    ) -> Result<Vec<StatementAnswer>> {
         let begin = self.open.borrow().begin.clone();
         let trip = RoundTrip {
             begin: begin.as_deref(),
-            statements: &statements,
+            statements,
             commits,
         };
         let answers = self.on_session(async |session| session.exchange(trip).await);
-        let mut open = self.open.borrow_mut();
-        open.begin = None;
-        open.answers.extend(answers?);
-        Ok(())
+        self.open.borrow_mut().begin = None;
+        answers
     }
 
     fn commit(&self, kind: TransactionKind) -> Result<()> {

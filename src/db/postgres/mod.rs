@@ -3,6 +3,7 @@
 mod begin;
 mod connection;
 mod grouped;
+mod merged;
 mod session;
 mod target;
 mod values;

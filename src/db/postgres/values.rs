@@ -4,7 +4,7 @@ use std::error::Error;
 
 use bytes::BytesMut;
 use tokio_postgres::Row;
-use tokio_postgres::types::{IsNull, ToSql, Type, to_sql_checked};
+use tokio_postgres::types::{IsNull, Kind, ToSql, Type, to_sql_checked};
 
 use crate::db::error::{DbError, Result};
 use crate::db::values::Value;
@@ -39,7 +39,13 @@ impl ToSql for Value<'_> {
 pub struct EncodedParameter(Option<BytesMut>);
 
 impl EncodedParameter {
-    pub fn new(value: &Value<'_>, kind: &Type) -> Result<Self> {
+    pub fn array_of(members: &[&Self], member_type: &Type) -> Result<Self> {
+        // The encoding of an array names only the type of its members.
+        let kind = Kind::Array(member_type.clone());
+        Self::new(&members, &Type::new(String::new(), 0, kind, String::new()))
+    }
+
+    pub fn new(value: &impl ToSql, kind: &Type) -> Result<Self> {
         let mut bytes = BytesMut::new();
         Ok(
             match value.to_sql(kind, &mut bytes).map_err(DbError::new)? {
