@@ -93,6 +93,7 @@ struct Listen {
 }
 
 pub fn run() -> ExitCode {
+    crate::db::share_allocator_with_sqlite();
     let cli = Cli::parse();
     let is_json = cli.log_format == Format::Json;
     logging::start(cli.log_format);

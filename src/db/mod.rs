@@ -34,6 +34,7 @@ pub use self::leftovers::{Leftover, schedule_cleanup};
 pub use self::locks::WriteScope;
 pub use self::pipeline::{KeyedWrite, PendingRows};
 pub use self::postgres::PostgresBackend;
+pub use self::sqlite::allocator::share_allocator_with_sqlite;
 pub use self::sqlite::folder::{FolderLock, database_file, exists_in, has_traces_in};
 pub use self::sqlite::{copy_pages, open_writer};
 pub use self::state::{IndexPace, Journal, WriterState};

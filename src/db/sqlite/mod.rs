@@ -1,5 +1,6 @@
 //! SQLite: opening the file, and running statements on it.
 
+pub mod allocator;
 pub mod checkpoints;
 pub mod folder;
 
