@@ -196,8 +196,19 @@ impl<'a> Json<'a> {
     /// the few levels of nesting that storing and showing it add.
     pub fn storable(self) -> Option<Value> {
         let value: Value = serde_json::from_str(self.raw()).ok()?;
+        if self.certainly_reads_back() {
+            return Some(value);
+        }
         let reads_back = serde_json::from_str::<Value>(&format!("[[[[[[[[{value}]]]]]]]]")).is_ok();
         reads_back.then_some(value)
+    }
+
+    /// A value can fail to read back by its depth, or by a member name that is special to serde_json. Those names
+    /// start with `$`, which may be written as an escape.
+    fn certainly_reads_back(self) -> bool {
+        const TOO_FEW_TO_NEST_DEEPLY: usize = 100;
+        let values = self.span().next - self.index;
+        values <= TOO_FEW_TO_NEST_DEEPLY && !self.raw().contains(['$', '\\'])
     }
 }
 

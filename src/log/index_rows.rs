@@ -399,7 +399,8 @@ fn write_activity_at_once(
                    window_opened_at = greatest(c.window_opened_at, news.opened_at),
                    latest_id = greatest(c.latest_id, news.latest_id)
                FROM unnest(?1::bigint[], ?2::bigint[], ?3::bigint[]) AS news (id, opened_at, latest_id)
-               WHERE c.id = news.id";
+               WHERE c.id = news.id
+                   AND (news.opened_at > coalesce(c.window_opened_at, -1) OR news.latest_id > c.latest_id)";
     db.execute(sql, &lists.each_ref().map(|list| Value::List(list)))
 }
 
@@ -410,7 +411,7 @@ fn write_activity_by_row(
     let sql = "UPDATE conversations SET
                    window_opened_at = CASE WHEN ?2 > coalesce(window_opened_at, -1) THEN ?2 ELSE window_opened_at END,
                    latest_id = CASE WHEN ?3 > latest_id THEN ?3 ELSE latest_id END
-               WHERE id = ?1";
+               WHERE id = ?1 AND (?2 > coalesce(window_opened_at, -1) OR ?3 > latest_id)";
     for (id, activity) in rows {
         db.execute(sql, params![id, activity.window, activity.latest])?;
     }

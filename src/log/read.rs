@@ -10,7 +10,7 @@ use serde::de::DeserializeOwned;
 use super::Bus;
 use super::bus::Subscription;
 use super::messages::{self, AFTER_MESSAGE, message_columns};
-use crate::db::{self, Database, DbConnection, Result, Row, params};
+use crate::db::{self, Database, DbConnection, PerBackend, Result, Row, params};
 use crate::domain::event::{Event, EventBody};
 use crate::domain::ids::{AccountId, ConversationId, Seq};
 use crate::domain::page::{Page, PageRequest};
@@ -114,7 +114,12 @@ pub fn head(db: &DbConnection, account: &AccountId) -> Result<Seq> {
 
 /// Returns every account's last `seq` with one query, for the loops that watch them all.
 pub fn all_heads(db: &DbConnection) -> Result<HashMap<AccountId, Seq>> {
-    let heads = db.all(select_heads!(""), &[], read_head)?;
+    let sql = db.choose(PerBackend {
+        sqlite: select_heads!(""),
+        // PostgreSQL's indexes never trail the log, so no account's events need to be looked at.
+        postgres: "SELECT id, greatest(indexed_seq, trimmed_seq) FROM accounts",
+    });
+    let heads = db.all(sql, &[], read_head)?;
     Ok(heads.into_iter().collect())
 }
 

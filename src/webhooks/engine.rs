@@ -159,7 +159,7 @@ impl WebhookEngine {
     async fn reconcile(&self) -> db::Result<()> {
         let mut workers = self.workers.lock().await;
         let mut versions = HashMap::new();
-        for webhook in self.deps.records.claimable().await? {
+        for webhook in self.deps.records.claimable().await?.iter() {
             if self.deps.numbers.has_account(&webhook.account) {
                 versions.insert(webhook.id, webhook.version);
             }

@@ -101,6 +101,7 @@ impl ActiveConversations {
     ) -> WidgetAttachment {
         self.with_queues(account, id, |ActiveEntry { queues, .. }| {
             queues.widgets.lock().push(widget.clone());
+            queues.events.skip_sends(false);
             WidgetAttachment {
                 queues: queues.clone(),
                 widget,
@@ -128,6 +129,8 @@ impl ActiveConversations {
             replies: Mutex::default(),
             widgets: Mutex::default(),
         });
+        // Most of a conversation's events are about its sends, and only its widgets need those.
+        queues.events.skip_sends(true);
         self.start_on_wake(&queues);
         let subscription = self
             .relay

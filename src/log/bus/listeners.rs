@@ -141,7 +141,9 @@ impl Listeners {
         }
         for published in events {
             let conversation = published.event.conversation;
-            if let Some(queue) = conversation.and_then(|id| self.to_conversation.get(&id)) {
+            if let Some(queue) = conversation.and_then(|id| self.to_conversation.get(&id))
+                && queue.wants(&published.event)
+            {
                 queue.push(std::slice::from_ref(published));
             }
         }

@@ -11,7 +11,7 @@ use std::collections::HashMap;
 use std::sync::{Arc, OnceLock};
 
 use axum::extract::ws::Utf8Bytes;
-use parking_lot::Mutex;
+use parking_lot::{Mutex, RwLock};
 use tokio::sync::Notify;
 
 use self::listeners::{ListenerSlot, Listeners};
@@ -40,7 +40,8 @@ impl Published {
 
 #[derive(Default)]
 pub struct Bus {
-    accounts: Mutex<HashMap<AccountId, Listeners>>,
+    /// Each account has its own lock, so that one with many listeners holds up no other's sockets.
+    accounts: RwLock<HashMap<AccountId, Arc<Mutex<Listeners>>>>,
     /// An account is known to have events that have not come.
     pub gap_seen: Notify,
     /// An account has gained its first consumer, or lost its last.
@@ -64,7 +65,15 @@ pub struct Followed {
 
 impl Bus {
     fn with<T>(&self, account: &AccountId, work: impl FnOnce(&mut Listeners) -> T) -> T {
-        work(self.accounts.lock().entry(account.clone()).or_default())
+        work(&mut self.listeners_of(account).lock())
+    }
+
+    fn listeners_of(&self, account: &AccountId) -> Arc<Mutex<Listeners>> {
+        if let Some(listeners) = self.accounts.read().get(account) {
+            return listeners.clone();
+        }
+        let mut accounts = self.accounts.write();
+        accounts.entry(account.clone()).or_default().clone()
     }
 
     fn subscription(self: &Arc<Self>, account: &AccountId, slot: ListenerSlot) -> Subscription {
@@ -94,8 +103,9 @@ impl Bus {
     }
 
     pub fn followed(&self) -> Vec<Followed> {
-        let accounts = self.accounts.lock();
+        let accounts = self.accounts.read();
         let followed = accounts.iter().filter_map(|(account, listeners)| {
+            let listeners = listeners.lock();
             Some(Followed {
                 account: account.clone(),
                 head: listeners.head()?,

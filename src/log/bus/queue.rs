@@ -1,12 +1,14 @@
 //! One listener's bounded queue of events.
 
 use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 use std::task::Waker;
 
 use futures_util::task::AtomicWaker;
 use parking_lot::Mutex;
 
 use super::Published;
+use crate::domain::event::{Event, Topic};
 
 /// About 4,000 short messages. Past this the queue is emptied and marked as lagging.
 const MAX_WEIGHT: usize = 2 * 1024 * 1024;
@@ -15,6 +17,7 @@ const MAX_WEIGHT: usize = 2 * 1024 * 1024;
 pub struct ListenerQueue {
     queue: Mutex<QueuedEvents>,
     listener: AtomicWaker,
+    skips_sends: AtomicBool,
 }
 
 #[derive(Default)]
@@ -31,6 +34,16 @@ pub enum Delivery {
 }
 
 impl ListenerQueue {
+    /// Spares a conversation's listener the events of outgoing messages and their statuses, or stops doing so.
+    pub fn skip_sends(&self, skips: bool) {
+        self.skips_sends.store(skips, Ordering::SeqCst);
+    }
+
+    pub(super) fn wants(&self, event: &Event) -> bool {
+        let is_about_a_send = matches!(event.topic(), Some(Topic::Outgoing | Topic::Statuses));
+        !(is_about_a_send && self.skips_sends.load(Ordering::SeqCst))
+    }
+
     pub fn push(&self, events: &[Arc<Published>]) {
         let mut queue = self.queue.lock();
         if queue.lagging {

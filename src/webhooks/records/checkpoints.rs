@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::WebhookRecords;
 use super::attempts::{EncodedAttempt, log_attempts};
 use super::definitions::{read_webhook, redefine_webhook, webhook_columns};
-use crate::db::{self, Batch, Duplicates, Result, Row, WriteScope, params, row};
+use crate::db::{self, Batch, DbConnection, Duplicates, Result, Row, WriteScope, params, row};
 use crate::domain::event::Event;
 use crate::domain::ids::{AccountId, Seq, WebhookId};
 use crate::domain::retention::Gap;
@@ -21,6 +21,54 @@ pub struct ClaimableWebhook {
     pub id: WebhookId,
     pub account: AccountId,
     pub version: i64,
+}
+
+/// The claimable webhooks as they were last read.
+#[derive(Clone, Default)]
+pub(super) struct KnownClaimable {
+    /// Their count, and the sums of their versions and their ids. One of these changes whenever the list does.
+    checksum: Option<[i64; 3]>,
+    webhooks: Arc<[ClaimableWebhook]>,
+}
+
+/// Selects from the webhooks that the node `?1` delivers to, or that no node does.
+macro_rules! select_claimable {
+    ($columns:literal) => {
+        concat!(
+            "SELECT ",
+            $columns,
+            " FROM webhooks WHERE node_id = ?1 OR node_id NOT IN (SELECT id FROM nodes)"
+        )
+    };
+}
+
+/// This runs several times a second, so the list is read again only when it has changed.
+fn read_claimable(db: &DbConnection, node: i64, known: KnownClaimable) -> Result<KnownClaimable> {
+    let sql = select_claimable!(
+        "count(*), CAST(coalesce(sum(version), 0) AS BIGINT), CAST(coalesce(sum(id % 2147483647), 0) AS BIGINT)"
+    );
+    let checksum = db.first(sql, params![node], |row| {
+        Ok([row.get(0)?, row.get(1)?, row.get(2)?])
+    })?;
+    if checksum == known.checksum {
+        return Ok(known);
+    }
+    let read = |row: &Row<'_>| {
+        Ok(ClaimableWebhook {
+            id: row.get(0)?,
+            account: row.get(1)?,
+            version: row.get(2)?,
+        })
+    };
+    let webhooks = db.all(
+        select_claimable!("id, account, version"),
+        params![node],
+        read,
+    )?;
+    Ok(KnownClaimable {
+        checksum,
+        webhooks: webhooks.into(),
+    })
 }
 
 /// Where a worker starts.
@@ -50,23 +98,15 @@ pub struct SavedCheckpoint {
 
 impl WebhookRecords {
     /// Returns the webhooks of all accounts, except those that another node delivers to.
-    pub(in crate::webhooks) async fn claimable(&self) -> Result<Vec<ClaimableWebhook>> {
-        let sql = "SELECT w.id, w.account, w.version, w.node_id, n.id
-                   FROM webhooks w LEFT JOIN nodes n ON n.id = w.node_id";
-        let this_node = self.database.node();
-        let read = move |row: &Row<'_>| {
-            let webhook = ClaimableWebhook {
-                id: row.get(0)?,
-                account: row.get(1)?,
-                version: row.get(2)?,
-            };
-            let claimed_by: Option<i64> = row.get(3)?;
-            let live_node: Option<i64> = row.get(4)?;
-            let is_claimable = claimed_by == Some(this_node) || live_node.is_none();
-            Ok(is_claimable.then_some(webhook))
-        };
-        let rows = self.database.read(move |db| db.all(sql, &[], read)).await?;
-        Ok(rows.into_iter().flatten().collect())
+    pub(in crate::webhooks) async fn claimable(&self) -> Result<Arc<[ClaimableWebhook]>> {
+        let node = self.database.node();
+        let known = self.known_claimable.lock().clone();
+        let current = self
+            .database
+            .read(move |db| read_claimable(db, node, known))
+            .await?;
+        *self.known_claimable.lock() = current.clone();
+        Ok(current.webhooks)
     }
 
     /// Makes this node the one that delivers to the webhook. Returns `None` when the webhook is
