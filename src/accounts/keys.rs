@@ -239,7 +239,7 @@ impl Keys {
     ) -> Result<()> {
         let hash = token.hash();
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::HOUSEKEEPING, move |batch| {
                 let sql = "DELETE FROM widget_tokens WHERE expires_at < ?1";
                 batch.db.execute(sql, params![batch.now])?;
                 let sql = "INSERT INTO widget_tokens (hash, key_id, conversation_id, expires_at)
@@ -268,7 +268,7 @@ impl Keys {
             return Ok(saved);
         }
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::HOUSEKEEPING, move |batch| {
                 let first = log::position_at(batch.db, &account, first_replay_from)?;
                 let sql = "UPDATE api_keys SET position = ?2, first_position = ?2 WHERE id = ?1 AND position IS NULL";
                 batch.db.execute(sql, params![key, first])?;

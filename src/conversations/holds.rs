@@ -10,7 +10,9 @@ use foldhash::HashSet;
 use tokio::sync::Notify;
 
 use super::{cache, rows};
-use crate::db::{Batch, Database, PrefetchAnswer, Result, WriterState, params};
+use crate::db::{
+    Batch, Database, DbConnection, PrefetchAnswer, Result, WriteScope, WriterState, params,
+};
 use crate::domain::event::EventBody;
 use crate::domain::files::{FileState, HOLD};
 use crate::domain::ids::{AccountId, ConversationId, MessageId};
@@ -166,11 +168,12 @@ impl HeldEvents {
 
     pub async fn engine_has_answered(
         &self,
+        account: &AccountId,
         conversation: ConversationId,
         message: MessageId,
     ) -> Result<()> {
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(account), move |batch| {
                 let (_, current) = rows::load(batch, conversation)?;
                 let sql = "UPDATE held_events SET asking_node = NULL WHERE conversation_id = ?1 AND message_id = ?2";
                 batch.db.execute(sql, params![current.id, message])?;
@@ -180,15 +183,10 @@ impl HeldEvents {
     }
 
     pub async fn release_overdue(&self) -> Result<()> {
-        self.database
-            .write(|batch| {
-                let sql = "SELECT DISTINCT conversation_id FROM held_events WHERE due_at <= ?1";
-                let overdue = batch.db.all(sql, params![batch.now], |row| row.get(0))?;
-                for conversation in overdue {
-                    release_held(batch, conversation)?;
-                }
-                Ok(())
-            })
-            .await
+        let sql = "SELECT DISTINCT c.account, c.id FROM held_events h JOIN conversations c ON c.id = h.conversation_id
+                   WHERE h.due_at <= ?1";
+        let find = move |db: &DbConnection| db.all(sql, params![db.now()?], rows::read_place);
+        let overdue = self.database.read(find).await?;
+        rows::write_to_each(&self.database, overdue, release_held).await
     }
 }

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::cache;
-use crate::db::{self, Batch, Database, DbConnection, DbError, Result, Row, params};
+use crate::db::{self, Batch, Database, DbConnection, DbError, Result, Row, WriteScope, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::identity::Identity;
 use crate::domain::ids::{AccountId, ConversationId, NumberId};
@@ -129,6 +129,27 @@ pub fn count_chat(
             change
         ],
     )
+}
+
+/// Reads a row of an account and a conversation's id.
+pub(super) fn read_place(row: &Row<'_>) -> Result<(AccountId, ConversationId)> {
+    Ok((row.get(0)?, row.get(1)?))
+}
+
+/// Runs `work` for each conversation, under the lock of that conversation's account alone.
+pub(super) async fn write_to_each(
+    database: &Database,
+    conversations: Vec<(AccountId, ConversationId)>,
+    work: fn(&mut Batch<'_>, ConversationId) -> Result<()>,
+) -> Result<()> {
+    let mut writes = Vec::new();
+    for (account, id) in conversations {
+        writes.push(database.write_in(WriteScope::account(&account), move |batch| work(batch, id)));
+    }
+    futures_util::future::join_all(writes)
+        .await
+        .into_iter()
+        .collect()
 }
 
 /// Looks conversations up, lists them, and keeps their windows.

@@ -8,7 +8,7 @@ use std::time::Duration;
 
 use super::cache;
 use super::rows::{self, Conversations};
-use crate::db::{Batch, DbError, Result, params};
+use crate::db::{Batch, DbConnection, DbError, Result, params};
 use crate::domain::event::EventBody;
 use crate::domain::ids::ConversationId;
 use crate::domain::window::Window;
@@ -45,6 +45,19 @@ pub fn pass_on_deadline(batch: &Batch<'_>, from: ConversationId, to: Conversatio
         "UPDATE window_deadlines SET conversation_id = ?2 WHERE conversation_id = ?1",
         params![from, to],
     )
+}
+
+/// Another node may have passed the deadline since it was read.
+fn pass_deadline_if_due(batch: &mut Batch<'_>, id: ConversationId) -> Result<()> {
+    let sql = "SELECT due_at FROM window_deadlines WHERE conversation_id = ?1 AND due_at <= ?2";
+    if batch
+        .db
+        .value::<i64>(sql, params![id, batch.now])?
+        .is_none()
+    {
+        return Ok(());
+    }
+    pass_deadline(batch, id)
 }
 
 fn pass_deadline(batch: &mut Batch<'_>, id: ConversationId) -> Result<()> {
@@ -129,25 +142,18 @@ impl Conversations {
 
     /// Appends the events of some of the deadlines that have come. False when none had.
     pub async fn pass_window_deadlines(&self) -> Result<bool> {
-        let sql = "SELECT conversation_id FROM window_deadlines WHERE due_at <= ?1 ORDER BY due_at LIMIT ?2";
-        let first = self
-            .database
-            .read(move |db| db.value::<ConversationId>(sql, params![db.now()?, 1_u32]));
-        if first.await?.is_none() {
-            return Ok(false);
-        }
-        self.database
-            .write(move |batch| {
-                let due = batch
-                    .db
-                    .all(sql, params![batch.now, DEADLINES_AT_A_TIME], |row| {
-                        row.get(0)
-                    })?;
-                for id in &due {
-                    pass_deadline(batch, *id)?;
-                }
-                Ok(!due.is_empty())
-            })
-            .await
+        let sql = "SELECT c.account, c.id FROM window_deadlines d JOIN conversations c ON c.id = d.conversation_id
+                   WHERE d.due_at <= ?1 ORDER BY d.due_at LIMIT ?2";
+        let find = move |db: &DbConnection| {
+            db.all(
+                sql,
+                params![db.now()?, DEADLINES_AT_A_TIME],
+                rows::read_place,
+            )
+        };
+        let due = self.database.read(find).await?;
+        let has_any = !due.is_empty();
+        rows::write_to_each(&self.database, due, pass_deadline_if_due).await?;
+        Ok(has_any)
     }
 }

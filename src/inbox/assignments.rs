@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::history::{self, Cause};
 use crate::accounts;
 use crate::conversations;
-use crate::db::{Batch, Database, Result, params};
+use crate::db::{Batch, Database, Result, WriteScope, params};
 use crate::domain::access::Scope;
 use crate::domain::conversation::Conversation;
 use crate::domain::failure::{Checked, Failure};
@@ -43,16 +43,23 @@ impl Assignments {
         change: AssignmentChange,
     ) -> Checked<Assignment> {
         self.database
-            .write(move |batch| assign(batch, &scope, chat, change))
+            .write_in(WriteScope::account(&scope.account), move |batch| {
+                assign(batch, &scope, chat, change)
+            })
             .await?
     }
 
     /// Gives the conversation to a human until this time, or with `None` hands it back.
     ///
     /// An app that was assigned to the conversation loses it in a takeover.
-    pub async fn set_takeover(&self, id: ConversationId, until: Option<Timestamp>) -> Result<()> {
+    pub async fn set_takeover(
+        &self,
+        account: &AccountId,
+        id: ConversationId,
+        until: Option<Timestamp>,
+    ) -> Result<()> {
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(account), move |batch| {
                 let (account, chat) = conversations::load(batch, id)?;
                 let mut own_routing = chat.routing.as_deref().copied().unwrap_or_default();
                 own_routing.taken_over_until = until;

@@ -6,7 +6,7 @@ use serde::de::DeserializeOwned;
 use serde_json::Value;
 
 use crate::accounts::{self, UserGroup};
-use crate::db::{self, Batch, Database, DbConnection, Result, params};
+use crate::db::{self, Batch, Database, DbConnection, Result, WriteScope, params};
 use crate::domain::failure::{Checked, Code, Failure};
 use crate::domain::ids::AccountId;
 use crate::domain::team::{Tag, User};
@@ -102,7 +102,9 @@ impl InboxRecords {
         mut body: Value,
     ) -> Checked<Value> {
         self.database
-            .write(move |batch| add(batch, &account, kind, &mut body))
+            .write_in(WriteScope::account(&account), move |batch| {
+                add(batch, &account, kind, &mut body)
+            })
             .await?
     }
 
@@ -114,7 +116,9 @@ impl InboxRecords {
         id: i64,
     ) -> Checked<()> {
         self.database
-            .write(move |batch| delete(batch, &account, kind, id))
+            .write_in(WriteScope::account(&account), move |batch| {
+                delete(batch, &account, kind, id)
+            })
             .await?
     }
 }

@@ -8,7 +8,7 @@ use super::history::Cause;
 use super::records;
 use crate::accounts;
 use crate::conversations;
-use crate::db::{Batch, Result, params};
+use crate::db::{Batch, Result, WriteScope, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::failure::{Checked, Failure};
 use crate::domain::ids::{AccountId, ConversationId};
@@ -38,11 +38,12 @@ impl Assignments {
     /// Does what a rule engine has answered. The caller has checked that the chat is of the engine's account.
     pub async fn follow_directive(
         &self,
+        account: &AccountId,
         chat: ConversationId,
         directive: Directive,
     ) -> Checked<()> {
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(account), move |batch| {
                 let (account, chat) = conversations::load(batch, chat)?;
                 apply_directive(batch, &account, &chat, directive)
             })

@@ -6,7 +6,8 @@ use super::history::{self, Cause};
 use super::records::{self, InboxRecords};
 use super::rules;
 use crate::conversations;
-use crate::db::{self, Batch, DbConnection, PendingRows, Result, Row, params};
+use crate::db::{self, Batch, DbConnection, PendingRows, Result, Row, WriteScope, params};
+use crate::domain::access::Scope;
 use crate::domain::failure::{Checked, Failure};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, UserId};
 use crate::domain::team::Change;
@@ -40,9 +41,12 @@ impl InboxRecords {
     /// Stores a tagging under a new id, and follows the tag's rule in the same write.
     ///
     /// A message's tag goes on its chat too.
-    pub async fn add_tagging(&self, new: Tagging, by: Option<UserId>) -> Checked<Tagging> {
+    pub async fn add_tagging(&self, scope: &Scope, new: Tagging) -> Checked<Tagging> {
+        let by = scope.user_id();
         self.database
-            .write(move |batch| add(batch, &new, by))
+            .write_in(WriteScope::account(&scope.account), move |batch| {
+                add(batch, &new, by)
+            })
             .await?
     }
 
@@ -55,10 +59,11 @@ impl InboxRecords {
             .await
     }
 
-    pub async fn remove_tagging(&self, tagging: Tagging, by: Option<UserId>) -> Result<()> {
+    pub async fn remove_tagging(&self, scope: &Scope, tagging: Tagging) -> Result<()> {
+        let by = scope.user_id();
         let sql = "DELETE FROM taggings WHERE id = ?1";
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(&scope.account), move |batch| {
                 if batch.db.changes(sql, params![tagging.id])? {
                     record_change(batch, &tagging, false, by)?;
                 }

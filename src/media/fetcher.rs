@@ -167,7 +167,7 @@ async fn try_once(fetcher: Arc<FileFetcher>, fetch: Fetch) {
     {
         if fetcher
             .file_records
-            .postpone_fetch(id, wait, fetch.lasting_in_a_row)
+            .postpone_fetch(&fetch, wait, fetch.lasting_in_a_row)
             .await
             .is_err()
         {
@@ -176,7 +176,12 @@ async fn try_once(fetcher: Arc<FileFetcher>, fetch: Fetch) {
         return;
     }
     let recorded = match download(&fetcher, number, &fetch).await {
-        Ok((file, sha256)) => fetcher.file_records.finish_fetch(file, Some(sha256)).await,
+        Ok((file, sha256)) => {
+            fetcher
+                .file_records
+                .finish_fetch(&fetch.account, file, Some(sha256))
+                .await
+        }
         Err(Miss { cause, is_lasting }) => {
             let lasting = if is_lasting {
                 fetch.lasting_in_a_row + 1
@@ -186,11 +191,17 @@ async fn try_once(fetcher: Arc<FileFetcher>, fetch: Fetch) {
             let wait = files::next_fetch(fetch.failures + 1, lasting, fetch.age);
             tracing::warn!(file = %id, number = %fetch.number, cause, again_in = ?wait, "a file could not be fetched");
             match wait {
-                Some(wait) => fetcher.file_records.postpone_fetch(id, wait, lasting).await,
+                Some(wait) => {
+                    fetcher
+                        .file_records
+                        .postpone_fetch(&fetch, wait, lasting)
+                        .await
+                }
                 None => {
                     fetcher
                         .file_records
                         .finish_fetch(
+                            &fetch.account,
                             Attachment {
                                 state: FileState::Unavailable,
                                 ..fetch.file

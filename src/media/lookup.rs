@@ -112,7 +112,7 @@ impl Media {
             if has_hurried {
                 tokio::time::sleep(POLL_INTERVAL).await;
             } else {
-                self.file_records.hurry_fetch(id.clone()).await?;
+                self.file_records.hurry_fetch(account, id.clone()).await?;
                 has_hurried = true;
             }
         }

@@ -134,10 +134,11 @@ impl People {
         number: &NumberId,
         who: Identity,
     ) -> Result<ConversationId> {
+        let scope = self.numbers.write_scope(account, number);
         let account = account.clone();
         let number = number.clone();
         self.database
-            .write(move |batch| {
+            .write_in(scope, move |batch| {
                 let place = AccountNumber {
                     account: &account,
                     number: &number,

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use crate::conversations;
-use crate::db::{self, Batch, Database, DbConnection, Result, WriterState, params};
+use crate::db::{self, Batch, Database, DbConnection, Result, WriteScope, WriterState, params};
 use crate::domain::access::Scope;
 use crate::domain::conversation::Conversation;
 use crate::domain::event::{EventBody, SubscriptionChange};
@@ -235,6 +235,7 @@ impl RoutingTable {
     /// Sets the conversation's override. With no mode, the conversation goes back to its number's default.
     pub async fn route_conversation(
         &self,
+        account: &AccountId,
         conversation: &Conversation,
         mode: Option<Mode>,
         agent: Option<UserId>,
@@ -242,7 +243,8 @@ impl RoutingTable {
         if self.numbers.is_shared(&conversation.number) {
             return Err(managed_by_the_system());
         }
-        self.save_override(conversation.id, mode, agent).await?
+        self.save_override(account, conversation.id, mode, agent)
+            .await?
     }
 
     pub async fn of_account(&self, account: &AccountId) -> Result<Routing> {
@@ -281,12 +283,13 @@ impl RoutingTable {
 
     async fn save_override(
         &self,
+        account: &AccountId,
         id: ConversationId,
         mode: Option<Mode>,
         agent: Option<UserId>,
     ) -> Result<std::result::Result<(), Failure>> {
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(account), move |batch| {
                 let (account, before) = conversations::load(batch, id)?;
                 let routing = routing_of(batch, &account)?;
                 if let Err(refusal) = check_targets(routing, mode, agent) {

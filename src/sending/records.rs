@@ -189,12 +189,14 @@ impl SendRecords {
     /// The send that the provider gave this id.
     pub async fn send_known_as(
         &self,
+        account: &AccountId,
         number: &NumberId,
         provider_id: &str,
     ) -> Result<Option<(Conversation, Message)>> {
         let key = RepeatKey::of_send(number, provider_id);
+        // This only reads, but only a writer knows the keys of the latest events.
         self.database
-            .write(move |batch| {
+            .write_in(self.numbers.write_scope(account, number), move |batch| {
                 let send = log::find_key(batch, key)?
                     .flatten()
                     .map(|id| stored_send::load_send(batch, id))

@@ -45,7 +45,7 @@ impl Uploader {
         let provider_id = number.provider.upload(&file, open.boxed()).await?;
         let saved = self
             .file_records
-            .save_upload(id.clone(), number.id.clone(), provider_id)
+            .save_upload(account, id.clone(), number.id.clone(), provider_id)
             .await;
         saved.map_err(SendFault::not_begun)
     }

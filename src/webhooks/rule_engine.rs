@@ -71,8 +71,10 @@ async fn ask_and_release(
     chat: ConversationId,
     message: MessageId,
 ) -> db::Result<()> {
-    ask(deps, account, chat, message).await?;
-    deps.held_events.engine_has_answered(chat, message).await
+    ask(deps, account.clone(), chat, message).await?;
+    deps.held_events
+        .engine_has_answered(&account, chat, message)
+        .await
 }
 
 /// Makes one attempt, unless the rule engine or the message has been removed meanwhile.

@@ -43,10 +43,11 @@ impl SandboxHost for RelayForSandbox {
 
     async fn sent_message(
         &self,
+        account: &AccountId,
         number: &NumberId,
         provider_id: &str,
     ) -> db::Result<Option<(Conversation, Message)>> {
-        self.sends.send_known_as(number, provider_id).await
+        self.sends.send_known_as(account, number, provider_id).await
     }
 
     async fn open_file(

@@ -176,7 +176,7 @@ impl WorkerGroups {
         limit: i64,
     ) -> Result<Option<Group>> {
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(&account), move |batch| {
                 let db = batch.db;
                 if let Some(group) = by_name(db, &account, &name)? {
                     return Ok(Some(group));
@@ -297,7 +297,7 @@ impl WorkerGroups {
     /// Returns false when there is no such group.
     pub async fn delete(&self, account: AccountId, name: String) -> Result<bool> {
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(&account), move |batch| {
                 let Some(group) = by_name(batch.db, &account, &name)? else {
                     return Ok(false);
                 };
@@ -359,7 +359,7 @@ impl WorkerGroups {
         room: usize,
     ) -> Result<Option<usize>> {
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(&account), move |batch| {
                 let db = batch.db;
                 let Some(mut group) = by_name(db, &account, &name)? else {
                     return Ok(None);

@@ -181,7 +181,7 @@ async fn answered_send(
     };
     match relay
         .sends
-        .send_known_as(&conversation.number, quoted)
+        .send_known_as(account, &conversation.number, quoted)
         .await?
     {
         Some((sent_in, send)) if sent_in.id == conversation.id => Ok(Some(send)),

@@ -142,7 +142,7 @@ pub async fn start(
         let conversation = relay.access.conversation(scope, &id.to_string()).await?;
         relay
             .routing
-            .route_conversation(&conversation, Some(Mode::Agent), agent)
+            .route_conversation(&scope.account, &conversation, Some(Mode::Agent), agent)
             .await?;
     }
     let status = match first_message {
@@ -324,7 +324,7 @@ async fn set_override(
     let routing = request.check(implied)?;
     app.relay
         .routing
-        .route_conversation(&conversation, routing.mode, routing.agent)
+        .route_conversation(&scope.account, &conversation, routing.mode, routing.agent)
         .await?;
     Ok(Json(
         load_conversation(app, &scope.account, conversation.id).await?,
@@ -340,7 +340,7 @@ async fn set_takeover(
     let conversation = app.relay.access.own_conversation(scope, id).await?;
     app.relay
         .assignments
-        .set_takeover(conversation.id, until)
+        .set_takeover(&scope.account, conversation.id, until)
         .await?;
     Ok(Json(
         load_conversation(app, &scope.account, conversation.id).await?,

@@ -8,8 +8,42 @@ use crate::db::locks::ShardSet;
 const BEGIN_READ: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
 
 /// At this level each statement after the lock sees all that the lock's earlier holders have committed.
+///
+/// While a write queues for the global lock, the writes of every account queue behind it. So it gives up its place
+/// soon, waits outside the queue until the transactions that held it up have ended, and then tries for twice as long.
 const BEGIN_WITH_GLOBAL_LOCK: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
-    SELECT pg_advisory_xact_lock(hashtext('replyline writes'), hashtext(current_schema()))";
+    DO $$
+    DECLARE
+        usual_timeout text := current_setting('lock_timeout');
+        give_up_at timestamptz := clock_timestamp() + usual_timeout::interval;
+        patience_ms int := 40;
+        asked_at timestamptz;
+    BEGIN
+        LOOP
+            asked_at := clock_timestamp();
+            BEGIN
+                PERFORM set_config('lock_timeout', patience_ms::text, true);
+                PERFORM pg_advisory_xact_lock(hashtext('replyline writes'), hashtext(current_schema()));
+                PERFORM set_config('lock_timeout', usual_timeout, true);
+                RETURN;
+            EXCEPTION WHEN lock_not_available THEN
+                patience_ms := patience_ms * 2;
+            END;
+            LOOP
+                IF clock_timestamp() > give_up_at THEN
+                    RAISE lock_not_available USING MESSAGE = 'another write has held its lock for too long';
+                END IF;
+                PERFORM pg_stat_clear_snapshot();
+                EXIT WHEN NOT EXISTS (
+                    SELECT FROM pg_locks l, pg_stat_get_activity(l.pid) a
+                    WHERE l.locktype = 'advisory' AND l.granted AND a.xact_start < asked_at
+                        AND a.datid = (SELECT oid FROM pg_database WHERE datname = current_database())
+                        AND l.classid = hashtext('replyline writes')::oid
+                        AND l.objid = hashtext(current_schema())::oid);
+                PERFORM pg_sleep(0.02);
+            END LOOP;
+        END LOOP;
+    END $$";
 
 const BEGIN_WITH_SHARED_LOCK: &str = "BEGIN ISOLATION LEVEL READ COMMITTED;
     SELECT pg_advisory_xact_lock_shared(hashtext('replyline writes'), hashtext(current_schema()));";

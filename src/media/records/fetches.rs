@@ -5,7 +5,7 @@ use std::time::Duration;
 
 use super::files::{self, FileRecords};
 use crate::conversations;
-use crate::db::{self, Batch, DbConnection, Leftover, Result, Row, params};
+use crate::db::{self, Batch, DbConnection, Leftover, Result, Row, WriteScope, params};
 use crate::domain::files::{Attachment, FileState, KINDS, UNKNOWN_TYPE, clean_name};
 use crate::domain::ids::{AccountId, ConversationId, MediaId, MessageId, NumberId};
 use crate::domain::inbound::Arrival;
@@ -71,13 +71,14 @@ impl FileRecords {
     /// Counts a failure, and sets the time of the next try.
     pub(in crate::media) async fn postpone_fetch(
         &self,
-        id: MediaId,
+        fetch: &Fetch,
         wait: Duration,
         lasting_in_a_row: u32,
     ) -> Result<()> {
+        let id = fetch.file.id.clone();
         let sql = "UPDATE media_fetches SET failures = failures + 1, lasting = ?3, due_at = ?2 WHERE media_id = ?1";
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(&fetch.account), move |batch| {
                 let due_at = batch.now + wait;
                 batch.db.execute(sql, params![id, due_at, lasting_in_a_row])
             })
@@ -85,10 +86,16 @@ impl FileRecords {
     }
 
     /// Brings the next try forward, because a caller is waiting for the file.
-    pub(in crate::media) async fn hurry_fetch(&self, id: MediaId) -> Result<()> {
+    pub(in crate::media) async fn hurry_fetch(
+        &self,
+        account: &AccountId,
+        id: MediaId,
+    ) -> Result<()> {
         let sql = "UPDATE media_fetches SET due_at = ?2 WHERE media_id = ?1 AND due_at > ?2";
         self.database
-            .write(move |batch| batch.db.execute(sql, params![id, batch.now + HURRIED_WAIT]))
+            .write_in(WriteScope::account(account), move |batch| {
+                batch.db.execute(sql, params![id, batch.now + HURRIED_WAIT])
+            })
             .await?;
         self.fetch_wanted.notify_one();
         Ok(())
@@ -97,11 +104,14 @@ impl FileRecords {
     /// Records the file as stored or as unavailable, and releases the message that was held for it.
     pub(in crate::media) async fn finish_fetch(
         &self,
+        account: &AccountId,
         file: Attachment,
         sha256: Option<String>,
     ) -> Result<()> {
         self.database
-            .write(move |batch| finish(batch, &file, sha256.as_deref()))
+            .write_in(WriteScope::account(account), move |batch| {
+                finish(batch, &file, sha256.as_deref())
+            })
             .await
     }
 }

@@ -8,7 +8,7 @@ use std::sync::Arc;
 use tokio::sync::Notify;
 
 use crate::conversations::current_id;
-use crate::db::{self, Batch, Database, DbConnection, Result, Row, params};
+use crate::db::{self, Batch, Database, DbConnection, Result, Row, WriteScope, params};
 use crate::domain::files::{Attachment, FileState};
 use crate::domain::ids::{AccountId, ConversationId, MediaId, MessageId};
 use crate::routing::{Viewer, is_visible};
@@ -111,7 +111,9 @@ impl FileRecords {
         sha256: String,
     ) -> Result<()> {
         self.database
-            .write(move |batch| insert(batch, &account, &file, Some(&sha256), &file.id))
+            .write_in(WriteScope::account(&account), move |batch| {
+                insert(batch, &account, &file, Some(&sha256), &file.id)
+            })
             .await
     }
 
@@ -126,7 +128,7 @@ impl FileRecords {
                     WHERE account = ?1 AND cloud_id = (SELECT cloud_id FROM media WHERE id = ?2)";
         let delete = "DELETE FROM media WHERE id = ?1 AND NOT EXISTS (SELECT 1 FROM media_uses WHERE media_id = ?1)";
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(&account), move |batch| {
                 batch.db.execute(hide, params![account, id])?;
                 batch.db.changes(delete, params![id])
             })

@@ -3,8 +3,8 @@
 use std::time::Duration;
 
 use super::files::FileRecords;
-use crate::db::{Batch, Result, params};
-use crate::domain::ids::{MediaId, NumberId};
+use crate::db::{Batch, Result, WriteScope, params};
+use crate::domain::ids::{AccountId, MediaId, NumberId};
 
 /// Meta keeps an upload for 30 days.
 const UPLOAD_LIFETIME: Duration = Duration::from_secs(29 * 24 * 60 * 60);
@@ -13,6 +13,7 @@ impl FileRecords {
     /// Records the id that a number's provider has given our file.
     pub async fn save_upload(
         &self,
+        account: &AccountId,
         file: MediaId,
         number: NumberId,
         provider_id: String,
@@ -20,7 +21,7 @@ impl FileRecords {
         let sql = "INSERT INTO media_uploads (media_id, number, provider_id, expires_at) VALUES (?1, ?2, ?3, ?4)
                    ON CONFLICT (media_id, number) DO UPDATE SET provider_id = ?3, expires_at = ?4";
         self.database
-            .write(move |batch| {
+            .write_in(WriteScope::account(account), move |batch| {
                 let expires_at = batch.now + UPLOAD_LIFETIME;
                 let values = params![file, number, provider_id, expires_at];
                 batch.db.execute(sql, values)

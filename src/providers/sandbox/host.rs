@@ -22,6 +22,7 @@ pub trait SandboxHost: Send + Sync {
 
     async fn sent_message(
         &self,
+        account: &AccountId,
         number: &NumberId,
         provider_id: &str,
     ) -> db::Result<Option<(Conversation, Message)>>;

@@ -115,7 +115,8 @@ impl Sandbox {
 
     async fn report_first_statuses(&self, provider_id: &str) -> db::Result<()> {
         let host = self.host()?;
-        let Some((conversation, send)) = host.sent_message(&self.number, provider_id).await? else {
+        let sent = host.sent_message(&self.account, &self.number, provider_id);
+        let Some((conversation, send)) = sent.await? else {
             return Ok(());
         };
         let statuses =

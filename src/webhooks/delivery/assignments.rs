@@ -47,7 +47,9 @@ async fn follow(
 ) -> Result<(), Failure> {
     let chat = find_chat(deps, event, &assignment.chat).await?;
     let directive = assignment.directive;
-    deps.assignments.follow_directive(chat.id, directive).await
+    deps.assignments
+        .follow_directive(&event.account, chat.id, directive)
+        .await
 }
 
 async fn find_chat(

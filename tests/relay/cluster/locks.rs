@@ -6,7 +6,7 @@ use crate::support::*;
 
 /// A connection that has run some statements in a transaction, and keeps their locks until it is dropped.
 struct LockHolder {
-    _client: tokio_postgres::Client,
+    client: tokio_postgres::Client,
     pid: i32,
 }
 
@@ -18,8 +18,12 @@ impl LockHolder {
         let row = client.query_one("SELECT pg_backend_pid()", &[]).await;
         Self {
             pid: row.unwrap().get(0),
-            _client: client,
+            client,
         }
+    }
+
+    async fn release(&self) {
+        self.client.batch_execute("ROLLBACK").await.unwrap();
     }
 
     async fn until_waited_for(&self, relay: &Relay) {
@@ -55,6 +59,37 @@ async fn a_stalled_account_holds_up_no_other_on_any_node() {
     };
     tokio::join!(a.customer_says(CUSTOMER, "stalled"), meanwhile);
     assert_eq!(bot.message().await["text"], "stalled");
+}
+
+/// Adding a webhook takes the global lock, which it cannot have until the stalled write has ended.
+#[tokio::test]
+async fn a_stalled_account_holds_up_no_other_through_a_write_that_needs_every_lock() {
+    let (a, b) = pair().await;
+    let holder = LockHolder::run(&a, "SELECT 1 FROM accounts WHERE id = 'acme' FOR UPDATE").await;
+
+    let add_webhook = async {
+        holder.until_waited_for(&a).await;
+        let webhook = json!({ "url": format!("http://{}/", a.address) });
+        b.post_as(KEY, "/api/v1/webhooks/", webhook)
+            .await
+            .expect(201);
+    };
+    let meanwhile = async {
+        let waits_for_global_lock =
+            "SELECT pid FROM pg_stat_activity WHERE datname = current_database()
+            AND state = 'active' AND pid <> pg_backend_pid() AND query LIKE '%patience_ms%'";
+        eventually("a write that waits for the global lock", async || {
+            a.shared().sql(waits_for_global_lock).await.pop()
+        })
+        .await;
+        let body = messages(RIVALS, [text(CUSTOMER, "not held up")]).to_string();
+        Answer::to(b.hook_request("rival", RIVAL_SECRET, body))
+            .await
+            .expect(200);
+        assert_eq!(a.shared().sql("SELECT count(*) FROM webhooks").await, ["0"]);
+        holder.release().await;
+    };
+    tokio::join!(a.customer_says(CUSTOMER, "stalled"), add_webhook, meanwhile);
 }
 
 /// A node of the first release takes this one lock for every write.

@@ -87,10 +87,7 @@ pub async fn create(call: InboxCall, body: InboxBody, tagged: Tagged) -> InboxRe
         message,
         extra,
     };
-    let tagging = relay
-        .inbox_records
-        .add_tagging(new, call.scope().user_id())
-        .await?;
+    let tagging = relay.inbox_records.add_tagging(call.scope(), new).await?;
     created(InboxTagging::new(&tagging, &chat))
 }
 
@@ -103,9 +100,7 @@ pub async fn delete(call: InboxCall, PathId(id): PathId, tagged: Tagged) -> Inbo
     call.scope().require_tag_use()?;
     let (tagging, _) = find(&call, id, tagged).await?;
     let records = &call.relay().inbox_records;
-    records
-        .remove_tagging(tagging, call.scope().user_id())
-        .await?;
+    records.remove_tagging(call.scope(), tagging).await?;
     no_content()
 }
 

@@ -64,7 +64,11 @@ pub async fn report_status(
         ));
     }
     let id = played.message_id.0;
-    let Some((conversation, _)) = app.relay.sends.send_known_as(&number.id, &id).await? else {
+    let sent = app
+        .relay
+        .sends
+        .send_known_as(&number.account, &number.id, &id);
+    let Some((conversation, _)) = sent.await? else {
         return Err(Failure::new(
             Code::NotFound,
             "This number has sent no message with that `messageId`.",
