@@ -150,17 +150,30 @@ impl Cluster {
 
     /// Returns how many transactions PostgreSQL has ended. Its statistics trail by up to a second.
     pub fn transactions(&self) -> anyhow::Result<u64> {
-        let sql = "SELECT sum(xact_commit + xact_rollback) FROM pg_stat_database";
-        let url = format!("postgres://bench@127.0.0.1:{}/postgres", self.postgres_port);
-        let output = Command::new("psql")
-            .args(["--no-psqlrc", "--tuples-only", "--command", sql, &url])
-            .output()?;
+        self.count("SELECT sum(xact_commit + xact_rollback) FROM pg_stat_database")
+    }
+
+    /// Returns the one number that a query gives.
+    pub fn count(&self, query: &str) -> anyhow::Result<u64> {
+        let output = self.psql(query).output()?;
         Ok(str::from_utf8(&output.stdout)?.trim().parse()?)
     }
 
     pub fn sql(&self, statement: &str) -> anyhow::Result<()> {
+        self.run(&mut self.psql(statement))
+    }
+
+    pub fn psql(&self, statements: &str) -> Command {
         let url = format!("postgres://bench@127.0.0.1:{}/postgres", self.postgres_port);
-        self.run(Command::new("psql").args(["--no-psqlrc", "--command", statement, &url]))
+        let mut command = Command::new("psql");
+        command.args([
+            "--no-psqlrc",
+            "--tuples-only",
+            "--command",
+            statements,
+            &url,
+        ]);
+        command
     }
 
     /// Starts PostgreSQL with its default settings, so that every commit is flushed.

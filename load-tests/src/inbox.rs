@@ -1,6 +1,8 @@
 //! A client of the team inbox, with the account's key.
 
+use std::convert::Infallible;
 use std::net::SocketAddr;
+use std::time::Duration;
 
 use anyhow::{Context, ensure};
 use futures_util::SinkExt;
@@ -27,6 +29,27 @@ pub async fn socket(address: SocketAddr, after: i64) -> anyhow::Result<Socket> {
     let answer = bots::next_json(&mut socket).await?;
     ensure!(answer["status"] == "success", "the inbox said {answer}");
     Ok(socket)
+}
+
+/// Does what a teammate's open inbox does: it reads every event, and loads the chat list every two seconds.
+pub async fn keep_open(address: SocketAddr) -> anyhow::Result<Infallible> {
+    let mut socket = socket(address, 0).await?;
+    let mut connection = Connection::to(address).await?;
+    let read_events = async {
+        loop {
+            bots::next_text(&mut socket).await?;
+        }
+    };
+    let load_chats = async {
+        loop {
+            tokio::time::sleep(Duration::from_secs(2)).await;
+            list_chats(&mut connection).await?;
+        }
+    };
+    tokio::select! {
+        result = read_events => result,
+        result = load_chats => result,
+    }
 }
 
 pub fn number_of_message(message: &Value) -> anyhow::Result<usize> {

@@ -51,7 +51,7 @@ struct Cli {
     #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(1..=25))]
     runs: u8,
     /// How long each run is measured, after its warm-up
-    #[arg(long, default_value_t = 10, value_parser = clap::value_parser!(u8).range(1..=120))]
+    #[arg(long, default_value_t = 5, value_parser = clap::value_parser!(u8).range(1..=120))]
     seconds: u8,
     /// Be the floor server on this port
     #[arg(long, hide = true)]

@@ -136,12 +136,7 @@ async fn fill_and_ask(
 pub async fn run(plan: &Plan, backend: Backend) -> anyhow::Result<()> {
     let mut table = Table::new("The inbox, p95 in ms", COLUMNS);
     let runs = plan.turns(&[Kind::Replyline]).len();
-    let sizes = match backend {
-        Backend::Sqlite => SIZES,
-        // PostgreSQL would take many minutes to index a million messages.
-        Backend::Postgres => [("10,000 messages", 1000), SIZES[0]],
-    };
-    for size in sizes {
+    for size in SIZES {
         if runs == 0 {
             break;
         }
@@ -166,7 +161,7 @@ pub async fn run(plan: &Plan, backend: Backend) -> anyhow::Result<()> {
     for asker in ASKERS {
         for (column, (name, target)) in COLUMNS.into_iter().zip(TARGETS_MS).enumerate() {
             let [small, large] =
-                sizes.map(|(size, _)| table.median(&format!("{size}, {asker}"), column));
+                SIZES.map(|(size, _)| table.median(&format!("{size}, {asker}"), column));
             verdict(
                 &format!("{name} for {asker}, ms"),
                 large,

@@ -46,6 +46,8 @@ pub enum Scenario {
     RoundTrips,
     /// The cost of 1,000 idle accounts on PostgreSQL
     IdleAccounts,
+    /// One account's latency on PostgreSQL while another's writes are stalled
+    Stall,
     /// Webhook to bot, flat out
     Flat,
     /// Webhook to bot at 1,000 a second
@@ -70,7 +72,7 @@ pub enum Scenario {
     Backlog,
     /// The inbox's lists and search, with 100,000 and 1,000,000 messages
     Inbox,
-    /// The same on PostgreSQL, with a tenth of the data
+    /// The same on PostgreSQL
     InboxPostgres,
     /// Start-up time and memory at rest
     Rest,
@@ -104,6 +106,7 @@ impl Scenario {
             Self::TurnPostgres => turns::on_postgres(plan).await,
             Self::RoundTrips => turns::lone_customer(plan).await,
             Self::IdleAccounts => accounts::idle(plan).await,
+            Self::Stall => accounts::stall(plan).await,
             Self::Flat => traffic::flat(plan).await,
             Self::Paced => traffic::paced(plan).await,
             Self::Echo => traffic::echo(plan).await,
