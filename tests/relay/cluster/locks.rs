@@ -1,6 +1,6 @@
 //! Which writes wait for each other.
 
-use super::pair;
+use super::{pair, pair_with};
 use crate::support::payloads::*;
 use crate::support::*;
 
@@ -64,7 +64,12 @@ async fn a_stalled_account_holds_up_no_other_on_any_node() {
 /// Adding a webhook takes the global lock, which it cannot have until the stalled write has ended.
 #[tokio::test]
 async fn a_stalled_account_holds_up_no_other_through_a_write_that_needs_every_lock() {
-    let (a, b) = pair().await;
+    let (a, b) = pair_with(Setup {
+        tables: NO_RETRIES,
+        cluster: Some("stop_notice = '0s'"),
+        ..Setup::default()
+    })
+    .await;
     let holder = LockHolder::run(&a, "SELECT 1 FROM accounts WHERE id = 'acme' FOR UPDATE").await;
 
     let add_webhook = async {
