@@ -113,7 +113,8 @@ async fn time_resumption(cluster: &mut Cluster, receiver_port: u16) -> anyhow::R
 }
 
 async fn add_webhooks(cluster: &Cluster, receiver_port: u16) -> anyhow::Result<()> {
-    let webhook = json!({ "url": format!("http://127.0.0.1:{receiver_port}/") }).to_string();
+    let url = format!("http://127.0.0.1:{receiver_port}/");
+    let webhook = json!({ "url": url, "events": ["message.received"] }).to_string();
     let adders = (0..WEBHOOKS_AT_ONCE).map(async |first| {
         let mut connection = Connection::to(cluster.addresses[0]).await?;
         for index in (first..ACCOUNTS).step_by(WEBHOOKS_AT_ONCE) {
