@@ -51,6 +51,11 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "A send of {{ $labels.account }} has waited for over 10 minutes."
+      - alert: ReplylineNumberFailing
+        expr: max by (number) (replyline_number_failing) == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "The provider of {{ $labels.number }} is not taking messages. Run `replyline doctor`."
       - alert: ReplylineSendsFailing
         expr: sum by (number) (rate(replyline_provider_sends_total{outcome!="accepted"}[10m])) / sum by (number) (rate(replyline_provider_sends_total[10m])) > 0.2
         for: 10m

@@ -175,6 +175,7 @@ channels:
             poolNumberId: { type: string, description: Needed when the scope has several numbers. }
             conversationId: { type: string, description: In place of the number and the recipient. }
             idempotencyKey: { type: string }
+            waitSeconds: { $ref: "./openapi.yaml#/components/schemas/WaitSeconds" }
             message: { $ref: "./openapi.yaml#/components/schemas/Reply" }
       send_result:
         summary: What became of a `send`. Its members are not under `data`.

@@ -133,6 +133,7 @@ paths:
         "401": { $ref: "#/components/responses/Failure" }
         "403": { $ref: "#/components/responses/SendFailure" }
         "404": { $ref: "#/components/responses/SendFailure" }
+        "409": { $ref: "#/components/responses/ReplyStatus" }
         "413": { $ref: "#/components/responses/Failure" }
         "429": { $ref: "#/components/responses/SendFailure" }
         "500": { $ref: "#/components/responses/SendFailure" }
@@ -578,6 +579,58 @@ paths:
           content: { application/json: { schema: { $ref: "#/components/schemas/Message" } } }
         default: { $ref: "#/components/responses/Failure" }
 
+  /v1/messages/pending:
+    get:
+      operationId: listPendingSends
+      summary: The sends that have no outcome yet, oldest first
+      parameters:
+        - { name: poolNumberId, in: query, schema: { type: string } }
+        - $ref: "#/components/parameters/limit"
+        - $ref: "#/components/parameters/cursor"
+      responses:
+        "200":
+          description: One page.
+          content: { application/json: { schema: { $ref: "#/components/schemas/PendingSends" } } }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/messages/resend:
+    post:
+      operationId: resendFailed
+      summary: Send again, once each, up to 500 of a number's failed sends
+      requestBody:
+        required: true
+        content: { application/json: { schema: { $ref: "#/components/schemas/BulkResend" } } }
+      responses:
+        "200":
+          description: The new sends are recorded. `outgoing_message` has their outcomes.
+          content: { application/json: { schema: { $ref: "#/components/schemas/BulkResendResult" } } }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/messages/{id}/resend:
+    parameters:
+      - { name: id, in: path, required: true, description: The failed send's `sendId`., schema: { type: string } }
+    post:
+      operationId: resend
+      summary: Send a failed message again as a new one; a repeat gets that one's result
+      requestBody:
+        content:
+          application/json:
+            schema: { type: object, properties: { waitSeconds: { $ref: "#/components/schemas/WaitSeconds" } } }
+      responses:
+        "200": { $ref: "#/components/responses/ReplyStatus" }
+        "202": { $ref: "#/components/responses/ReplyStatus" }
+        default: { $ref: "#/components/responses/SendFailure" }
+
+  /v1/messages/{id}/cancel:
+    parameters:
+      - { name: id, in: path, required: true, description: The `sendId`., schema: { type: string } }
+    post:
+      operationId: cancelSend
+      summary: Withdraw a send that the provider does not have
+      responses:
+        "200": { $ref: "#/components/responses/Done" }
+        default: { $ref: "#/components/responses/Failure" }
+
   /v1/messages/{id}/trail:
     parameters:
       - { name: id, in: path, required: true, description: "The provider's id, or a `sendId`.", schema: { type: string } }
@@ -920,6 +973,8 @@ components:
         - META_UNREACHABLE
         - SEND_OUTCOME_UNKNOWN
         - SEND_PENDING
+        - SEND_CANCELLED
+        - CONFLICT
         - UNAVAILABLE
         - INTERNAL_ERROR
 
@@ -988,7 +1043,66 @@ components:
         message_id: { type: string, description: The message to mark. By default the customer's latest. }
         typing_indicator: { type: object }
         idempotencyKey: { type: string, maxLength: 255 }
+        waitSeconds: { $ref: "#/components/schemas/WaitSeconds" }
         requestId: { type: [string, integer], description: On the socket; `reply_status` echoes it. }
+
+    WaitSeconds:
+      description: How long a reply may wait while the provider is not taking messages. By default the number's `send_wait`.
+      type: integer
+      minimum: 0
+      maximum: 86400
+
+    PendingSends:
+      type: object
+      required: [messages, nextCursor]
+      properties:
+        messages:
+          type: array
+          items:
+            type: object
+            description: An outbound message, with two more members.
+            required: [sendId, conversationId, poolNumberId, text, waitUntil, waitingSince]
+            properties:
+              waitUntil: { $ref: "#/components/schemas/TimeOrNull" }
+              waitingSince: { $ref: "#/components/schemas/TimeOrNull" }
+        nextCursor: { $ref: "#/components/schemas/Cursor" }
+
+    BulkResend:
+      type: object
+      required: [from]
+      properties:
+        poolNumberId: { type: string, description: Needed when the account has several numbers. }
+        from: { type: string, format: date-time }
+        to: { type: string, format: date-time, description: Not included. By default now. }
+        providerCodes:
+          description: Only failures with these codes. By default, those of outages and throttles.
+          type: array
+          maxItems: 100
+          items: { type: integer, minimum: 0 }
+        waitSeconds: { $ref: "#/components/schemas/WaitSeconds" }
+        cursor: { type: string, description: "The last answer's `nextCursor`. Give its `to` too." }
+
+    BulkResendResult:
+      type: object
+      required: [resent, refused, to, nextCursor]
+      properties:
+        resent:
+          type: array
+          items:
+            type: object
+            required: [resendOf, sendId]
+            properties: { resendOf: { type: string }, sendId: { type: string } }
+        refused:
+          type: array
+          items:
+            type: object
+            required: [resendOf, code, error]
+            properties:
+              resendOf: { type: string }
+              code: { $ref: "#/components/schemas/Code" }
+              error: { type: string }
+        to: { $ref: "#/components/schemas/Time" }
+        nextCursor: { $ref: "#/components/schemas/Cursor" }
 
     GenericMessage:
       description: One kind, as in Sinch's Conversation API. Each of the last three takes its place if it has `WHATSAPP`.
@@ -1178,7 +1292,7 @@ components:
         type:
           enum: [template_status, template_quality, template_category, template_components, number_quality,
                  number_name, limits, review, violation, restriction, flow, alert, account, channel,
-                 cancellation, group, preferences, call, sync, error, other]
+                 cancellation, group, preferences, call, sync, sending, error, other]
         field: { type: string, description: "The Cloud API's `field`, or the partner webhook's `event`." }
         event: { type: [string, "null"] }
         timestamp: { $ref: "#/components/schemas/Time" }

@@ -3,34 +3,64 @@
 //! serde_json checks the syntax and decodes escapes. What is added here is an outline of where each
 //! value lies, made in one pass. Nothing is converted until it is asked for, any depth is allowed,
 //! and each value's own text is at hand, to be kept when it cannot be used.
+//!
+//! A `Value` can take a hundred times the memory of its text. So each document has a budget, which its outline and
+//! all that is converted from it must fit.
 
 use std::borrow::Cow;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
-use serde::de::IgnoredAny;
+use serde::de::{Error, IgnoredAny};
 use serde_json::Value;
+
+use crate::domain::event::OBJECT_NODE_BYTES;
+
+/// A document's budget is the first number of bytes, and the second for each byte of its text. The first is enough for
+/// the largest message that WhatsApp allows, and the second for a provider's densest batches.
+const BASE_BUDGET: usize = 2 * 1024 * 1024;
+const BUDGET_PER_BYTE: usize = 7;
+
+/// The outline of a longer text is allocated at its exact size, which takes one more pass.
+const SHORT_TEXT_BYTES: usize = 16 * 1024;
 
 pub struct Document<'a> {
     text: &'a str,
     /// Every value and member name, in the order of the text.
     spans: Vec<Span>,
+    /// The bytes that conversions may still take.
+    budget: AtomicUsize,
 }
 
+/// Its members are small, since a text may have a value in every two bytes.
 #[derive(Clone, Copy)]
 struct Span {
-    start: usize,
-    end: usize,
+    start: u32,
+    end: u32,
     /// The index of the first span that is not inside this one.
-    next: usize,
-    has_escapes: bool,
+    next: u32,
 }
 
 impl<'a> Document<'a> {
     pub fn parse(text: &'a str) -> serde_json::Result<Self> {
+        if u32::try_from(text.len()).is_err() {
+            return Err(Error::custom("the text is too long"));
+        }
         serde_json::from_str::<IgnoredAny>(text)?;
+        let spans = outline(text.as_bytes());
+        let budget = BASE_BUDGET + BUDGET_PER_BYTE * text.len();
         Ok(Self {
             text,
-            spans: outline(text.as_bytes()),
+            budget: budget.saturating_sub(size_of_val(&*spans)).into(),
+            spans,
         })
+    }
+
+    /// Returns false, and takes nothing, if the budget does not have that much left.
+    fn take_from_budget(&self, bytes: usize) -> bool {
+        let take = |left: usize| left.checked_sub(bytes);
+        self.budget
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, take)
+            .is_ok()
     }
 
     pub fn root(&self) -> Json<'_> {
@@ -41,47 +71,59 @@ impl<'a> Document<'a> {
     }
 }
 
-/// `json` must be valid.
-fn outline(json: &[u8]) -> Vec<Span> {
-    let mut spans: Vec<Span> = Vec::with_capacity((json.len() / 10).min(256));
-    // The innermost open container. Until one closes, its `next` holds the one around it.
-    let mut open = 0;
-    let mut at = 0;
-    while let Some(&byte) = json.get(at) {
-        let mut span = Span {
-            start: at,
-            end: at + 1,
-            next: spans.len() + 1,
-            has_escapes: false,
-        };
-        match byte {
-            b'{' | b'[' => span.next = std::mem::replace(&mut open, spans.len()),
+/// Yields the start and the end of each bracket, string, number and word in valid JSON.
+fn tokens(json: &[u8]) -> impl Iterator<Item = (usize, usize)> {
+    let mut end = 0;
+    std::iter::from_fn(move || {
+        let is_separator = |byte: &u8| matches!(byte, b',' | b':') || byte.is_ascii_whitespace();
+        let start = end + json[end..].iter().position(|byte| !is_separator(byte))?;
+        end = start + 1;
+        match json[start] {
+            b'{' | b'[' | b'}' | b']' => {}
             b'"' => {
-                while json[span.end] != b'"' {
-                    let is_escape = json[span.end] == b'\\';
-                    span.has_escapes |= is_escape;
-                    span.end += if is_escape { 2 } else { 1 };
+                while json[end] != b'"' {
+                    end += if json[end] == b'\\' { 2 } else { 1 };
                 }
-                span.end += 1;
+                end += 1;
             }
-            b'-' | b'0'..=b'9' | b't' | b'f' | b'n' => {
-                let rest = json[span.end..].iter();
-                span.end += rest
-                    .take_while(|b| b.is_ascii_alphanumeric() || b"+-.".contains(b))
-                    .count();
-            }
-            other => {
-                at += 1;
-                if matches!(other, b'}' | b']') {
-                    let after = spans.len();
-                    spans[open].end = at;
-                    open = std::mem::replace(&mut spans[open].next, after);
-                }
-                continue;
+            _ => {
+                let is_inside = |byte: &&u8| byte.is_ascii_alphanumeric() || b"+-.".contains(byte);
+                end += json[end..].iter().take_while(is_inside).count();
             }
         }
-        at = span.end;
-        spans.push(span);
+        Some((start, end))
+    })
+}
+
+/// `json` must be valid.
+fn outline(json: &[u8]) -> Vec<Span> {
+    let is_closing = |start: usize| matches!(json[start], b'}' | b']');
+    let mut capacity = json.len() / 8;
+    if json.len() > SHORT_TEXT_BYTES {
+        capacity = tokens(json)
+            .filter(|(start, _)| !is_closing(*start))
+            .count();
+    }
+    let mut spans: Vec<Span> = Vec::with_capacity(capacity);
+    // The innermost open container. Until one closes, its `next` holds the one around it.
+    let mut open = 0;
+    for (start, end) in tokens(json) {
+        let index = spans.len() as u32;
+        if is_closing(start) {
+            let container = &mut spans[open as usize];
+            container.end = end as u32;
+            open = std::mem::replace(&mut container.next, index);
+            continue;
+        }
+        let mut next = index + 1;
+        if matches!(json[start], b'{' | b'[') {
+            next = std::mem::replace(&mut open, index);
+        }
+        spans.push(Span {
+            start: start as u32,
+            end: end as u32,
+            next,
+        });
     }
     spans
 }
@@ -90,21 +132,26 @@ fn outline(json: &[u8]) -> Vec<Span> {
 #[derive(Clone, Copy)]
 pub struct Json<'a> {
     document: &'a Document<'a>,
-    index: usize,
+    index: u32,
 }
 
 impl<'a> Json<'a> {
     fn span(self) -> Span {
-        self.document.spans[self.index]
+        self.document.spans[self.index as usize]
     }
 
     /// As it was written.
     pub fn raw(self) -> &'a str {
-        &self.document.text[self.span().start..self.span().end]
+        let Span { start, end, .. } = self.span();
+        &self.document.text[start as usize..end as usize]
     }
 
     fn starts_with(self, byte: u8) -> bool {
-        self.document.text.as_bytes()[self.span().start] == byte
+        self.document.text.as_bytes()[self.span().start as usize] == byte
+    }
+
+    fn has_escapes(self) -> bool {
+        self.is_string() && self.raw().as_bytes().contains(&b'\\')
     }
 
     pub fn is_object(self) -> bool {
@@ -155,9 +202,10 @@ impl<'a> Json<'a> {
 
     /// `None` when the member is missing or `null`.
     pub fn get(self, name: &str) -> Option<Self> {
-        let may_match = |span: Span| span.has_escapes || span.end - span.start == name.len() + 2;
+        // An escape only ever makes a name longer.
         let is_named = |known: Self| {
-            may_match(known.span()) && known.as_string().is_some_and(|known| known == name)
+            known.raw().len() >= name.len() + 2
+                && known.as_string().is_some_and(|known| known == name)
         };
         self.pairs()
             .find_map(|(known, value)| is_named(known).then_some(value))
@@ -165,7 +213,7 @@ impl<'a> Json<'a> {
 
     /// `None` also for a string with a lone surrogate escape.
     pub fn as_string(self) -> Option<Cow<'a, str>> {
-        if self.span().has_escapes {
+        if self.has_escapes() {
             let unescaped: String = serde_json::from_str(self.raw()).ok()?;
             return Some(unescaped.into());
         }
@@ -182,19 +230,46 @@ impl<'a> Json<'a> {
         if value.raw().bytes().all(|b| b.is_ascii_digit()) {
             return Some(value.raw().into());
         }
-        let has_nul = |id: &str| value.span().has_escapes && id.contains('\0');
         value
             .as_string()
-            .filter(|id| !id.is_empty() && !has_nul(id))
+            .filter(|id| !id.is_empty() && !id.contains('\0'))
     }
 
     pub fn integer(self, name: &str) -> Option<i64> {
         self.id(name)?.parse().ok()
     }
 
-    /// Converts a value that is to be stored. `None` unless it can also be read back, with room for
-    /// the few levels of nesting that storing and showing it add.
+    /// Estimates the memory that this takes as a `Value`.
+    fn converted_size(self) -> usize {
+        let inside = (self.index..self.span().next).map(|index| Self { index, ..self });
+        let mut size = self.raw().len();
+        for value in inside {
+            size += size_of::<Value>();
+            if value.is_object() && value.span().next > value.index + 1 {
+                size += OBJECT_NODE_BYTES;
+            }
+        }
+        size
+    }
+
+    /// Like `storable`, but a value that has too many parts is kept as a string of its JSON.
+    pub fn storable_or_text(self) -> Option<Value> {
+        if !self.document.take_from_budget(self.converted_size()) {
+            return Some(self.as_string().unwrap_or(self.raw().into()).into());
+        }
+        self.convert()
+    }
+
+    /// Converts a value that is to be stored. `None` unless it fits the document's budget and can also be read back,
+    /// with room for the few levels of nesting that storing and showing it add.
     pub fn storable(self) -> Option<Value> {
+        if !self.document.take_from_budget(self.converted_size()) {
+            return None;
+        }
+        self.convert()
+    }
+
+    fn convert(self) -> Option<Value> {
         let value: Value = serde_json::from_str(self.raw()).ok()?;
         if self.certainly_reads_back() {
             return Some(value);
@@ -206,10 +281,19 @@ impl<'a> Json<'a> {
     /// A value can fail to read back by its depth, or by a member name that is special to serde_json. Those names
     /// start with `$`, which may be written as an escape.
     fn certainly_reads_back(self) -> bool {
-        const TOO_FEW_TO_NEST_DEEPLY: usize = 100;
+        const TOO_FEW_TO_NEST_DEEPLY: u32 = 100;
         let values = self.span().next - self.index;
         values <= TOO_FEW_TO_NEST_DEEPLY && !self.raw().contains(['$', '\\'])
     }
+}
+
+/// Reads all of someone else's JSON, unless it has too many parts for its length.
+pub fn read_bounded(json: &[u8]) -> serde_json::Result<Value> {
+    let document = Document::parse(str::from_utf8(json).map_err(Error::custom)?)?;
+    if !document.take_from_budget(document.root().converted_size()) {
+        return Err(Error::custom("it has too many values for its length"));
+    }
+    serde_json::from_slice(json)
 }
 
 /// Replaces each `\uD83D`-style escape that lacks its other half with U+FFFD. JavaScript makes
@@ -271,6 +355,18 @@ mod tests {
         assert_eq!(object.id("a").unwrap(), "1");
         assert_eq!(object.id("b").unwrap(), "12345678901234567890123");
         assert_eq!((object.id("c"), object.id("d")), (None, None));
+    }
+
+    #[test]
+    fn a_value_with_too_many_parts_is_kept_as_text_and_costs_its_neighbours_nothing() {
+        let dense = format!("[{}]", [r#"{"":0}"#; 10_000].join(","));
+        let text = format!(r#"{{"dense":{dense},"plain":{{"a":1}}}}"#);
+        let document = Document::parse(&text).unwrap();
+        let member = |name| document.root().get(name).unwrap();
+        assert_eq!(member("dense").storable(), None);
+        assert_eq!(member("dense").storable_or_text(), Some(dense.into()));
+        assert_eq!(member("plain").storable().unwrap()["a"], 1);
+        assert!(read_bounded(text.as_bytes()).is_err());
     }
 
     fn any_json() -> impl Strategy<Value = Value> {

@@ -43,6 +43,10 @@ pub fn of_account(account: &AccountId) -> Labels<1> {
     [("account", Label::Account(account.clone()))]
 }
 
+pub fn of_number(number: &NumberId) -> Labels<1> {
+    [("number", Label::Number(number.clone()))]
+}
+
 pub fn of_account_with(account: &AccountId, name: &'static str, word: &'static str) -> Labels<2> {
     [
         ("account", Label::Account(account.clone())),

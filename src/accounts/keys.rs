@@ -290,3 +290,8 @@ impl Keys {
             .await
     }
 }
+
+pub fn is_revoked(db: &DbConnection, key: KeyId) -> Result<bool> {
+    let sql = "SELECT id FROM api_keys WHERE id = ?1 AND revoked_at IS NULL";
+    Ok(db.value::<KeyId>(sql, params![key])?.is_none())
+}

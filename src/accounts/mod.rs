@@ -19,6 +19,7 @@ mod users;
 pub use self::account_keys::KeyRequest;
 pub use self::authenticator::Authenticator;
 pub use self::hashing::hash_password;
+pub use self::keys::is_revoked;
 pub use self::keys::{
     KeyOrigin, KeyRecord, Keys, NewKey, insert_key, position_for, revoke_keys_of,
 };

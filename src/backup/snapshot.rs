@@ -1,16 +1,21 @@
 //! All of a store's rows at one moment, as a SQLite database in a folder, whichever backend they are from.
 //! Everything here blocks.
 
+use std::collections::HashMap;
 use std::path::{Path, PathBuf};
 
 use anyhow::Context;
 
 use super::copy::{self, CopyProgress};
 use crate::config::{ClusterSettings, Settings};
-use crate::db::{self, Backend, DbConnection, PostgresBackend, Result, database_file};
+use crate::db::{
+    self, Backend, DbConnection, PostgresBackend, Result, TransactionKind, database_file,
+};
 use crate::domain::files::Attachment;
 use crate::domain::ids::MediaId;
+use crate::log;
 use crate::media;
+use crate::sending;
 
 pub struct Snapshot {
     db: DbConnection,
@@ -18,7 +23,8 @@ pub struct Snapshot {
 }
 
 fn connect(cluster: &ClusterSettings) -> anyhow::Result<DbConnection> {
-    let backend = tokio::runtime::Handle::current().block_on(PostgresBackend::open(cluster))?;
+    let backend =
+        tokio::runtime::Handle::current().block_on(PostgresBackend::open(cluster, None))?;
     Ok(backend.connect()?)
 }
 
@@ -60,9 +66,13 @@ impl Snapshot {
         media::forget_file(&self.db, id)
     }
 
-    /// What was waiting to be sent may have gone out since, so its outcome becomes unknown.
-    pub fn mark_sends_unknown(&self) -> Result<()> {
-        self.db.execute("UPDATE outbox SET in_flight = 2", &[])
+    /// Readies the rows for a restore. The relay may have gone on after the backup, so the logs get a gap, and the
+    /// outcome of each send that was waiting becomes unknown.
+    pub fn mark_as_rewound(&self) -> Result<()> {
+        self.db.transaction(TransactionKind::Write, || {
+            log::skip_lost_events(&self.db, &HashMap::new())?;
+            sending::mark_all_as_cut_short(&self.db)
+        })
     }
 
     /// Returns the one file that holds it all.

@@ -74,7 +74,10 @@ pub async fn back_up(settings: &Settings, dest: &Path) -> anyhow::Result<()> {
     for file in &lost {
         // A file that the live database no longer has was deleted during the backup, which is no fault.
         if FileRecords::new(&live).has_file(file.id.clone()).await? {
-            eprintln!("warning: the file {} is missing or damaged", file.id);
+            eprintln!(
+                "warning: the file {} is missing or damaged, or may not be read",
+                file.id
+            );
             missing += 1;
         }
         snapshot.forget_file(&file.id)?;
@@ -145,7 +148,7 @@ pub async fn restore(settings: &Settings, source: &Path) -> anyhow::Result<()> {
     drop(copy);
 
     let snapshot = Snapshot::open(work.path())?;
-    snapshot.mark_sends_unknown()?;
+    snapshot.mark_as_rewound()?;
     let listed = snapshot.files()?;
     if let [first, others @ ..] = &copy_files(&Files::in_folder(source), &files, &listed).await?[..]
     {
@@ -167,5 +170,6 @@ pub async fn restore(settings: &Settings, source: &Path) -> anyhow::Result<()> {
         listed.len(),
         manifest.created_at
     );
+    tracing::error!("the log was rewound to the backup; consumers are told of a gap");
     Ok(())
 }

@@ -13,7 +13,7 @@ pub fn run(settings: &Settings) -> anyhow::Result<()> {
     match &settings.cluster {
         Some(cluster) => say!(
             "Keep data in PostgreSQL ({}), and join the other nodes through Redis",
-            match cluster.postgres.get_ssl_mode() {
+            match cluster.postgres.config.get_ssl_mode() {
                 SslMode::Disable => "no TLS",
                 _ => "TLS",
             }

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 
-use crate::config::Settings;
+use crate::config::{BucketSettings, Settings};
 use crate::db;
 use crate::log::Redis;
 use crate::media;
@@ -70,6 +70,22 @@ async fn check_store(settings: &Settings) -> Finding {
     outcome(tried.await, "it answers reads and takes writes", fix)
 }
 
+async fn check_bucket(bucket: &BucketSettings) -> Vec<Finding> {
+    let fix = "Check `[s3]`, and that its key may put, get and delete objects under the prefix.";
+    let report = match media::check_bucket(bucket).await {
+        Ok(report) => report,
+        Err(error) => return vec![Finding::Fault(format!("{error:#}"), fix.into())],
+    };
+    let mut findings = vec![Finding::Good("a file was written, read and deleted".into())];
+    if report.keeps_versions {
+        findings.push(Finding::Warning(
+            "the bucket keeps versions, so erased and expired files stay in it".into(),
+            "Add a lifecycle rule that expires noncurrent versions, or use a bucket without versioning.".into(),
+        ));
+    }
+    findings
+}
+
 async fn check_public_url(url: &str) -> anyhow::Result<Finding> {
     let what = match http_client(TIMEOUT)?
         .get(format!("{url}/healthz"))
@@ -124,16 +140,7 @@ pub async fn run(settings: &Settings) -> anyhow::Result<()> {
         report.add("Redis", [outcome(tried.await, "it carries a message", fix)]);
     }
     if let Some(bucket) = &settings.bucket {
-        let fix =
-            "Check `[s3]`, and that its key may put, get and delete objects under the prefix.";
-        report.add(
-            "Bucket",
-            [outcome(
-                media::check_bucket(bucket).await,
-                "a file was written, read and deleted",
-                fix,
-            )],
-        );
+        report.add("Bucket", check_bucket(bucket).await);
     }
     let in_order = settings
         .numbers

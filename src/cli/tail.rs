@@ -114,12 +114,7 @@ pub async fn run(options: Options, settings: &Settings) -> anyhow::Result<()> {
                 return Ok(());
             }
         }
-        after = page
-            .events
-            .last()
-            .map(|event| event.seq)
-            .or(page.head)
-            .unwrap_or(after);
+        after = page.end(after);
         if page.head.is_some() {
             tokio::time::sleep(LOOK_EVERY).await;
         }

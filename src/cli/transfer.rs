@@ -35,11 +35,17 @@ async fn copy_file(
     to: &Files,
     (file, sha256): &(Attachment, String),
 ) -> anyhow::Result<()> {
-    let spooled = to
-        .spool()
-        .await?
-        .fill(from.read(&file.id, 0..file.byte_size).await?)
-        .await?;
+    let bytes = from
+        .read(&file.id, 0..file.byte_size)
+        .await
+        .map_err(|error| {
+            // A bucket that the relay may not list denies access to a file that it does not have.
+            if error.kind() == io::ErrorKind::PermissionDenied && from.is_in_bucket() {
+                return io::Error::new(io::ErrorKind::NotFound, error);
+            }
+            error
+        })?;
+    let spooled = to.spool().await?.fill(bytes).await?;
     ensure!(
         hex::encode(spooled.sha256) == *sha256,
         io::Error::from(io::ErrorKind::InvalidData)

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 use std::time::Duration;
 
-use crate::db::{Database, Result, WriteScope, params};
+use crate::db::{Database, Result, params};
 use crate::domain::time::Timestamp;
 
 pub struct Renewal {
@@ -49,7 +49,7 @@ impl Membership {
     pub async fn renew_lease(&self, lease: Duration, may_evict: bool) -> Result<Renewal> {
         let node = self.database.node();
         self.database
-            .write_in(WriteScope::HOUSEKEEPING, move |batch| {
+            .write_first(move |batch| {
                 let sql = "SELECT expires_at FROM nodes WHERE id = ?1";
                 let was_on_time = batch.db.value(sql, params![node])? > Some(batch.now + lease / 2);
                 let sql = "INSERT INTO nodes (id, expires_at) VALUES (?1, ?2)

@@ -7,6 +7,7 @@ use std::time::Duration;
 use redis::IntoConnectionInfo;
 use tokio_postgres::config::SslMode;
 
+use super::{CertificateCheck, PostgresUrl};
 use crate::domain::credential::{APP_KEY_PREFIX, KEY_PREFIX, Secret};
 use crate::domain::identity::phone_digits;
 
@@ -179,8 +180,16 @@ pub fn lease(typed: &str) -> Result<Duration, String> {
 }
 
 /// TLS is off unless it is asked for, and then the certificate is always checked in full.
-pub fn postgres_url(typed: &str) -> Result<tokio_postgres::Config, String> {
+pub fn postgres_url(typed: &str) -> Result<PostgresUrl, String> {
+    let mut certificate_check = CertificateCheck::AuthorityAndName;
+    if typed.contains("sslmode=verify-ca") {
+        certificate_check = CertificateCheck::Authority;
+    } else if typed.contains("sslmode=no-verify") {
+        certificate_check = CertificateCheck::Nothing;
+    }
+    // The client library knows only `require`, and leaves the certificate to us.
     let typed = typed
+        .replace("sslmode=no-verify", "sslmode=require")
         .replace("sslmode=verify-full", "sslmode=require")
         .replace("sslmode=verify-ca", "sslmode=require");
     let parsed = typed
@@ -200,7 +209,10 @@ pub fn postgres_url(typed: &str) -> Result<tokio_postgres::Config, String> {
         }
         _ => {}
     }
-    Ok(config)
+    Ok(PostgresUrl {
+        config,
+        certificate_check,
+    })
 }
 
 pub fn redis_url(typed: &str) -> Result<Secret, String> {

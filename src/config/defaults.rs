@@ -22,6 +22,7 @@ impl Limits {
         widget_requests_per_second: count(20),
         queued_sends_per_account: count(50_000),
         queued_sends_per_conversation: count(1000),
+        widget_queued_sends_per_conversation: count(20),
     };
 }
 
@@ -90,6 +91,7 @@ impl Settings {
                 waba_id: None,
                 is_shared: false,
                 pace: Pace::DEFAULT,
+                send_wait: Duration::ZERO,
                 provider: "sandbox",
                 provider_settings: Box::new(()),
             }],

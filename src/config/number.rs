@@ -47,6 +47,7 @@ pub fn number(
             recipient_interval: duration,
         }
     );
+    let send_wait = table.optional("send_wait", &duration).unwrap_or_default();
     let Some(provider) = table.required("provider", &|typed| find_provider(typed, providers))
     else {
         table.skip_rest();
@@ -75,6 +76,7 @@ pub fn number(
         waba_id,
         is_shared,
         pace,
+        send_wait,
         provider: provider.name,
         provider_settings: provider_settings?,
     })

@@ -15,8 +15,9 @@ use super::convert::{
 use super::number::number;
 use super::table::{SettingsDocument, Table};
 use super::{
-    AccountSettings, AdminSettings, BucketSettings, ClusterSettings, GroupSettings, Limits,
-    OutboundSettings, ProviderReader, Secrets, Settings, SettingsFault, Timeouts, WebhookSettings,
+    AccountSettings, AdminSettings, BucketKeys, BucketSettings, ClusterSettings, GroupSettings,
+    Limits, OutboundSettings, ProviderReader, Secrets, Settings, SettingsFault, Timeouts,
+    WebhookSettings,
 };
 
 use crate::domain::retention::Retention;
@@ -183,22 +184,40 @@ fn bucket(table: &mut Table<'_>) -> Option<BucketSettings> {
         .optional("region", &name)
         .unwrap_or_else(|| "us-east-1".into());
     let endpoint = table.optional("endpoint", &url);
+    // Amazon's certificates do not cover the host name of a bucket that has a dot in its own.
+    let has_dot = bucket.as_ref().is_some_and(|name| name.contains('.'));
     let path_style = table
         .optional("path_style", &boolean)
-        .unwrap_or(endpoint.is_some());
+        .unwrap_or(endpoint.is_some() || has_dot);
     let prefix = table
         .optional("prefix", &text)
         .map(|prefix| format!("{}/", prefix.trim_matches('/')));
-    let access_key_id = table.secret("access_key_id", &token);
-    let secret_access_key = table.secret("secret_access_key", &token);
+    let mut keys = None;
+    if table.optional("use_role", &boolean) == Some(true) {
+        for name in ["access_key_id", "secret_access_key", "session_token"] {
+            table.reject(name, "cannot go with `use_role = true`; remove one of them");
+        }
+    } else {
+        keys = Some(bucket_keys(table)?);
+    }
     Some(BucketSettings {
         name: bucket?,
         endpoint: endpoint.unwrap_or_else(|| format!("https://s3.{region}.amazonaws.com")),
         region,
         prefix: prefix.filter(|prefix| prefix != "/").unwrap_or_default(),
         path_style,
+        keys,
+    })
+}
+
+fn bucket_keys(table: &mut Table<'_>) -> Option<BucketKeys> {
+    let access_key_id = table.secret("access_key_id", &token);
+    let secret_access_key = table.secret("secret_access_key", &token);
+    let session_token = table.optional_secret("session_token", &token);
+    Some(BucketKeys {
         access_key_id: access_key_id?,
         secret_access_key: secret_access_key?,
+        session_token,
     })
 }
 
@@ -264,6 +283,7 @@ fn limits(table: &mut Table<'_>) -> Limits {
             widget_requests_per_second: positive,
             queued_sends_per_account: positive,
             queued_sends_per_conversation: positive,
+            widget_queued_sends_per_conversation: positive,
         }
     )
 }

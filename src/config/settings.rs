@@ -39,8 +39,22 @@ pub struct Settings {
     pub(super) fixed: BTreeMap<String, String>,
 }
 
+/// What `postgres_url` says.
+pub struct PostgresUrl {
+    pub config: tokio_postgres::Config,
+    pub certificate_check: CertificateCheck,
+}
+
+/// What a server's certificate is checked for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum CertificateCheck {
+    AuthorityAndName,
+    Authority,
+    Nothing,
+}
+
 pub struct ClusterSettings {
-    pub postgres: tokio_postgres::Config,
+    pub postgres: PostgresUrl,
     pub redis_url: Secret,
     /// Trusted for both servers, in place of the system's certificates.
     pub ca_file: Option<PathBuf>,
@@ -62,8 +76,14 @@ pub struct BucketSettings {
     pub region: String,
     pub prefix: String,
     pub path_style: bool,
+    /// `None` uses the role that AWS has given this machine, task or pod.
+    pub keys: Option<BucketKeys>,
+}
+
+pub struct BucketKeys {
     pub access_key_id: Secret,
     pub secret_access_key: Secret,
+    pub session_token: Option<Secret>,
 }
 
 /// Where URLs that are given through the API may lead, beside public addresses.
@@ -103,6 +123,7 @@ pub struct Limits {
     pub widget_requests_per_second: NonZeroU32,
     pub queued_sends_per_account: NonZeroU32,
     pub queued_sends_per_conversation: NonZeroU32,
+    pub widget_queued_sends_per_conversation: NonZeroU32,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -141,6 +162,8 @@ pub struct NumberSettings {
     /// It serves other accounts too.
     pub is_shared: bool,
     pub pace: Pace,
+    /// How long a reply that does not say may wait while the provider is not taking messages.
+    pub send_wait: Duration,
     /// The name of its provider, in lower case.
     pub provider: &'static str,
     pub(super) provider_settings: ProviderSettings,

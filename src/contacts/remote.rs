@@ -244,7 +244,7 @@ async fn read_answer(response: Response) -> Result<Value, String> {
     let status = response.status();
     let body = outbound::read_up_to(response, MAX_ANSWER_BYTES).await;
     let body = body.map_err(not_reached)?;
-    let answer: Value = serde_json::from_slice(&body).unwrap_or_default();
+    let answer = crate::json::read_bounded(&body).unwrap_or_default();
     if !status.is_success() {
         let code = match OAUTH_ERRORS.iter().find(|code| answer["error"] == **code) {
             Some(code) => format!(" ({code})"),

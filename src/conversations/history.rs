@@ -170,6 +170,16 @@ impl PendingHistory {
     }
 }
 
+/// Returns the conversation's latest messages that are in the log's indexes, newest first.
+pub fn latest_messages(
+    db: &DbConnection,
+    conversation: ConversationId,
+    limit: u32,
+) -> Result<Vec<Message>> {
+    let values = params![conversation, 0_i64, Seq::MAX, limit];
+    db.all(Listing::NewestFirst.sql(), values, log::read_message)
+}
+
 fn read_with_seq(row: &Row<'_>) -> Result<(Seq, Message)> {
     Ok((row.get(AFTER_MESSAGE)?, log::read_message(row)?))
 }

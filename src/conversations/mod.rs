@@ -10,7 +10,7 @@ mod summaries;
 mod windows;
 
 pub use self::cache::{ConversationCache, ConversationState, forget, has_changed, recent_senders};
-pub use self::history::Listing;
+pub use self::history::{Listing, latest_messages};
 pub use self::holds::{
     HeldEvents, HeldEventsFlag, has_held_events, hold_message, is_holding, prefetch_holds,
     release_held,

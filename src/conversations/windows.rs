@@ -78,7 +78,7 @@ fn pass_deadline(batch: &mut Batch<'_>, id: ConversationId) -> Result<()> {
             params![id],
         )?,
     }
-    if was_merged || next == window.warns_at() {
+    if was_merged || next == window.warns_at() || is_on_standby(batch, id, window)? {
         return Ok(());
     }
     let body = EventBody::Window {
@@ -86,6 +86,25 @@ fn pass_deadline(batch: &mut Batch<'_>, id: ConversationId) -> Result<()> {
         contact: Arc::new(conversation.contact.clone()),
     };
     log::append(batch, NewEvent::within(&account, &conversation, body))
+}
+
+/// Whether the window was last opened by a standby copy. Another responder then has the conversation, so no bot is to
+/// be prompted to write.
+fn is_on_standby(batch: &Batch<'_>, id: ConversationId, window: Window) -> Result<bool> {
+    let sql = "SELECT t.is_news, t.second FROM timeline t CROSS JOIN messages m
+               WHERE t.conversation_id = ?1 AND m.id = t.message_id
+                 AND (t.is_news = 1 OR m.origin = 'standby' AND m.sender IS NOT NULL)
+               ORDER BY t.seq DESC LIMIT 1";
+    let latest = batch.db.first(sql, params![id], |row| {
+        Ok((row.get::<bool>(0)?, row.get::<i64>(1)?))
+    })?;
+    let Some((is_live, second)) = latest else {
+        return Ok(false);
+    };
+    Ok(!is_live
+        && window
+            .opened_at
+            .is_some_and(|opened| opened.seconds() <= second))
 }
 
 /// `None` while the trailing indexes hold a later window, which would outlast the change.
@@ -152,8 +171,12 @@ impl Conversations {
             )
         };
         let due = self.database.read(find).await?;
-        let has_any = !due.is_empty();
+        if due.is_empty() {
+            return Ok(false);
+        }
+        // Passing a deadline looks at the conversation's latest message.
+        self.database.catch_up_indexes().await?;
         rows::write_to_each(&self.database, due, pass_deadline_if_due).await?;
-        Ok(has_any)
+        Ok(true)
     }
 }

@@ -8,7 +8,7 @@ use super::connection::{DbConnection, TransactionKind};
 use super::error::{DbError, Result};
 use super::locks::WriteScope;
 use super::lookups::Lookups;
-use super::postgres::PostgresBackend;
+use super::postgres::{PostgresBackend, ServerGuard};
 use super::readers::Readers;
 use super::sqlite::SqliteBackend;
 use super::sqlite::checkpoints::Checkpoints;
@@ -30,11 +30,14 @@ pub struct OpenDatabase {
 
 impl OpenDatabase {
     /// Opens the database for a relay. A data folder takes only one relay at a time.
-    pub async fn for_relay(settings: &Settings) -> anyhow::Result<Self> {
+    pub async fn for_relay(
+        settings: &Settings,
+        guard: Box<dyn ServerGuard>,
+    ) -> anyhow::Result<Self> {
         if let Some(cluster) = &settings.cluster {
             // One more writer does the node's housekeeping.
             let writer_count = cluster.write_connections.get() as usize + 1;
-            return Self::on_postgres(cluster, writer_count).await;
+            return Self::on_postgres(cluster, writer_count, Some(guard)).await;
         }
         let lock = FolderLock::acquire(&settings.data_dir)?;
         let connection = super::sqlite::open_writer(&settings.data_dir)?;
@@ -50,7 +53,7 @@ impl OpenDatabase {
     /// Opens the database for a command, whether or not a relay is running on it.
     pub async fn for_command(settings: &Settings) -> anyhow::Result<Self> {
         if let Some(cluster) = &settings.cluster {
-            return Self::on_postgres(cluster, 1).await;
+            return Self::on_postgres(cluster, 1, None).await;
         }
         Ok(Self {
             backend: Arc::new(SqliteBackend::new(&settings.data_dir, None)),
@@ -61,8 +64,12 @@ impl OpenDatabase {
         })
     }
 
-    async fn on_postgres(cluster: &ClusterSettings, writer_count: usize) -> anyhow::Result<Self> {
-        let backend = PostgresBackend::open(cluster).await?;
+    async fn on_postgres(
+        cluster: &ClusterSettings,
+        writer_count: usize,
+        guard: Option<Box<dyn ServerGuard>>,
+    ) -> anyhow::Result<Self> {
+        let backend = PostgresBackend::open(cluster, guard).await?;
         Ok(Self {
             connection: backend.connect()?,
             backend: Arc::new(backend),
@@ -84,7 +91,8 @@ impl OpenDatabase {
         self.writer_count
     }
 
-    pub fn start(self, setup: WriterSetup) -> anyhow::Result<Database> {
+    /// `node` is the id of this process.
+    pub fn start(self, node: i64, setup: WriterSetup) -> anyhow::Result<Database> {
         let profile = self.backend.profile();
         let mut connections = vec![self.connection];
         for _ in 1..self.writer_count {
@@ -100,7 +108,7 @@ impl OpenDatabase {
             readers.clone()
         };
         Ok(Database {
-            node: rand::random_range(1..i64::MAX),
+            node,
             backend: self.backend,
             writer,
             lookups: Lookups::new(readers.clone(), profile.lookup_batches),
@@ -150,6 +158,14 @@ impl Database {
         work: impl FnMut(&mut Batch<'_>) -> Result<T> + Send + 'static,
     ) -> Result<T> {
         self.writer.submit(scope, work).await
+    }
+
+    /// Like `write_in` with the scope `HOUSEKEEPING`, but ahead of all writes that wait. It is for a node's lease.
+    pub async fn write_first<T: Send + 'static>(
+        &self,
+        work: impl FnMut(&mut Batch<'_>) -> Result<T> + Send + 'static,
+    ) -> Result<T> {
+        self.writer.submit_first(work).await
     }
 
     /// Like `write_in`, for work that names its look-ups in advance.

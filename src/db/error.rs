@@ -18,6 +18,8 @@ pub(super) enum DbErrorKind {
     Contended,
     /// No transaction could be begun or carried on, and nothing was changed.
     Unreachable,
+    /// The server is read-only or has lost commits, and nothing was changed. A new connection may mend that.
+    WrongServer,
     /// The connection broke during the commit, so the change may have been made.
     Uncertain,
 }
@@ -28,6 +30,11 @@ impl DbError {
             text: text.to_string(),
             kind: DbErrorKind::Refused,
         }
+    }
+
+    /// Reports that the database lacks something that was committed. The server is then checked as after a failover.
+    pub fn rewound() -> Self {
+        Self::new("the database has lost commits").with_kind(DbErrorKind::WrongServer)
     }
 
     pub(super) fn kind(&self) -> DbErrorKind {

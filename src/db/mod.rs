@@ -33,7 +33,7 @@ pub use self::format::{FORMAT, check_format};
 pub use self::leftovers::{Leftover, schedule_cleanup};
 pub use self::locks::WriteScope;
 pub use self::pipeline::{KeyedWrite, PendingRows};
-pub use self::postgres::PostgresBackend;
+pub use self::postgres::{PostgresBackend, ServerGuard, ServerRun};
 pub use self::sqlite::allocator::share_allocator_with_sqlite;
 pub use self::sqlite::folder::{FolderLock, database_file, exists_in, has_traces_in};
 pub use self::sqlite::{copy_pages, open_writer};

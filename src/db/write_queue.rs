@@ -170,6 +170,15 @@ impl WriteQueue {
         }
     }
 
+    pub fn push_first(&self, job: Box<dyn Job>, scope: WriteScope) {
+        self.state.lock().jobs.push_front(QueuedJob {
+            job,
+            scope,
+            is_isolated: false,
+        });
+        self.has_work.notify_one();
+    }
+
     pub fn push_index_request(&self, request: IndexRequest) {
         self.state.lock().index_requests.push(request);
         self.has_work.notify_one();
@@ -268,6 +277,14 @@ mod tests {
         let first = take(&queue);
         assert_eq!(scopes(&first), [ONE, TWO, ONE]);
         assert_eq!(scopes(&take(&queue)), [GLOBAL, GLOBAL]);
+    }
+
+    #[test]
+    fn a_write_that_is_pushed_first_is_in_the_next_batch_however_many_wait() {
+        let queue = Arc::default();
+        push_all(&queue, &[ONE; 2 * MAX_JOBS_PER_BATCH]);
+        queue.push_first(Box::new(NoWork), TWO);
+        assert_eq!(scopes(&take(&queue))[0], TWO);
     }
 
     #[test]

@@ -70,7 +70,7 @@ struct SubmittedWork<W, T> {
     work: W,
     result: Option<T>,
     caller: oneshot::Sender<Result<T>>,
-    _turn: OwnedSemaphorePermit,
+    _turn: Option<OwnedSemaphorePermit>,
 }
 
 impl<W: Work<T>, T: Send> Job for SubmittedWork<W, T> {
@@ -178,13 +178,30 @@ impl Writer {
             work,
             result: None,
             caller,
-            _turn: turn.map_err(|_| stopped())?,
+            _turn: Some(turn.map_err(|_| stopped())?),
         };
         if scope == WriteScope::HOUSEKEEPING {
             self.housekeeping_queue.push(Box::new(job), scope);
         } else {
             self.queue.push(Box::new(job), scope);
         }
+        answer.await.map_err(|_| stopped())?
+    }
+
+    /// The write counts against no bound, so its caller must make only one at a time.
+    pub async fn submit_first<T: Send + 'static>(&self, work: impl Work<T>) -> Result<T> {
+        let mut scope = WriteScope::HOUSEKEEPING;
+        if !self.profile.locks_by_shard {
+            scope = WriteScope::Everything;
+        }
+        let (caller, answer) = oneshot::channel();
+        let job = SubmittedWork {
+            work,
+            result: None,
+            caller,
+            _turn: None,
+        };
+        self.housekeeping_queue.push_first(Box::new(job), scope);
         answer.await.map_err(|_| stopped())?
     }
 

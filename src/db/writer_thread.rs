@@ -155,7 +155,15 @@ impl WriterThread {
         if jobs.is_empty() && index_pace.is_none() {
             return;
         }
-        let error = match self.commit(&mut jobs, shards, index_pace) {
+        let mut committed = self.commit(&mut jobs, shards, index_pace);
+        if committed
+            .as_ref()
+            .is_err_and(|error| error.kind() == DbErrorKind::WrongServer)
+        {
+            // This time the connection looks for the primary, and has it checked.
+            committed = self.commit(&mut jobs, shards, index_pace);
+        }
+        let error = match committed {
             Ok(events) => return self.answer(jobs, Ok(events)),
             Err(error) => error,
         };

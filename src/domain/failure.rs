@@ -26,8 +26,12 @@ pub enum Code {
     MetaUnreachable,
     /// The provider may or may not have the message. We do not send it again.
     SendOutcomeUnknown,
-    /// The relay is stopping. The send is on disk, and goes out after the next start.
+    /// The send is on disk and goes out later, because it waits for its provider or the relay is stopping.
     SendPending,
+    /// The send was withdrawn before the provider had it.
+    SendCancelled,
+    /// The send has come too far for what was asked, or not far enough.
+    Conflict,
     /// Nothing was done, and the same request may work later.
     Unavailable,
     InternalError,
@@ -72,6 +76,10 @@ impl Refusal {
     pub fn code(&self) -> Option<i64> {
         let code = &self.error["code"];
         code.as_i64().or_else(|| code.as_str()?.parse().ok())
+    }
+
+    pub fn subcode(&self) -> Option<i64> {
+        self.error["error_subcode"].as_i64()
     }
 
     pub fn reason(&self) -> String {
@@ -143,6 +151,20 @@ impl Failure {
              and will not be sent again."
         );
         Self::new(Code::SendOutcomeUnknown, message)
+    }
+
+    /// `reason` finishes the sentence "It was not sent, because ...".
+    pub fn cancelled(reason: &str) -> Self {
+        Self::new(
+            Code::SendCancelled,
+            format!("It was not sent, because {reason}."),
+        )
+    }
+
+    pub fn waits_for_provider() -> Self {
+        let message = "The provider is not taking messages now. The reply is saved and waits its turn; \
+                       `outgoing_message` will have its outcome. Do not send it again.";
+        Self::new(Code::SendPending, message)
     }
 
     pub fn cut_short() -> Self {

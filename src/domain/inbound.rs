@@ -30,8 +30,10 @@ pub struct Arrival {
 }
 
 impl Arrival {
+    /// The window is the number's, whichever responder has the conversation, so a standby copy opens it too.
     pub fn opens_window(&self) -> bool {
-        self.is_from_customer && self.origin == Origin::Live && self.content.opens_window()
+        let is_recent = matches!(self.origin, Origin::Live | Origin::Standby);
+        self.is_from_customer && is_recent && self.content.opens_window()
     }
 
     /// The provider's id for the message's file.
@@ -78,6 +80,13 @@ pub enum Update {
         provider_id: String,
         caller: Identity,
         at: Timestamp,
+    },
+    /// Another responder has passed this customer's conversation to us.
+    Handover {
+        number: NumberId,
+        customer: Identity,
+        /// What tells it from other hand-overs: the provider's own text, with its time.
+        text: String,
     },
     /// Stored and counted, but delivered to nobody.
     Kept {
@@ -177,7 +186,9 @@ impl Update {
     pub fn number(&self) -> Option<&NumberId> {
         match self {
             Self::Message(arrival) => Some(&arrival.number),
-            Self::Status { number, .. } | Self::Call { number, .. } => Some(number),
+            Self::Status { number, .. }
+            | Self::Call { number, .. }
+            | Self::Handover { number, .. } => Some(number),
             Self::Account { number, .. } => number.as_ref(),
             Self::Kept { .. } => None,
         }
@@ -207,6 +218,7 @@ impl Update {
                 provider_id,
                 ..
             } => RepeatKey::of("call", number, provider_id),
+            Self::Handover { number, text, .. } => RepeatKey::of("handover", number, text),
             Self::Kept { payload, .. } => RepeatKey::over(&[account.as_bytes(), b"kept", payload]),
         }
     }

@@ -1,12 +1,17 @@
 //! What a caller asks us to send, to whom, and what comes of it.
 
 use std::sync::Arc;
+use std::time::Duration;
 
-use super::failure::Failure;
+use super::failure::{Checked, Code, Failure};
 use super::files::Attachment;
 use super::identity::Identity;
-use super::ids::{ConversationId, MediaId, MessageId};
-use super::message::{Content, SendOutcome};
+use super::ids::{ConversationId, KeyId, MediaId, MessageId};
+use super::message::{Content, Direction, Message, Origin, SendOutcome, Status};
+use super::time::Timestamp;
+
+/// No window stays open for longer.
+pub const MAX_WAIT_SECONDS: i64 = 24 * 60 * 60;
 
 const MAX_IDEMPOTENCY_KEY_CHARS: usize = 255;
 
@@ -48,9 +53,49 @@ pub struct Reply {
     pub untyped_file: Option<Box<UntypedFile>>,
     /// A closed window fails the send once it is recorded, instead of refusing the request.
     pub fails_late: bool,
+    /// How long it may wait while the provider is not taking messages. `None` leaves that to the number's settings.
+    pub wait: Option<Duration>,
+    /// For a widget's reply, this is the key that made its token.
+    pub widget_key: Option<KeyId>,
+}
+
+/// Returns the idempotency key under which a send is sent again. No caller's key has a control character.
+pub fn resend_key(send: MessageId) -> String {
+    format!("\u{1}resend:{send}")
 }
 
 impl Reply {
+    /// Makes the reply that sends a message again. Only one that certainly did not go out is accepted.
+    pub fn resending(message: &Message, wait: Option<Duration>) -> Checked<Self> {
+        let (Direction::Outbound(progress), Origin::Live) = (&message.direction, message.origin)
+        else {
+            return Err(Failure::new(
+                Code::Conflict,
+                "Only a message that this relay has sent can be resent.",
+            ));
+        };
+        if progress.status != Status::Failed {
+            let status = progress.status.name();
+            let complaint =
+                format!("Only a failed send can be resent, and this one's status is `{status}`.");
+            return Err(Failure::new(Code::Conflict, complaint));
+        }
+        Ok(Self {
+            content: Content::clone(&message.content),
+            idempotency_key: Some(resend_key(message.id)),
+            wait,
+            ..Self::default()
+        })
+    }
+
+    /// Returns the idempotency key as it is stored. Widgets' keys are kept apart, so that none can use up a bot's.
+    pub fn stored_key(&self) -> Option<String> {
+        let key = self.idempotency_key.as_ref()?;
+        if self.widget_key.is_some() {
+            return Some(format!("\u{1}widget:{key}"));
+        }
+        Some(key.clone())
+    }
     pub fn is_refused_by_a_closed_window(&self) -> bool {
         self.content.needs_window() && !self.fails_late
     }
@@ -82,7 +127,10 @@ pub enum FileSource {
 pub struct Draft {
     pub content: Arc<Content>,
     pub file: Option<Arc<Attachment>>,
+    /// The key as it is stored.
     pub idempotency_key: Option<String>,
+    pub wait_until: Option<Timestamp>,
+    pub widget_key: Option<KeyId>,
 }
 
 /// What became of a request.

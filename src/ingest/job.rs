@@ -4,8 +4,8 @@ use std::sync::Arc;
 
 use tokio::sync::Notify;
 
-use super::kept;
 use super::messages::store_message;
+use super::{handovers, kept};
 use crate::conversations::{self, ConversationState};
 use crate::db::{Batch, Result, Work};
 use crate::domain::event::EventBody;
@@ -98,6 +98,15 @@ fn store_update(
     let mut account = account.clone();
     let (number, state, body) = match update {
         Update::Message(arrival) => return store_message(batch, &account, arrival, key, node),
+        Update::Handover {
+            number, customer, ..
+        } => {
+            let place = AccountNumber {
+                account: &account,
+                number,
+            };
+            return handovers::deliver_unanswered(batch, place, customer, node);
+        }
         Update::Account { number, news, .. } => {
             (number.as_ref(), None, EventBody::Account(news.clone()))
         }

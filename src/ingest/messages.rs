@@ -109,7 +109,7 @@ fn find_conversation(
 ) -> Result<ConversationState> {
     let customer = &arrival.customer;
     let at = arrival.sent_at;
-    if arrival.origin != Origin::Live {
+    if arrival.origin != Origin::Live && !arrival.opens_window() {
         return people::meet(batch, place, customer, at, Encounter::Named);
     }
     if let Some(new) = arrival.content.new_identity() {

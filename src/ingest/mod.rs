@@ -1,5 +1,6 @@
 //! Taking in what providers tell us: one webhook's updates, in one transaction, through the features below.
 
+mod handovers;
 mod job;
 mod kept;
 mod messages;
@@ -70,8 +71,20 @@ impl Ingest {
         }
     }
 
-    /// Stores all of the updates or none. Repeats are dropped.
-    pub async fn write_updates(&self, account: AccountId, updates: Vec<Update>) -> Result<()> {
+    /// Stores the updates, and drops repeats. After a failure the provider sends them all again.
+    pub async fn write_updates(&self, account: AccountId, mut updates: Vec<Update>) -> Result<()> {
+        let is_handover = |update: &mut Update| matches!(update, Update::Handover { .. });
+        let handovers: Vec<_> = updates.extract_if(.., is_handover).collect();
+        if handovers.is_empty() {
+            return self.write_together(account, updates).await;
+        }
+        // A hand-over reads its conversation's history, which must have all that came before it.
+        self.write_together(account.clone(), updates).await?;
+        self.database.catch_up_indexes().await?;
+        self.write_together(account, handovers).await
+    }
+
+    async fn write_together(&self, account: AccountId, updates: Vec<Update>) -> Result<()> {
         let has_file = |update: &Update| matches!(update, Update::Message(arrival) if arrival.file_id().is_some());
         let must_wake = updates.iter().any(has_file);
         let scope = self.scope_of(&account, &updates);

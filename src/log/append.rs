@@ -5,7 +5,7 @@ use std::sync::Arc;
 use super::index_rows::IndexEntry;
 use super::journal::{AppendedEvent, LogJournal};
 use super::read::{read_head, select_heads};
-use crate::db::{Batch, PrefetchAnswer, Result, ToValue, Value};
+use crate::db::{Batch, DbError, PrefetchAnswer, Result, ToValue, Value};
 use crate::domain::conversation::Conversation;
 use crate::domain::event::{Event, EventBody};
 use crate::domain::ids::{AccountId, ConversationId, NumberId, Seq};
@@ -121,6 +121,14 @@ pub fn prefetch_heads(batch: &mut Batch<'_>) -> Result<Option<PrefetchAnswer>> {
         .pipeline(sql, &[Value::List(&accounts)], read_head)?;
     Ok(Some(Box::new(|batch| {
         let heads = heads.all(batch.db)?;
+        // A database may be put back to an earlier state without any connection breaking.
+        if let Some(bus) = &batch.journal::<LogJournal>().bus
+            && heads
+                .iter()
+                .any(|(account, head)| bus.known_head(account) > *head)
+        {
+            return Err(DbError::rewound());
+        }
         batch
             .journal_mut::<LogJournal>()
             .pending

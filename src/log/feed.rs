@@ -15,6 +15,7 @@ use super::bus::{Delivery, ListenerQueue, Published};
 use super::read::{EventLog, LogPage};
 use crate::domain::access::Scope;
 use crate::domain::ids::Seq;
+use crate::domain::retention::Gap;
 
 const STORE_RETRY: Duration = Duration::from_millis(500);
 
@@ -135,6 +136,10 @@ impl Feed {
             self.fetched = to;
         }
         self.take_events(page.events.into_iter().map(Published::new));
+        if let Some(Gap { from, to }) = page.lost {
+            self.ready.push_back(FeedItem::Gap { from, to });
+            self.fetched = to;
+        }
         let Some(head) = page.head else {
             // The next page is read while this one is written.
             return self.read_store();

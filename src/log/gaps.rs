@@ -75,6 +75,9 @@ async fn read_to_head(log: &EventLog, account: &AccountId) -> db::Result<()> {
             log.bus.skip_through(account, seq);
         }
         log.bus.publish(page.events);
+        if let Some(lost) = page.lost {
+            log.bus.skip_through(account, lost.to);
+        }
         if page.head.is_some() {
             break;
         }

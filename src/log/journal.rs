@@ -1,8 +1,11 @@
 //! The log's memory on the writer's thread: what the open transaction has appended, and the backlog of index rows.
 
+use std::sync::Arc;
+
 use foldhash::HashMap;
 
 use super::backlog::{Backlog, SharedBacklog};
+use super::bus::Bus;
 use super::index_rows::{BeforeTimelinesMerge, IndexRows};
 use super::key_filter::KeyFilter;
 use super::messages::insert_messages;
@@ -51,6 +54,8 @@ pub struct LogJournal {
     pub(super) hooks: LogHooks,
     pub(super) pending: PendingEvents,
     pub(super) backlog: SharedBacklog,
+    /// A relay's journal checks the stored logs against what the bus knows of them.
+    pub(super) bus: Option<Arc<Bus>>,
     defers_indexes: bool,
 }
 
@@ -61,6 +66,7 @@ impl LogJournal {
             hooks,
             pending: PendingEvents::default(),
             backlog: SharedBacklog::default(),
+            bus: None,
             defers_indexes: database.backend().profile().defers_indexes,
         }
     }
@@ -70,8 +76,10 @@ impl LogJournal {
         database: &OpenDatabase,
         hooks: LogHooks,
         backlog: &SharedBacklog,
+        bus: &Arc<Bus>,
     ) -> anyhow::Result<Self> {
         let mut journal = Self::new(database, hooks);
+        journal.bus = Some(bus.clone());
         if journal.defers_indexes {
             let filter = KeyFilter::load(database.backend().connect()?)?;
             backlog.replace(Backlog::recover(database.connection())?.with_filter(filter));

@@ -11,6 +11,7 @@ mod key_filter;
 mod messages;
 mod read;
 mod repeats;
+mod rewinds;
 
 pub use self::append::{
     NewEvent, announce_append, append, append_with_message, current_window, has_unindexed_events,
@@ -25,3 +26,4 @@ pub(crate) use self::messages::message_columns;
 pub use self::messages::{AFTER_MESSAGE, insert_messages, read_message, read_message_if_present};
 pub use self::read::{EventLog, all_heads, event_at, head, position_at, trimmed_seq};
 pub use self::repeats::{announce_key, find_key, prefetch_keys, remember_key};
+pub use self::rewinds::{RewindGaps, skip_lost_events};

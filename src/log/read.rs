@@ -14,6 +14,7 @@ use crate::db::{self, Database, DbConnection, PerBackend, Result, Row, params};
 use crate::domain::event::{Event, EventBody};
 use crate::domain::ids::{AccountId, ConversationId, Seq};
 use crate::domain::page::{Page, PageRequest};
+use crate::domain::retention::Gap;
 use crate::domain::time::Timestamp;
 
 /// A page ends once its events weigh this much, so a replay's memory does not depend on its length.
@@ -21,11 +22,27 @@ const PAGE_WEIGHT: usize = 256 * 1024;
 const PAGE_EVENTS: i64 = 512;
 
 pub struct LogPage {
-    /// The log has been cut up to here, past the place that was asked for.
+    /// Retention has cut the log up to here, past the place that was asked for.
     pub cut_through: Option<Seq>,
     pub events: Vec<Event>,
+    /// What a rewind has taken from the log right after these events. The next page starts after it.
+    pub lost: Option<Gap>,
     /// The end of the log, when this page reaches it.
     pub head: Option<Seq>,
+}
+
+impl LogPage {
+    /// Returns where the next page starts, for a page that was asked for with `after`.
+    pub fn end(&self, after: Seq) -> Seq {
+        let last_event = self.events.last().map(|event| event.seq);
+        let ends = [
+            self.cut_through,
+            last_event,
+            self.lost.map(|gap| gap.to),
+            self.head,
+        ];
+        ends.into_iter().flatten().fold(after, Seq::max)
+    }
 }
 
 macro_rules! select_events {
@@ -134,7 +151,9 @@ pub fn position_at(db: &DbConnection, account: &AccountId, time: Timestamp) -> R
     let mut upper = head(db, account)?;
     while older < upper {
         let middle = older + (upper - older + 1) / 2;
-        let sql = "SELECT created_at FROM events WHERE account = ?1 AND seq = ?2";
+        // The middle may lie in a gap.
+        let sql =
+            "SELECT created_at FROM events WHERE account = ?1 AND seq >= ?2 ORDER BY seq LIMIT 1";
         if db.value(sql, params![account, middle])? < Some(time) {
             older = middle;
         } else {
@@ -144,13 +163,27 @@ pub fn position_at(db: &DbConnection, account: &AccountId, time: Timestamp) -> R
     Ok(older)
 }
 
+/// Returns how far retention has cut the log, and the first gap from a rewind that ends after both that and `after`.
+fn missing_parts(db: &DbConnection, account: &AccountId, after: Seq) -> Result<(Seq, Option<Gap>)> {
+    let sql = "SELECT a.trimmed_seq, g.first_seq, g.last_seq
+               FROM accounts a
+               LEFT JOIN log_gaps g ON g.account = a.id AND g.last_seq > ?2 AND g.last_seq > a.trimmed_seq
+               WHERE a.id = ?1 ORDER BY g.last_seq LIMIT 1";
+    let found = db.first(sql, params![account, after], |row| {
+        let ends = row.get::<Option<Seq>>(1)?.zip(row.get::<Option<Seq>>(2)?);
+        Ok((row.get(0)?, ends.map(|(from, to)| Gap { from, to })))
+    })?;
+    Ok(found.unwrap_or_default())
+}
+
 fn read_page(
     db: &DbConnection,
     account: &AccountId,
     after: Seq,
     conversation: Option<ConversationId>,
 ) -> Result<LogPage> {
-    let cut_through = Some(trimmed_seq(db, account)?).filter(|cut| *cut > after);
+    let (trimmed, next_gap) = missing_parts(db, account, after)?;
+    let cut_through = Some(trimmed).filter(|cut| *cut > after);
     let after = cut_through.unwrap_or(after);
     let mut events = Vec::new();
     let mut weight = 0;
@@ -194,11 +227,20 @@ fn read_page(
         head(db, account)?
     };
     let is_full = weight >= PAGE_WEIGHT || events.len() as i64 == PAGE_EVENTS;
-    Ok(LogPage {
+    let mut page = LogPage {
         cut_through,
         events,
+        lost: None,
         head: (!is_full).then_some(end),
-    })
+    };
+    if let Some(gap) = next_gap
+        && (!is_full || page.events.iter().any(|event| event.seq >= gap.from))
+    {
+        page.events.retain(|event| event.seq < gap.from);
+        page.lost = Some(gap);
+        page.head = None;
+    }
+    Ok(page)
 }
 
 /// Reads the accounts' logs, and has their new events brought to this node.
@@ -285,10 +327,18 @@ impl EventLog {
         after: Seq,
         conversation: Option<ConversationId>,
     ) -> Result<LogPage> {
-        let work = move |db: &DbConnection| read_page(db, &account, after, conversation);
-        match conversation {
-            Some(_) => self.database.read_indexed(work).await,
-            None => self.database.read(work).await,
+        let own_account = account.clone();
+        let work = move |db: &DbConnection| read_page(db, &own_account, after, conversation);
+        let page = match conversation {
+            Some(_) => self.database.read_indexed(work).await?,
+            None => self.database.read(work).await?,
+        };
+        // After a failover, the bus must know of every event that a consumer has been given.
+        if let Some(last) = page.events.last()
+            && !self.database.profile().is_only_writer
+        {
+            self.bus.announce(&account, last.seq);
         }
+        Ok(page)
     }
 }

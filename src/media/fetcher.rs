@@ -15,7 +15,7 @@ use crate::db;
 use crate::domain::files::{self, Attachment, FileState};
 use crate::domain::ids::{ConversationId, MediaId};
 use crate::numbers::{Number, Numbers};
-use crate::providers::retry::{Retries, SendFault};
+use crate::providers::retry::{FaultClass, Retries, SendFault};
 
 /// A conversation's share is small, so that its slow files keep no other's waiting.
 const MAX_FETCHES: usize = 256;
@@ -33,8 +33,7 @@ struct Miss {
 impl From<SendFault> for Miss {
     fn from(fault: SendFault) -> Self {
         let is_lasting = match &fault {
-            // An expired token is the operator's to replace, so it is worth waiting for.
-            SendFault::Refused(refusal) if refusal.code() == Some(190) => false,
+            SendFault::Refused(refusal) if FaultClass::of_refusal(refusal).may_pass() => false,
             SendFault::Refused(refusal) => {
                 matches!(refusal.http_status, 400 | 404 | 410)
                     && Retries::default().after(&fault).is_none()

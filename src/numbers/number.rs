@@ -1,6 +1,7 @@
 //! One business number, ready for use.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use super::failed_fetches::FailedFetches;
 use super::pace::Pacer;
@@ -23,6 +24,7 @@ pub struct Number {
     pub kind: &'static ProviderKind,
     pub provider: Box<dyn Provider>,
     pub pacer: Arc<Pacer>,
+    pub send_wait: Duration,
     /// This is kept only for a provider that blocks a number whose downloads fail often.
     pub failed_fetches: Option<FailedFetches>,
 }

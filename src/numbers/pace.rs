@@ -19,6 +19,8 @@ pub struct Pacer {
     /// The time between two of the number's sends. The nodes of a cluster keep to it through the database.
     pub spacing: Option<Duration>,
     per_recipient: Option<DefaultKeyedRateLimiter<ConversationId>>,
+    /// Widgets get half of a recipient's pace, so that the business always has the other half.
+    per_widget: Option<DefaultKeyedRateLimiter<ConversationId>>,
     /// The lock is fair, so that one waiter watches the clock and the rest keep their order.
     per_number: Option<tokio::sync::Mutex<DefaultDirectRateLimiter>>,
     held_until: parking_lot::Mutex<Instant>,
@@ -29,6 +31,10 @@ impl Pacer {
     pub fn new(pace: Pace) -> Self {
         let per_recipient = Quota::with_period(pace.recipient_interval)
             .map(|quota| RateLimiter::keyed(quota.allow_burst(pace.recipient_burst)));
+        let widget_burst =
+            NonZeroU32::new(pace.recipient_burst.get() / 2).unwrap_or(NonZeroU32::MIN);
+        let per_widget = Quota::with_period(pace.recipient_interval * 2)
+            .map(|quota| RateLimiter::keyed(quota.allow_burst(widget_burst)));
         let per_number = NonZeroU32::new(pace.sends_per_second).map(|rate| {
             // A full second's burst on top of the rate would double it in the first second.
             let burst = NonZeroU32::new(rate.get() / 20).unwrap_or(NonZeroU32::MIN);
@@ -38,17 +44,29 @@ impl Pacer {
             pace,
             spacing: Duration::from_secs(1).checked_div(pace.sends_per_second),
             per_recipient,
+            per_widget,
             per_number,
             held_until: Instant::now().into(),
             open_calls: Arc::new(Semaphore::new(MAX_OPEN_CALLS)),
         }
     }
 
-    /// Waits until this conversation may call the provider. Hold the permit during the call.
-    pub async fn turn(&self, conversation: ConversationId) -> Option<OwnedSemaphorePermit> {
+    /// A widget's send waits for this before its other turns.
+    pub async fn widget_turn(&self, conversation: ConversationId) {
+        if let Some(limiter) = &self.per_widget {
+            limiter.until_key_ready(&conversation).await;
+        }
+    }
+
+    /// Waits until this conversation may have one more message.
+    pub async fn recipient_turn(&self, conversation: ConversationId) {
         if let Some(limiter) = &self.per_recipient {
             limiter.until_key_ready(&conversation).await;
         }
+    }
+
+    /// Waits until the number may call its provider. Hold the permit during the call.
+    pub async fn call_turn(&self) -> Option<OwnedSemaphorePermit> {
         let permit = self.open_calls.clone().acquire_owned().await.ok();
         self.number_turn().await;
         permit
@@ -94,7 +112,10 @@ impl Pacer {
     }
 
     pub fn tidy(&self) {
-        if let Some(limiter) = &self.per_recipient {
+        for limiter in [&self.per_recipient, &self.per_widget]
+            .into_iter()
+            .flatten()
+        {
             limiter.retain_recent();
             limiter.shrink_to_fit();
         }

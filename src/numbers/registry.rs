@@ -89,6 +89,7 @@ impl NumberSet {
             kind,
             provider,
             pacer,
+            send_wait: settings.send_wait,
         };
         self.by_id.insert(settings.id.clone(), Arc::new(number));
         self.order.push(settings.id.clone());

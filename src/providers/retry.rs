@@ -22,6 +22,83 @@ pub struct Retry {
     pub holds_number: bool,
 }
 
+/// What a failed call says about the calls after it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum FaultClass {
+    /// The number sends nothing until its operator mends something, such as a token or a payment method.
+    SetUp,
+    /// The provider is down, or cannot be reached.
+    Downtime,
+    /// The provider wants fewer calls.
+    Throttle,
+    /// The fault is this message's own, or nothing is known of it.
+    Other,
+}
+
+/// Meta's code for a number's throughput.
+const THROUGHPUT: i64 = 130_429;
+
+impl FaultClass {
+    /// Classifies the failure of a send, whether it came in the provider's answer or in a later status.
+    pub fn of(failure: &Failure) -> Self {
+        if failure.code == Code::MetaUnreachable {
+            return Self::Downtime;
+        }
+        match &failure.refusal {
+            Some(refusal) => Self::of_refusal(refusal),
+            None => failure.provider_code.map_or(Self::Other, Self::of_code),
+        }
+    }
+
+    pub fn of_refusal(refusal: &Refusal) -> Self {
+        match (code_of(refusal), refusal.subcode()) {
+            // Meta says the same of an object that does not exist and of one that the token may not see.
+            (Some(100), Some(33)) => Self::SetUp,
+            (Some(code), _) => Self::of_code(code),
+            // 360dialog refuses a key, or an account that has not paid, with no code of Meta's.
+            (None, _) if matches!(refusal.http_status, 401..=403) => Self::SetUp,
+            (None, _) => Self::Other,
+        }
+    }
+
+    fn of_code(code: i64) -> Self {
+        match code {
+            // The token, and its permissions.
+            0 | 3 | 10 | 190 | 200..=299 | 131_005 => Self::SetUp,
+            // A blocked or locked account, a payment fault, and a number that is not registered.
+            368 | 131_031 | 131_042 | 131_045 | 133_010 => Self::SetUp,
+            2 | 131_016 | 131_057 | 133_004 => Self::Downtime,
+            4 | 80_007 | THROUGHPUT | 131_056 => Self::Throttle,
+            _ => Self::Other,
+        }
+    }
+
+    /// Whether the same message may go through later.
+    pub fn may_pass(self) -> bool {
+        self != Self::Other
+    }
+
+    /// Whether the number's other messages would fail too.
+    pub fn is_outage(self) -> bool {
+        matches!(self, Self::SetUp | Self::Downtime)
+    }
+}
+
+/// Returns Meta's code, or the one that Meta would give for a throttle that came without it.
+fn code_of(refusal: &Refusal) -> Option<i64> {
+    // 360dialog throttles with HTTP 400 and these words.
+    if refusal
+        .reason()
+        .contains("exceeded the endpoint rate limit")
+    {
+        return Some(THROUGHPUT);
+    }
+    if refusal.code().is_none() && refusal.http_status == 429 {
+        return Some(THROUGHPUT);
+    }
+    refusal.code()
+}
+
 /// The retries that one send has had. Each kind of fault has its own schedule.
 #[derive(Default)]
 pub struct Retries {
@@ -74,12 +151,8 @@ impl SendFault {
         Some(match self {
             Self::Unknown { .. } => return None,
             Self::Unreachable { .. } => (&[250, 1000, 2000, 4000, 8000], false),
-            Self::Refused(refusal) => match refusal
-                .code()
-                .or((refusal.http_status == 429).then_some(130_429))?
-            {
-                // The number's throughput.
-                130_429 => (&[1000, 1000, 2000, 4000, 8000, 16_000, 30_000], true),
+            Self::Refused(refusal) => match code_of(refusal)? {
+                THROUGHPUT => (&[1000, 1000, 2000, 4000, 8000, 16_000, 30_000], true),
                 // Too many to this recipient.
                 131_056 => (&[1000, 4000, 16_000, 64_000, 256_000], false),
                 // The app's or the business account's call quota.
@@ -96,6 +169,7 @@ impl SendFault {
             },
         })
     }
+
     /// Converts the fault of a request that sends no message, for which an unknown outcome is only a failure.
     pub fn of_other_request(self) -> Failure {
         let (cause, failure) = match self {

@@ -8,10 +8,11 @@ use serde_json::json;
 use crate::domain::conversation::Conversation;
 use crate::domain::failure::Failure;
 use crate::domain::files::{self, Attachment};
-use crate::domain::ids::AccountId;
+use crate::domain::ids::{AccountId, NumberId};
 use crate::domain::message::Content;
 use crate::domain::outgoing::FileName;
 use crate::domain::reply::{Draft, Reply};
+use crate::domain::time::Timestamp;
 use crate::media::{self, Media, Purpose};
 use crate::numbers::Numbers;
 use crate::outbound::Guard;
@@ -92,7 +93,22 @@ impl Drafts {
     }
 
     /// Gets hold of a reply's files, and checks them.
-    pub async fn prepare(&self, account: &AccountId, reply: Reply) -> Result<Draft, Failure> {
+    pub async fn prepare(
+        &self,
+        account: &AccountId,
+        number: &NumberId,
+        reply: Reply,
+    ) -> Result<Draft, Failure> {
+        let idempotency_key = reply.stored_key();
+        let usual_wait = || {
+            self.numbers
+                .get(account, number)
+                .map(|number| number.send_wait)
+        };
+        let wait = reply
+            .wait
+            .or_else(usual_wait)
+            .filter(|wait| !wait.is_zero());
         let reply = if reply.untyped_file.is_some() {
             Box::pin(self.with_media_kind(reply)).await?
         } else {
@@ -131,7 +147,9 @@ impl Drafts {
         Ok(Draft {
             content: Arc::new(content),
             file: shown.map(Arc::new),
-            idempotency_key: reply.idempotency_key,
+            idempotency_key,
+            wait_until: wait.map(|wait| Timestamp::now() + wait),
+            widget_key: reply.widget_key,
         })
     }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use foldhash::HashSet;
 use parking_lot::Mutex;
 
+use super::records::SendRecords;
 use crate::db::{Batch, Result, WriterState, params};
 use crate::domain::ids::ConversationId;
 
@@ -21,10 +22,38 @@ impl SplitLanes {
     pub(super) fn insert(&self, conversation: ConversationId) {
         self.0.lock().insert(conversation);
     }
+}
 
-    pub(super) fn contains(&self, conversation: ConversationId) -> bool {
-        self.0.lock().contains(&conversation)
+impl SendRecords {
+    /// Whether a conversation that was merged into this one has a lane of its own on this node.
+    pub(super) fn has_split_lanes(&self, conversation: ConversationId) -> bool {
+        self.split_lanes.0.lock().contains(&conversation)
     }
+
+    /// Forgets the splits whose other lanes have emptied. It runs as a write, so that it cannot overlap a merge.
+    pub(super) async fn forget_joined_lanes(&self) -> Result<()> {
+        if self.split_lanes.0.lock().is_empty() {
+            return Ok(());
+        }
+        self.database.write(forget_joined_lanes).await
+    }
+}
+
+fn forget_joined_lanes(batch: &mut Batch<'_>) -> Result<()> {
+    let split_lanes = batch.state::<SplitLanes>();
+    let split = split_lanes.0.lock().clone();
+    for conversation in split {
+        if !has_sends_in_merged(batch, conversation)? {
+            split_lanes.0.lock().remove(&conversation);
+        }
+    }
+    Ok(())
+}
+
+fn has_sends_in_merged(batch: &Batch<'_>, lasting: ConversationId) -> Result<bool> {
+    let sql = "SELECT o.message_id FROM outbox o JOIN conversations c ON c.id = o.conversation_id
+               WHERE c.merged_into = ?1 LIMIT 1";
+    Ok(batch.db.value::<i64>(sql, params![lasting])?.is_some())
 }
 
 /// Moves a conversation's menus, correlations and idempotency keys to the conversation that lasts.
@@ -43,9 +72,7 @@ pub fn follow_merge(
     for sql in statements {
         batch.db.execute(sql, params![ending, lasting])?;
     }
-    let sql = "SELECT o.message_id FROM outbox o JOIN conversations c ON c.id = o.conversation_id
-               WHERE c.merged_into = ?1 LIMIT 1";
-    if !batch.profile.coordinates_sends && batch.db.value::<i64>(sql, params![lasting])?.is_some() {
+    if !batch.profile.coordinates_sends && has_sends_in_merged(batch, lasting)? {
         batch.state::<SplitLanes>().insert(lasting);
     }
     Ok(())

@@ -217,11 +217,24 @@ impl<F: Fn(MessageId) -> bool + Send + 'static> Work<Recorded> for RecordSend<F>
 
         let is_started =
             files.is_empty() && !target.may_have_earlier_sends && self.try_start(batch, id)?;
-        let into = "outbox (message_id, conversation_id, node_id, in_flight)";
+        let into =
+            "outbox (message_id, conversation_id, node_id, in_flight, wait_until, widget_key)";
+        let Draft {
+            wait_until,
+            widget_key,
+            ..
+        } = self.draft;
         db.insert_all(
             into,
             Duplicates::Fail,
-            [row![id, self.conversation, self.node, is_started]],
+            [row![
+                id,
+                self.conversation,
+                self.node,
+                is_started,
+                wait_until,
+                widget_key
+            ]],
         )?;
         if !is_started {
             return Ok(Recorded::New(id, None));

@@ -4,12 +4,15 @@ use std::collections::HashMap;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::lanes::LaneAddress;
 use super::merges::SplitLanes;
 use super::recording::{RecordSend, Recorded, first_use};
+use super::standing::record_is_gone;
 use super::stored_send::{self, OnSend, StoredSend};
-use super::worker::LaneAddress;
+use super::waiting::key_was_revoked;
 use super::{menus, pace};
-use crate::db::{Batch, Database, KeyedWrite, Result, Row, WriteScope, params};
+use crate::accounts;
+use crate::db::{Batch, Database, KeyedWrite, Result, WriteScope, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::event::{EventBody, StatusReport};
 use crate::domain::failure::Failure;
@@ -57,19 +60,37 @@ pub enum SendAttempt {
     Adopted,
 }
 
-pub struct UnfinishedSend {
-    pub id: MessageId,
-    pub address: LaneAddress,
-    pub stage: UnfinishedStage,
-}
+/// Ends a send and appends its event. Returns the outcome that stands, which is that of a status if one came first.
+pub(super) fn finish(
+    batch: &mut Batch<'_>,
+    mut send: StoredSend,
+    outcome: &SendOutcome,
+) -> Result<SendOutcome> {
+    send.state.conclude(outcome);
+    send.apply_early_statuses();
+    let wa_id = outcome
+        .as_ref()
+        .ok()
+        .and_then(|accepted| accepted.wa_id.clone());
+    let mut standing = send.state.outcome().unwrap_or_else(|| outcome.clone());
+    if let Ok(accepted) = &mut standing {
+        accepted.wa_id.clone_from(&wa_id);
+    }
+    send.save(batch.db)?;
+    if send.entry.take().is_none() {
+        return Ok(standing);
+    }
 
-#[derive(Clone, Copy, PartialEq)]
-pub enum UnfinishedStage {
-    Queued,
-    /// This process has marked the send as in flight.
-    Started,
-    /// A node that is gone had marked the send as in flight, so the provider may have it.
-    CutShort,
+    let message = send.current_message();
+    batch.db.execute_keyed(&LEAVE_OUTBOX, params![message.id])?;
+    stored_send::keep_for_batch(batch, &send);
+    let recipient = Identity {
+        phone: wa_id,
+        ..Identity::default()
+    };
+    let conversation = people::learn_aliases(batch, &send.account, send.conversation, &recipient)?;
+    report_outcome(batch, &send.account, &conversation, message)?;
+    Ok(standing)
 }
 
 fn report_outcome(
@@ -115,8 +136,8 @@ fn report_outcome(
 /// The stored sends, from their recording to their outcome.
 pub struct SendRecords {
     pub(super) database: Arc<Database>,
-    numbers: Arc<Numbers>,
-    split_lanes: SplitLanes,
+    pub(super) numbers: Arc<Numbers>,
+    pub(super) split_lanes: SplitLanes,
 }
 
 impl SendRecords {
@@ -128,7 +149,7 @@ impl SendRecords {
         }
     }
 
-    fn scope_of(&self, address: &LaneAddress) -> WriteScope {
+    pub(super) fn scope_of(&self, address: &LaneAddress) -> WriteScope {
         self.numbers.write_scope(&address.account, &address.number)
     }
 
@@ -143,7 +164,7 @@ impl SendRecords {
         let number = self.numbers.get(&address.account, &address.number);
         let work = RecordSend {
             node: self.database.node(),
-            conversation: address.conversation,
+            conversation: address.lane.conversation,
             number: address.number.clone(),
             spacing: number.and_then(|number| number.pacer.spacing),
             draft,
@@ -186,6 +207,23 @@ impl SendRecords {
             .await
     }
 
+    /// Like `send_with_key`, for a key that was stored before widgets had keys of their own.
+    pub async fn send_with_shared_key(
+        &self,
+        conversation: ConversationId,
+        key: String,
+    ) -> Result<Option<MessageId>> {
+        self.database
+            .read(move |db| {
+                let sql = "SELECT value FROM counters WHERE name = 'shared_keys_through'";
+                let Some(last_shared) = db.value::<MessageId>(sql, &[])? else {
+                    return Ok(None);
+                };
+                Ok(first_use(db, conversation, &key)?.filter(|send| *send <= last_shared))
+            })
+            .await
+    }
+
     /// The send that the provider gave this id.
     pub async fn send_known_as(
         &self,
@@ -206,48 +244,6 @@ impl SendRecords {
             .await
     }
 
-    /// The outcome, which is `None` while the send is under way, and whether this node has the send.
-    pub async fn outcome(&self, id: MessageId) -> Result<(Option<SendOutcome>, bool)> {
-        let send = self
-            .database
-            .read(move |db| StoredSend::load(db, id))
-            .await?;
-        Ok(send.map_or((None, false), |send| {
-            (
-                send.state.outcome(),
-                send.node == Some(self.database.node()),
-            )
-        }))
-    }
-
-    /// Whether a conversation that was merged into this one has a lane of its own on this node.
-    pub fn has_split_lanes(&self, conversation: ConversationId) -> bool {
-        self.split_lanes.contains(conversation)
-    }
-
-    /// Whether an earlier send of the conversation is still with another node, or in the lane of a
-    /// conversation that was merged into it.
-    pub async fn waits_for_other_lane(
-        &self,
-        conversation: ConversationId,
-        id: MessageId,
-    ) -> Result<bool> {
-        if !self.database.profile().coordinates_sends && !self.has_split_lanes(conversation) {
-            return Ok(false);
-        }
-        // Written so that PostgreSQL has no plan but the conversation's own index.
-        let sql = "SELECT min((SELECT min(o.message_id + 0) FROM outbox o WHERE o.conversation_id = lane.id))
-                   FROM (SELECT CAST(?1 AS BIGINT) AS id
-                         UNION ALL SELECT id FROM conversations WHERE merged_into = ?1) AS lane";
-        let lookup = self.database.look_up(move |db| {
-            let first = db.pipeline(sql, params![conversation], |row| {
-                row.get::<Option<MessageId>>(0)
-            })?;
-            Ok(|db: &_| first.first(db))
-        });
-        Ok(lookup.await?.flatten().is_some_and(|first| first < id))
-    }
-
     /// Marks a send as in flight. Only after this may the provider be called. In a cluster, it also
     /// takes one of the number's slots, which are `spacing` apart.
     pub async fn begin_attempt(
@@ -262,11 +258,19 @@ impl SendRecords {
             if let Some(outcome) = send.state.outcome() {
                 return Ok(SendAttempt::Settled(outcome));
             }
-            if send.node != Some(node) {
+            let Some(entry) = &send.entry else {
+                return Ok(SendAttempt::Settled(Err(record_is_gone())));
+            };
+            if entry.node != node {
                 return Ok(SendAttempt::Adopted);
             }
-            if send.was_cut_short {
+            if entry.was_cut_short {
                 return Ok(SendAttempt::Settled(Err(Failure::cut_short())));
+            }
+            if let Some(key) = entry.widget_key
+                && accounts::is_revoked(batch.db, key)?
+            {
+                return Ok(SendAttempt::Settled(Err(key_was_revoked())));
             }
             if !people::may_write_to(
                 batch,
@@ -306,7 +310,8 @@ impl SendRecords {
             is_paced: spacing.is_some(),
             work: begin,
         };
-        self.database.submit(self.scope_of(address), work).await
+        let attempt = self.database.submit(self.scope_of(address), work).await?;
+        Ok(attempt.unwrap_or_else(|| SendAttempt::Settled(Err(record_is_gone()))))
     }
 
     /// Notes that the provider does not have the message, so that it may be sent after a restart.
@@ -315,15 +320,16 @@ impl SendRecords {
         &self,
         address: &LaneAddress,
         id: MessageId,
-        hold: Option<(NumberId, Duration)>,
+        hold: Option<Duration>,
     ) -> Result<()> {
         let node = self.database.node();
+        let number = address.number.clone();
 
         let abandon = move |batch: &mut Batch<'_>| {
             if batch.profile.coordinates_sends
-                && let Some((number, wait)) = &hold
+                && let Some(wait) = hold
             {
-                pace::hold_slots(batch, number, *wait)?;
+                pace::hold_slots(batch, &number, wait)?;
             }
             let sql = "UPDATE outbox SET in_flight = 0 WHERE message_id = ?1 AND node_id = ?2 AND in_flight = 1";
             batch.db.execute(sql, params![id, node])
@@ -347,115 +353,14 @@ impl SendRecords {
         id: MessageId,
         outcome: SendOutcome,
     ) -> Result<SendOutcome> {
-        let finish = move |batch: &mut Batch<'_>, mut send: StoredSend| {
-            send.state.conclude(&outcome);
-            send.apply_early_statuses();
-            let wa_id = outcome
-                .as_ref()
-                .ok()
-                .and_then(|accepted| accepted.wa_id.clone());
-            let mut standing = send.state.outcome().unwrap_or_else(|| outcome.clone());
-            if let Ok(accepted) = &mut standing {
-                accepted.wa_id.clone_from(&wa_id);
-            }
-            send.save(batch.db)?;
-            let message = send.current_message();
-            if send.node.is_some() {
-                batch.db.execute_keyed(&LEAVE_OUTBOX, params![id])?;
-                send.node = None;
-                send.was_cut_short = false;
-                send.early_statuses = None;
-                stored_send::keep_for_batch(batch, &send);
-                let recipient = Identity {
-                    phone: wa_id,
-                    ..Identity::default()
-                };
-                let conversation =
-                    people::learn_aliases(batch, &send.account, send.conversation, &recipient)?;
-                report_outcome(batch, &send.account, &conversation, message)?;
-            }
-            Ok(standing)
-        };
+        let own_outcome = outcome.clone();
         let work = OnSend {
             id,
             address: address.clone(),
             is_paced: false,
-            work: finish,
+            work: move |batch: &mut Batch<'_>, send| finish(batch, send, &own_outcome),
         };
-        self.database.submit(self.scope_of(address), work).await
+        let standing = self.database.submit(self.scope_of(address), work).await?;
+        Ok(standing.unwrap_or(outcome))
     }
-
-    /// Takes over the sends of nodes that are gone, on the numbers that this node serves. Returns all
-    /// of this node's sends, oldest first.
-    pub async fn adopt_sends(
-        &self,
-        serves: impl Fn(&AccountId, &NumberId) -> bool + Send + 'static,
-    ) -> Result<Vec<UnfinishedSend>> {
-        let node = self.database.node();
-        // Adopting stops all other writes for a moment, and nearly always there is nothing to adopt.
-        let orphaned = self
-            .database
-            .read(move |db| db.first(SELECT_ORPHANED, params![node], |_| Ok(())));
-        if orphaned.await?.is_some() {
-            self.database
-                .write(move |batch| adopt(batch, node, &serves))
-                .await?;
-        }
-
-        let sql = "SELECT o.message_id, c.account, c.number, c.id, o.in_flight, c.merged_into
-                   FROM outbox o JOIN conversations c ON c.id = o.conversation_id
-                   WHERE o.node_id = ?1 ORDER BY o.message_id";
-        let split_lanes = self.split_lanes.clone();
-        let read = move |row: &Row<'_>| {
-            if let Some(merged_into) = row.get(5)? {
-                split_lanes.insert(merged_into);
-            }
-            let address = LaneAddress {
-                account: row.get(1)?,
-                number: row.get(2)?,
-                conversation: row.get(3)?,
-            };
-            let stage = match row.get::<i64>(4)? {
-                0 => UnfinishedStage::Queued,
-                1 => UnfinishedStage::Started,
-                _ => UnfinishedStage::CutShort,
-            };
-            Ok(UnfinishedSend {
-                id: row.get(0)?,
-                address,
-                stage,
-            })
-        };
-        self.database
-            .read(move |db| db.all(sql, params![node], read))
-            .await
-    }
-}
-
-/// Selects each account and number that has sends of a node that is gone. `?1` is this node.
-const SELECT_ORPHANED: &str = "
-    SELECT DISTINCT c.account, c.number FROM outbox o JOIN conversations c ON c.id = o.conversation_id
-    WHERE o.node_id <> ?1 AND o.node_id NOT IN (SELECT id FROM nodes)";
-
-fn adopt(
-    batch: &Batch<'_>,
-    node: i64,
-    serves: &impl Fn(&AccountId, &NumberId) -> bool,
-) -> Result<()> {
-    let orphaned = batch.db.all(SELECT_ORPHANED, params![node], |row| {
-        Ok((row.get(0)?, row.get(1)?))
-    })?;
-    for (account, number) in orphaned {
-        if !serves(&account, &number) {
-            tracing::warn!(%account, %number, "sends wait for a number that is not in the settings");
-            continue;
-        }
-        let sql =
-            "UPDATE outbox SET node_id = ?1, in_flight = CASE in_flight WHEN 0 THEN 0 ELSE 2 END
-                   WHERE node_id <> ?1 AND node_id NOT IN (SELECT id FROM nodes) AND EXISTS (
-                       SELECT 1 FROM conversations c
-                       WHERE c.id = outbox.conversation_id AND c.account = ?2 AND c.number = ?3)";
-        batch.db.execute(sql, params![node, account, number])?;
-    }
-    Ok(())
 }

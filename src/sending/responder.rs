@@ -3,7 +3,8 @@
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use crate::domain::failure::{Code, Failure};
-use crate::domain::ids::MessageId;
+use crate::domain::ids::{ConversationId, MessageId};
+use crate::domain::message::SendOutcome;
 use crate::domain::reply::ReplyResult;
 
 /// Answers exactly once. If it is dropped unused, as in a crash, it says so rather than nothing.
@@ -44,12 +45,30 @@ impl Responder {
         self.permit = Some(permit);
     }
 
+    pub(super) fn take_permit(&mut self) -> Option<OwnedSemaphorePermit> {
+        self.permit.take()
+    }
+
     pub fn answer(mut self, result: impl Into<ReplyResult>) {
         // The permit is freed first, so that a caller who has its answer can send the next reply at once.
         self.permit = None;
         if let Some(deliver) = self.deliver.take() {
             deliver(result.into());
         }
+    }
+}
+
+/// Answers all who wait for a send.
+pub(super) fn answer_all(
+    responders: Vec<Responder>,
+    send: (ConversationId, MessageId),
+    outcome: &SendOutcome,
+) {
+    for responder in responders {
+        responder.answer(ReplyResult {
+            send: Some(send),
+            outcome: outcome.clone(),
+        });
     }
 }
 

@@ -4,18 +4,19 @@ use std::sync::Arc;
 
 use foldhash::HashMap;
 
-use super::worker::LaneAddress;
+use super::lanes::{LaneAddress, SendLaneId};
 use super::{pace, recording};
 use crate::conversations;
 use crate::db::{
-    self, Batch, DbConnection, DbError, KeyedWrite, PrefetchAnswer, Result, Row, ToValue, Value,
-    Work, WriterState, params,
+    self, Batch, DbConnection, KeyedWrite, PrefetchAnswer, Result, Row, ToValue, Value, Work,
+    WriterState, params,
 };
 use crate::domain::conversation::Conversation;
 use crate::domain::event::StatusReport;
-use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
+use crate::domain::ids::{AccountId, ConversationId, KeyId, MessageId, NumberId};
 use crate::domain::inbound::RepeatKey;
 use crate::domain::message::{Content, Direction, Message, Progress, SendState, Status};
+use crate::domain::time::Timestamp;
 use crate::log::{self, AFTER_MESSAGE, read_message};
 
 static SAVE_PROGRESS: KeyedWrite = KeyedWrite {
@@ -34,7 +35,8 @@ macro_rules! select_sends {
         concat!(
             "SELECT ",
             $crate::log::message_columns!(),
-            ", o.node_id, o.in_flight, o.early_statuses, c.account, ",
+            ", o.node_id, o.in_flight, o.early_statuses, o.conversation_id, o.widget_key, o.wait_until,
+               o.waiting_since, c.account, ",
             $crate::conversations::conversation_columns!(),
             " FROM messages m JOIN conversations c ON c.id = ",
             $crate::conversations::current_id!("m.conversation_id"),
@@ -44,17 +46,53 @@ macro_rules! select_sends {
     };
 }
 
+pub(super) use select_sends;
+
+/// A send's row in the outbox, which it has until its outcome is recorded.
+#[derive(Clone)]
+pub struct OutboxEntry {
+    pub node: i64,
+    pub lane: SendLaneId,
+    /// The provider is being called, or may have been.
+    pub is_in_flight: bool,
+    /// It was adopted from a node that was calling the provider.
+    pub was_cut_short: bool,
+    /// Lines of JSON, each a `StatusReport`.
+    pub early_statuses: Option<String>,
+    pub widget_key: Option<KeyId>,
+    pub wait_until: Option<Timestamp>,
+    pub waiting_since: Option<Timestamp>,
+}
+
+impl OutboxEntry {
+    fn read(row: &Row<'_>) -> Result<Option<Self>> {
+        let Some(node) = row.get(AFTER_MESSAGE)? else {
+            return Ok(None);
+        };
+        let in_flight: i64 = row.get(AFTER_MESSAGE + 1)?;
+        let widget_key: Option<KeyId> = row.get(AFTER_MESSAGE + 4)?;
+        Ok(Some(Self {
+            node,
+            lane: SendLaneId {
+                conversation: row.get(AFTER_MESSAGE + 3)?,
+                is_for_widgets: widget_key.is_some(),
+            },
+            is_in_flight: in_flight > 0,
+            was_cut_short: in_flight == 2,
+            early_statuses: row.get(AFTER_MESSAGE + 2)?,
+            widget_key,
+            wait_until: row.get(AFTER_MESSAGE + 5)?,
+            waiting_since: row.get(AFTER_MESSAGE + 6)?,
+        }))
+    }
+}
+
 /// An outbound message, with the part that changes set apart.
 #[derive(Clone)]
 pub struct StoredSend {
     pub account: AccountId,
     pub conversation: Conversation,
-    /// The node that has it, while it is in the outbox.
-    pub node: Option<i64>,
-    /// It was adopted from a node that was calling the provider.
-    pub was_cut_short: bool,
-    /// Lines of JSON, each a `StatusReport`.
-    pub early_statuses: Option<String>,
+    pub entry: Option<OutboxEntry>,
     pub state: SendState,
     pub message: Message,
 }
@@ -161,11 +199,9 @@ impl StoredSend {
             return Err(db::damaged(6));
         };
         Ok(Self {
-            node: row.get(AFTER_MESSAGE)?,
-            was_cut_short: row.get::<Option<i64>>(AFTER_MESSAGE + 1)? == Some(2),
-            early_statuses: row.get(AFTER_MESSAGE + 2)?,
-            account: row.get(AFTER_MESSAGE + 3)?,
-            conversation: conversations::read_conversation(row, AFTER_MESSAGE + 4)?,
+            entry: OutboxEntry::read(row)?,
+            account: row.get(AFTER_MESSAGE + 7)?,
+            conversation: conversations::read_conversation(row, AFTER_MESSAGE + 8)?,
             state: SendState {
                 provider_id: message.provider_id.clone(),
                 progress: Progress::clone(progress),
@@ -184,7 +220,11 @@ impl StoredSend {
 
     /// Applies the statuses that overtook the provider's answer, now that the send's id there is known.
     pub fn apply_early_statuses(&mut self) {
-        let lines = self.early_statuses.as_deref().unwrap_or_default().lines();
+        let kept = self
+            .entry
+            .as_ref()
+            .and_then(|entry| entry.early_statuses.as_deref());
+        let lines = kept.unwrap_or_default().lines();
         for report in lines.filter_map(|line| serde_json::from_str::<StatusReport>(line).ok()) {
             if Some(&report.provider_id) == self.state.provider_id.as_ref()
                 && let Some(status) = Status::parse(&report.status)
@@ -233,7 +273,7 @@ impl StoredSend {
     }
 }
 
-/// Work on one send, which is loaded for it.
+/// Work on one send, which is loaded for it. The result is `None` if the send's record is gone.
 pub struct OnSend<F> {
     pub id: MessageId,
     pub address: LaneAddress,
@@ -242,7 +282,9 @@ pub struct OnSend<F> {
     pub work: F,
 }
 
-impl<T, F: FnMut(&mut Batch<'_>, StoredSend) -> Result<T> + Send + 'static> Work<T> for OnSend<F> {
+impl<T, F: FnMut(&mut Batch<'_>, StoredSend) -> Result<T> + Send + 'static> Work<Option<T>>
+    for OnSend<F>
+{
     fn announce(&self, batch: &mut Batch<'_>) {
         announce_send(batch, self.id);
         log::announce_append(batch, &self.address.account);
@@ -251,10 +293,10 @@ impl<T, F: FnMut(&mut Batch<'_>, StoredSend) -> Result<T> + Send + 'static> Work
         }
     }
 
-    fn run(&mut self, batch: &mut Batch<'_>) -> Result<T> {
+    fn run(&mut self, batch: &mut Batch<'_>) -> Result<Option<T>> {
         let Some(send) = load_send(batch, self.id)? else {
-            return Err(DbError::new(format!("the send {} is missing", self.id)));
+            return Ok(None);
         };
-        (self.work)(batch, send)
+        (self.work)(batch, send).map(Some)
     }
 }

@@ -98,7 +98,7 @@ fn has_shape_for(format: WebhookFormat, event: &Event, formats: &dyn RequestForm
             event.topic() != Some(Topic::Outgoing) || message.origin == Origin::Echo
         }
         (_, EventBody::Status { report, .. }) => report.status != Status::Held.name(),
-        (_, EventBody::Account(news)) => !news.is_from_partner,
+        (_, EventBody::Account(news)) => news.is_cloud_change(),
         _ => false,
     }
 }

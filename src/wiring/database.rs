@@ -5,11 +5,12 @@
 
 use std::sync::Arc;
 
+use crate::cluster::FailoverGuard;
 use crate::config::Settings;
 use crate::conversations::{self, ConversationCache, HeldEventsFlag};
 use crate::db::{Database, OnCommit, OpenDatabase, WriterParts, WriterSetup};
 use crate::inbox;
-use crate::log::{self, LogHooks, LogJournal, SharedBacklog};
+use crate::log::{self, Bus, LogHooks, LogJournal, SharedBacklog};
 use crate::numbers::Numbers;
 use crate::people::{self, AnnouncedSenders, MergeHooks};
 use crate::routing::{self, RoutingCache};
@@ -57,21 +58,33 @@ fn writer_setup(writers: Vec<WriterParts>, on_commit: OnCommit) -> WriterSetup {
     }
 }
 
+fn new_node_id() -> i64 {
+    rand::random_range(1..i64::MAX)
+}
+
 /// Opens and migrates the database for a relay.
 pub(super) async fn open_for_relay(
     settings: &Settings,
     numbers: &Arc<Numbers>,
     split_lanes: &SplitLanes,
     backlog: &SharedBacklog,
+    bus: &Arc<Bus>,
     on_commit: OnCommit,
 ) -> anyhow::Result<Arc<Database>> {
-    let database = OpenDatabase::for_relay(settings).await?;
+    let node = new_node_id();
+    let guard = FailoverGuard {
+        node,
+        bus: bus.clone(),
+    };
+    let database = OpenDatabase::for_relay(settings, Box::new(guard)).await?;
     let mut writers = Vec::new();
     for _ in 0..database.writer_count() {
-        let journal = LogJournal::recover(&database, LOG_HOOKS, backlog)?;
+        let journal = LogJournal::recover(&database, LOG_HOOKS, backlog, bus)?;
         writers.push(writer_parts(journal, numbers, split_lanes));
     }
-    Ok(Arc::new(database.start(writer_setup(writers, on_commit))?))
+    Ok(Arc::new(
+        database.start(node, writer_setup(writers, on_commit))?,
+    ))
 }
 
 /// Opens and migrates the database for a command, whether or not a relay is running on it.
@@ -80,5 +93,5 @@ pub async fn open_for_command(settings: &Settings) -> anyhow::Result<Arc<Databas
     let journal = LogJournal::new(&database, LOG_HOOKS);
     let writer = writer_parts(journal, &Arc::default(), &SplitLanes::default());
     let setup = writer_setup(vec![writer], Box::new(drop));
-    Ok(Arc::new(database.start(setup)?))
+    Ok(Arc::new(database.start(new_node_id(), setup)?))
 }

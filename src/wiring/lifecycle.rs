@@ -15,6 +15,7 @@ use crate::log::{self, Redis, RedisQueue};
 use crate::media::FileFetcher;
 use crate::numbers::NumberSet;
 use crate::retention::Sweeper;
+use crate::sending::{Outages, Outbox};
 use crate::supervision::supervise;
 
 /// The parts of a relay that only starting and stopping it need.
@@ -90,6 +91,10 @@ impl Relay {
                 conversations.watch_windows().await;
             },
         );
+        // The waiting sends must know of an outage before they are taken up.
+        self.outages.sync().await?;
+        lifecycle.spawn("outages", &self.outages, Outages::keep_in_sync);
+        lifecycle.spawn("lane_review", &self.outbox, Outbox::review_lanes);
         self.outbox.adopt().await
     }
 
@@ -133,6 +138,8 @@ impl Relay {
             self.log.serve(account).await?;
         }
         self.numbers.replace(new);
+        // The new settings may have mended a number.
+        self.outages.probe_now();
         Ok(())
     }
 

@@ -21,7 +21,7 @@ use crate::people::{People, SharedNumbers};
 use crate::providers::sandbox::{SandboxHost, SandboxState};
 use crate::retention::{PersonalData, Sweeper};
 use crate::routing::{Access, RoutingTable};
-use crate::sending::{Drafts, Outbox, ReadReceipts, SendRecords, SplitLanes, Uploader};
+use crate::sending::{Drafts, Outages, Outbox, ReadReceipts, SendRecords, SplitLanes, Uploader};
 use crate::team::{Agents, Team};
 use crate::webhooks::WebhookRecords;
 use crate::worker_groups::WorkerGroups;
@@ -63,6 +63,7 @@ pub struct Relay {
 
     pub drafts: Drafts,
     pub outbox: Arc<Outbox>,
+    pub outages: Arc<Outages>,
     pub sends: Arc<SendRecords>,
     pub receipts: ReadReceipts,
 
@@ -107,7 +108,7 @@ impl Relay {
         let split_lanes = SplitLanes::default();
         let backlog = SharedBacklog::default();
         let database =
-            open_for_relay(&settings, &numbers, &split_lanes, &backlog, on_commit).await?;
+            open_for_relay(&settings, &numbers, &split_lanes, &backlog, &bus, on_commit).await?;
 
         let guard = Arc::new(Guard::new(&settings.outbound));
         let log = Arc::new(EventLog::new(&database, &bus));
@@ -133,6 +134,7 @@ impl Relay {
         let media = Arc::new(Media::new(&file_records, &files, &guard, &access));
 
         let sends = Arc::new(SendRecords::new(&database, &numbers, split_lanes));
+        let outages = Arc::new(Outages::new(&database, &numbers));
         let ingest = Arc::new(Ingest::new(
             &database,
             &file_records,
@@ -174,6 +176,7 @@ impl Relay {
                 &sends,
                 &numbers,
                 &links,
+                &outages,
                 Uploader::new(&file_records, &files),
                 &settings,
             ),
@@ -229,6 +232,7 @@ impl Relay {
             files,
             file_records,
             sends,
+            outages,
             ingest,
         });
         relay.serve_numbers(prepared_numbers).await?;

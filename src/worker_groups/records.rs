@@ -11,7 +11,7 @@ use crate::domain::ids::{AccountId, NumberId, Seq};
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::retention::Gap;
 use crate::domain::time::Timestamp;
-use crate::log;
+use crate::log::{self, RewindGaps};
 
 /// What a group hears. Its first member decides.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -121,13 +121,13 @@ fn ids(leases: &[(i64, Timestamp)]) -> Vec<i64> {
 fn summarise(
     db: &DbConnection,
     group: Group,
-    head: Seq,
+    lag: i64,
     live_nodes: &[i64],
 ) -> Result<GroupSummary> {
     let sql = "SELECT count(*) FROM parked_events WHERE group_id = ?1";
     Ok(GroupSummary {
         members: group.roster.members_on(live_nodes),
-        lag: head - group.roster.position(),
+        lag,
         parked: db.value(sql, params![group.id])?.unwrap_or(0),
         group,
     })
@@ -261,6 +261,7 @@ impl WorkerGroups {
         self.database
             .read(move |db| {
                 let head = log::head(db, &account)?;
+                let gaps = RewindGaps::load(db)?;
                 let live_nodes = ids(&leases(db)?);
                 let groups = db.all(
                     select_groups!("WHERE account = ?1 ORDER BY name"),
@@ -269,7 +270,10 @@ impl WorkerGroups {
                 )?;
                 groups
                     .into_iter()
-                    .map(|group| summarise(db, group, head, &live_nodes))
+                    .map(|group| {
+                        let lag = gaps.lag(&account, group.roster.position(), head);
+                        summarise(db, group, lag, &live_nodes)
+                    })
                     .collect()
             })
             .await
@@ -280,6 +284,7 @@ impl WorkerGroups {
         self.database
             .read(|db| {
                 let heads = log::all_heads(db)?;
+                let gaps = RewindGaps::load(db)?;
                 let live_nodes = ids(&leases(db)?);
                 let groups = db.all(select_groups!(""), &[], |row| {
                     Ok((row.get::<AccountId>(6)?, read(row)?))
@@ -287,7 +292,8 @@ impl WorkerGroups {
                 let mut summaries = Vec::new();
                 for (account, group) in groups {
                     let head = heads.get(&account).copied().unwrap_or(0);
-                    summaries.push((account, summarise(db, group, head, &live_nodes)?));
+                    let lag = gaps.lag(&account, group.roster.position(), head);
+                    summaries.push((account, summarise(db, group, lag, &live_nodes)?));
                 }
                 Ok(summaries)
             })

@@ -14,13 +14,23 @@ use crate::domain::failure::Failure;
 use crate::domain::ids::{AccountId, ConversationId};
 use crate::domain::reply::Reply;
 use crate::log::{ListenerQueue, Subscription};
-use crate::sending::Responder;
+use crate::sending::{Outbox, Responder};
 use crate::wiring::Relay;
 
 pub struct ReplyRequest {
     pub scope: Scope,
     pub reply: Result<Reply, Failure>,
     pub responder: Responder,
+}
+
+impl ReplyRequest {
+    /// Counts the reply against its account, by the size of its request or of what was made of that.
+    pub(super) fn admit(&mut self, outbox: &Outbox) -> Result<(), Failure> {
+        if let Ok(reply) = &self.reply {
+            self.responder.request_bytes = self.responder.request_bytes.max(reply.content.weight());
+        }
+        outbox.admit(&self.scope.account, &mut self.responder)
+    }
 }
 
 /// A conversation's queues. They outlive a crash of its actor, so its successor finds them whole.
@@ -78,7 +88,7 @@ impl ActiveConversations {
             Ok(id) => id,
             Err(failure) => return request.responder.answer(failure),
         };
-        if let Err(full) = outbox.admit(&account, &mut request.responder) {
+        if let Err(full) = request.admit(outbox) {
             return request.responder.answer(full);
         }
         self.with_queues(account, id, |entry| {

@@ -21,6 +21,7 @@ use crate::domain::reply::{Draft, Reply};
 use crate::domain::team::Action;
 use crate::domain::time::Timestamp;
 use crate::log::Delivery;
+use crate::sending::SendLaneId;
 use crate::supervision::faults;
 use crate::wiring::Relay;
 
@@ -40,7 +41,7 @@ pub struct ConversationActorState {
 enum CheckedReply {
     Send(Draft),
     /// Its idempotency key belongs to this earlier send.
-    Repeat(MessageId),
+    Repeat(SendLaneId, MessageId),
 }
 
 impl Actor for ConversationActor {
@@ -152,9 +153,7 @@ impl ConversationActor {
                     .send(&scope.account, &conversation, draft, responder)
                     .await
             }
-            Ok((conversation, CheckedReply::Repeat(first))) => {
-                outbox.follow(conversation.id, first, responder)
-            }
+            Ok((_, CheckedReply::Repeat(lane, first))) => outbox.follow(lane, first, responder),
             Err(failure) => responder.answer(failure),
         }
     }
@@ -206,24 +205,38 @@ impl ConversationActor {
             .check_shared(&queues.account, &conversation, &reply.content)
             .await?;
 
+        let lane = SendLaneId {
+            conversation: conversation.id,
+            is_for_widgets: reply.widget_key.is_some(),
+        };
         let allowed = if is_open(&conversation) || !reply.is_refused_by_a_closed_window() {
-            relay.outbox.check_lane(conversation.id)
+            relay.outbox.check_lane(lane)
         } else {
             Err(Failure::window_expired())
         };
         // Recording a send finds a repeated key by itself. Only a reply that would be refused, or that would
         // import a file first, has to look its key up here.
-        if let Some(key) = &reply.idempotency_key
-            && (allowed.is_err() || reply.file.is_some())
-            && let Some(first) = relay.sends.send_with_key(queues.id, key.clone()).await?
+        if (allowed.is_err() || reply.file.is_some())
+            && let Some(key) = reply.stored_key()
+            && let Some(first) = relay.sends.send_with_key(queues.id, key).await?
         {
-            return Ok((conversation, CheckedReply::Repeat(first)));
+            return Ok((conversation, CheckedReply::Repeat(lane, first)));
+        }
+        if lane.is_for_widgets
+            && let Some(key) = reply.idempotency_key.clone()
+            && let Some(first) = relay.sends.send_with_shared_key(queues.id, key).await?
+        {
+            return Ok((conversation, CheckedReply::Repeat(lane, first)));
         }
         allowed?;
         let draft = self
             .while_feeding(
                 state,
-                Box::pin(relay.drafts.prepare(&queues.account, reply)),
+                Box::pin(
+                    relay
+                        .drafts
+                        .prepare(&queues.account, &conversation.number, reply),
+                ),
             )
             .await?;
         Ok((conversation, CheckedReply::Send(draft)))

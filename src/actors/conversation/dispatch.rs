@@ -64,8 +64,7 @@ impl Dispatcher {
             return conversations.reply(id, request);
         }
 
-        let outbox = &conversations.relay.outbox;
-        if let Err(full) = outbox.admit(&request.scope.account, &mut request.responder) {
+        if let Err(full) = request.admit(&conversations.relay.outbox) {
             return request.responder.answer(full);
         }
         let conversations = conversations.clone();

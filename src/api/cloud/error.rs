@@ -31,9 +31,11 @@ impl IntoResponse for GraphError {
             Code::Unavailable => (503, 2, "Service temporarily unavailable"),
             Code::InternalError | Code::MetaError => (500, 131_000, "Something went wrong"),
             // The last two may have been sent, so they get a status and a code that nobody retries.
-            Code::SendFailed | Code::SendOutcomeUnknown | Code::SendPending => {
-                (400, 135_000, "Generic user error")
-            }
+            Code::Conflict
+            | Code::SendCancelled
+            | Code::SendFailed
+            | Code::SendOutcomeUnknown
+            | Code::SendPending => (400, 135_000, "Generic user error"),
         };
         // The provider's own refusal is passed on as it came.
         let Refusal {

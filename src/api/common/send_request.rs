@@ -6,20 +6,24 @@
 //! Which members count depends on the others, so each step reads a small struct of its own. A member that no step
 //! needs is not checked.
 
+use std::time::Duration;
+
 use serde::Deserialize;
 use serde_json::json;
 
 use super::upload;
 use crate::api::http::error::ApiResult;
 use crate::api::http::input::{
-    JsonObject, OptionalShortText, ShortText, Unchecked, invalid_member,
+    Bounded, JsonObject, OptionalShortText, ShortText, Unchecked, invalid_member,
 };
 use crate::domain::failure::Failure;
 use crate::domain::files::KINDS;
 use crate::domain::identity::Identity;
 use crate::domain::message::{CALLBACK_DATA, Content};
 use crate::domain::outgoing::{self, MAX_CAPTION_CHARS, check_text, check_words};
-use crate::domain::reply::{Receipt, Reply, Request, Target, check_idempotency_key};
+use crate::domain::reply::{
+    MAX_WAIT_SECONDS, Receipt, Reply, Request, Target, check_idempotency_key,
+};
 use crate::providers::sinch::generic::Renderer;
 
 const MAX_CALLBACK_DATA_CHARS: usize = 512;
@@ -49,6 +53,18 @@ struct TargetMembers {
 struct ReplyMembers {
     idempotency_key: OptionalShortText,
     pool_number_id: Unchecked<OptionalShortText>,
+    wait_seconds: Option<WaitSeconds>,
+}
+
+/// How long a reply may wait while its provider is not taking messages.
+#[derive(Deserialize)]
+#[serde(transparent)]
+pub struct WaitSeconds(Bounded<0, MAX_WAIT_SECONDS>);
+
+impl From<WaitSeconds> for Duration {
+    fn from(WaitSeconds(seconds): WaitSeconds) -> Self {
+        Self::from_secs(seconds.0.unsigned_abs())
+    }
 }
 
 #[derive(Deserialize)]
@@ -123,6 +139,8 @@ pub fn read(
     add_quote(message, &mut reply.content)?;
     add_callback_data(message, &mut reply.content)?;
     reply.idempotency_key = idempotency_key;
+    let wait_in_message = message.parse_member("waitSeconds")?;
+    reply.wait = members.wait_seconds.or(wait_in_message).map(Duration::from);
     reply.claimed_number = members.pool_number_id.check()?.0;
     let recipient = recipient(message)?;
     // Without a conversation, the recipient is the target and not a claim about it.

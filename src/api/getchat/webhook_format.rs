@@ -66,7 +66,7 @@ pub fn read_assignments(answer: &[u8]) -> Result<Vec<Result<ChatAssignment, Fail
     if answer.trim_ascii().is_empty() {
         return Ok(Vec::new());
     }
-    let Ok(Value::Object(answer)) = serde_json::from_slice(answer) else {
+    let Ok(Value::Object(answer)) = crate::json::read_bounded(answer) else {
         return Err(Failure::invalid("It is not a JSON object."));
     };
     let assignments = Field::root(&answer)

@@ -9,6 +9,7 @@ mod kept_items;
 mod media;
 mod operations;
 mod sandbox;
+mod sends;
 mod worker_groups;
 
 use axum::middleware::map_response;
@@ -20,6 +21,9 @@ use super::http::routes::Routes;
 pub fn routes() -> Routes {
     Routes::new()
         .route("/v1/messages/{id}", get(conversations::message))
+        .route("/v1/messages/{id}/cancel", post(sends::cancel))
+        .route("/v1/messages/pending", get(sends::pending))
+        .route("/v1/messages/resend", post(sends::resend_failed))
         .route("/v1/media/upload", post(media::upload))
         .route("/v1/media/download/{id}", get(media::download))
         .route(

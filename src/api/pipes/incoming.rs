@@ -8,7 +8,8 @@ use super::app_error::AppError;
 use super::frames::frame;
 use super::outcome::{AppSendAnswer, ReplyStatus};
 use crate::actors::Incoming;
-use crate::api::common::{send_request, upload};
+use crate::api::common::send_request::{self, WaitSeconds};
+use crate::api::common::upload;
 use crate::api::http::error::ApiResult;
 use crate::api::http::extract::json_object;
 use crate::api::http::input::{Bounded, JsonObject, OptionalShortText, ShortText};
@@ -17,12 +18,14 @@ use crate::domain::outgoing;
 use crate::domain::reply::{Reply, ReplyResult, Request, Target};
 use crate::json;
 
-/// What a reply says about its conversation. It is refused if either is not so.
+/// The members that a media reply and a reaction have beside their content. The first two are claims about the
+/// conversation, and the reply is refused if either is not so.
 #[derive(Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct ReplyClaims {
     pool_number_id: OptionalShortText,
     to_number: OptionalShortText,
+    wait_seconds: Option<WaitSeconds>,
 }
 
 #[derive(Deserialize)]
@@ -109,6 +112,7 @@ fn reply_with_claims(data: JsonObject<'_>) -> ApiResult<Reply> {
     Ok(Reply {
         claimed_number: claims.pool_number_id.0,
         claimed_recipient: claims.to_number.0,
+        wait: claims.wait_seconds.map(Into::into),
         ..Reply::default()
     })
 }

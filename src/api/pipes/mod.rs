@@ -20,6 +20,7 @@ pub fn routes() -> Routes {
         .route("/v1/messages/send", post(send::send))
         .route("/v1/messages/passthrough", post(send::send_as_app))
         .route("/v1/messages/app/send", post(send::send_as_app))
+        .route("/v1/messages/{id}/resend", post(send::resend))
         .route("/v1/pool-numbers", get(numbers::list))
         .route(
             "/v1/pool-numbers/{id}/templates",

@@ -1,11 +1,11 @@
-//! The routes that send under `/v1/messages/`. All three take the same requests, and differ in their answers.
+//! The routes that send under `/v1/messages/`. Three of them take the same requests, and differ in their answers.
 
 use axum::Json;
 use axum::body::Body;
 use axum::extract::State;
 use axum::http::HeaderMap;
 use axum::response::{IntoResponse, Response};
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
 use super::app_error::{AppCaller, AppResult};
@@ -15,11 +15,11 @@ use crate::api::App;
 use crate::api::common::{send_request, upload};
 use crate::api::http::base64_body;
 use crate::api::http::error::{self, ApiResult};
-use crate::api::http::extract::{AsError, SenderCaller, idempotency_key, json_body};
-use crate::api::http::input::JsonObject;
+use crate::api::http::extract::{AsError, PathPart, SenderCaller, idempotency_key, json_body};
+use crate::api::http::input::{JsonObject, RequestBody};
 use crate::domain::access::Scope;
 use crate::domain::ids::ConversationId;
-use crate::domain::reply::{FileSource, NewFile, ReplyResult, Request, Target};
+use crate::domain::reply::{FileSource, NewFile, Reply, ReplyResult, Request, Target};
 use crate::media::{Purpose, Spooled};
 use crate::providers::cloud::write;
 
@@ -28,6 +28,12 @@ struct SubmittedSend {
     conversation: Option<String>,
     recipient: Option<String>,
     result: ReplyResult,
+}
+
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct ResendOptions {
+    wait_seconds: Option<send_request::WaitSeconds>,
 }
 
 /// This answer has the members of each version of Pipes.bot's, and those of Meta's.
@@ -110,16 +116,38 @@ pub async fn send(
     body: Body,
 ) -> ApiResult<Response> {
     let sent = submit(&app, &caller.scope, &headers, body).await?;
-    let found = sent
-        .result
+    Ok(status_response(sent.conversation, &sent.result))
+}
+
+/// Sends a failed message again as a new one. A repeat gets that one's result.
+pub async fn resend(
+    State(app): State<App>,
+    SenderCaller(caller): SenderCaller,
+    PathPart(id): PathPart,
+    body: RequestBody,
+) -> ApiResult<Response> {
+    let options: ResendOptions = body.parse()?;
+    let (message, conversation) = app.relay.access.message_called(&caller.scope, &id).await?;
+    let reply = Reply::resending(&message, options.wait_seconds.map(Into::into))?;
+    let submission = Submission {
+        scope: caller.scope,
+        target: Target::Conversation(conversation.id.to_string()),
+        request: Ok(Request::Send(reply)),
+    };
+    let result = app.actors.conversations.ask(submission, 0).await;
+    Ok(status_response(Some(conversation.id.to_string()), &result))
+}
+
+fn status_response(named_conversation: Option<String>, result: &ReplyResult) -> Response {
+    let found = result
         .send
         .map(|(conversation, _)| conversation.to_string());
-    let conversation = sent.conversation.or(found);
-    let status = ReplyStatus::new(conversation.as_deref(), None, &sent.result);
-    Ok(match &sent.result.outcome {
+    let conversation = named_conversation.or(found);
+    let status = ReplyStatus::new(conversation.as_deref(), None, result);
+    match &result.outcome {
         Ok(_) => Json(status).into_response(),
         Err(failure) => error::respond(failure.code, status),
-    })
+    }
 }
 
 pub async fn send_as_app(

@@ -44,6 +44,7 @@ pub async fn connect(
     upgrade: Result<WebSocketUpgrade, WebSocketUpgradeRejection>,
 ) -> ApiResult<Response> {
     let caller = identify(&app, &query, &headers).await?;
+    app.relay.throttle.admit_upgrade(&caller)?;
     let query: SocketQuery = query.parse()?;
     let scope = narrowed_scope(&app, &caller, &query).await?;
     if let Some(name) = &query.group {

@@ -7,7 +7,7 @@ use crate::domain::failure::Failure;
 use crate::domain::message::Content;
 use crate::domain::outgoing::{MAX_CAPTION_CHARS, check_text};
 use crate::domain::reply::{FileSource, NewFile, Reply};
-use crate::json::mend_lone_surrogates;
+use crate::json::{mend_lone_surrogates, read_bounded};
 
 /// The `content` by which an agent says that it has nothing to say.
 const SILENCE: &str = "No CUSTOMER message reply";
@@ -18,7 +18,7 @@ const MAX_MESSAGES: usize = 20;
 pub fn read(body: &[u8]) -> Result<Option<Vec<Reply>>, Failure> {
     let text = String::from_utf8_lossy(body);
     let text = mend_lone_surrogates(text.trim_start_matches('\u{feff}'));
-    let answer: Value = serde_json::from_str(&text)
+    let answer = read_bounded(text.as_bytes())
         .map_err(|error| Failure::invalid(format!("The body is not valid JSON: {error}.")))?;
     let answers = match &answer {
         Value::Array(list) => list.as_slice(),

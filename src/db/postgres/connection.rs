@@ -14,6 +14,7 @@ use tokio_postgres::{Row, Statement};
 use super::begin::{self, END_FROZEN_WRITERS};
 use super::grouped::GroupedWrites;
 use super::merged;
+use super::server::ServerRun;
 use super::session::{PostgresSession, QueuedStatement, RoundTrip, StatementAnswer};
 use super::target::PostgresTarget;
 use super::unreachable_error;
@@ -27,6 +28,8 @@ const ANSWER_TIMEOUT: Duration = Duration::from_secs(15);
 
 pub struct Postgres {
     target: Arc<PostgresTarget>,
+    /// The guard's own connection is not guarded, and may reach only the server that it is to check.
+    guards_server: Option<ServerRun>,
     session: RefCell<Option<PostgresSession>>,
     open: RefCell<OpenTransaction>,
     /// Each connection has its own runtime, so that a round trip waits for no other thread. It is `None` only
@@ -59,10 +62,17 @@ impl Postgres {
             .build();
         Ok(Self {
             target,
+            guards_server: None,
             session: RefCell::new(None),
             open: RefCell::default(),
             runtime: Some(runtime.map_err(unreachable_error)?),
         })
+    }
+
+    pub(super) fn for_guard(target: Arc<PostgresTarget>, server: ServerRun) -> Result<Self> {
+        let mut connection = Self::new(target)?;
+        connection.guards_server = Some(server);
+        Ok(connection)
     }
 
     pub fn transaction<T>(
@@ -70,6 +80,14 @@ impl Postgres {
         kind: TransactionKind,
         work: impl FnOnce() -> Result<T>,
     ) -> Result<T> {
+        let generation = self
+            .session
+            .borrow()
+            .as_ref()
+            .map(|session| session.generation);
+        if generation.is_some_and(|own| own != self.target.generation()) {
+            self.disconnect();
+        }
         let begin = Some(begin::statements_for(kind));
         self.open.replace(OpenTransaction {
             begin,
@@ -81,8 +99,10 @@ impl Postgres {
             Ok(done)
         });
         let has_begun = self.open.take().begin.is_none();
-        if has_begun && let Err(error) = &result {
-            self.roll_back(error);
+        match &result {
+            Err(error) if error.kind() == DbErrorKind::WrongServer => self.leave_server(),
+            Err(error) if has_begun => self.roll_back(error),
+            _ => {}
         }
         result
     }
@@ -340,36 +360,66 @@ impl Postgres {
         &self,
         work: &impl AsyncFn(&mut PostgresSession) -> Result<T>,
     ) -> Result<T> {
-        let runtime = self
-            .runtime
-            .as_ref()
-            .ok_or_else(|| unreachable_error("closed"))?;
-        let mut slot = self.session.borrow_mut();
-        let attempt = async {
-            let session = match &mut *slot {
-                Some(session) => session,
-                empty => {
-                    let connected = PostgresSession::connect(&self.target).await;
-                    empty.insert(
-                        connected.map_err(|error| error.with_kind(DbErrorKind::Unreachable))?,
-                    )
-                }
-            };
-            work(session).await
+        if self.session.borrow().is_none() {
+            let connected = self
+                .connect()
+                .map_err(|error| error.with_kind(DbErrorKind::Unreachable));
+            self.session.replace(Some(connected?));
+        }
+        let answer = match &mut *self.session.borrow_mut() {
+            Some(session) => self.wait_for(work(session)),
+            None => None,
         };
-        let result =
-            runtime.block_on(async { tokio::time::timeout(ANSWER_TIMEOUT, attempt).await });
-        let result =
-            result.unwrap_or_else(|_| Err(unreachable_error("PostgreSQL did not answer in time")));
+        let Some(result) = answer else {
+            // The other sessions would each wait as long for the same server.
+            self.leave_server();
+            return Err(no_answer());
+        };
         if result
             .as_ref()
             .is_err_and(|error| error.kind() == DbErrorKind::Unreachable)
         {
-            *slot = None;
-            // The socket closes when its task has seen this, and with it goes any lock.
-            self.run_connection_task();
+            self.disconnect();
         }
         result
+    }
+
+    fn connect(&self) -> Result<PostgresSession> {
+        let connected = self.wait_for(PostgresSession::connect(&self.target.hosts));
+        let mut session = connected.ok_or_else(no_answer)??;
+        session.generation = match &self.guards_server {
+            Some(server) if server == session.server() => self.target.generation(),
+            Some(_) => return Err(unreachable_error("the primary has changed again")),
+            None => self.target.admit(session.server())?,
+        };
+        Ok(session)
+    }
+
+    /// Returns `None` if the server does not answer in time.
+    fn wait_for<T>(&self, work: impl Future<Output = T>) -> Option<T> {
+        let limited = async { tokio::time::timeout(ANSWER_TIMEOUT, work).await };
+        self.runtime.as_ref()?.block_on(limited).ok()
+    }
+
+    /// Makes this connection and all the node's others look for the primary again.
+    fn leave_server(&self) {
+        let generation = self
+            .session
+            .borrow()
+            .as_ref()
+            .map(|session| session.generation);
+        self.disconnect();
+        if let Some(generation) = generation
+            && self.guards_server.is_none()
+        {
+            self.target.retire(generation);
+        }
+    }
+
+    fn disconnect(&self) {
+        self.session.take();
+        // The socket closes when its task has seen this, and with it goes any lock.
+        self.run_connection_task();
     }
 
     fn run_connection_task(&self) {
@@ -377,6 +427,10 @@ impl Postgres {
             runtime.block_on(tokio::task::yield_now());
         }
     }
+}
+
+fn no_answer() -> DbError {
+    unreachable_error("PostgreSQL did not answer in time")
 }
 
 impl Drop for Postgres {

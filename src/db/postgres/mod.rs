@@ -3,9 +3,14 @@
 mod begin;
 mod connection;
 mod grouped;
+mod hosts;
 mod merged;
+mod migration;
+mod pooler;
+mod server;
 mod session;
 mod target;
+mod tls;
 mod values;
 
 use std::sync::Arc;
@@ -14,6 +19,7 @@ use tokio_postgres::Error;
 use tokio_postgres::error::{Severity, SqlState};
 
 pub use self::connection::{Postgres, Ticket};
+pub use self::server::{ServerGuard, ServerRun};
 use self::target::PostgresTarget;
 pub use self::values::column;
 use super::backend::{Backend, POSTGRES, Profile};
@@ -26,10 +32,15 @@ pub struct PostgresBackend {
 }
 
 impl PostgresBackend {
-    /// Connects once, to migrate the database.
-    pub async fn open(cluster: &ClusterSettings) -> anyhow::Result<Self> {
+    /// Migrates the database. Only a relay needs a guard, since commands append no events.
+    pub async fn open(
+        cluster: &ClusterSettings,
+        guard: Option<Box<dyn ServerGuard>>,
+    ) -> anyhow::Result<Self> {
+        let target = PostgresTarget::new(cluster, guard)?;
+        migration::run(&target.hosts).await?;
         Ok(Self {
-            target: PostgresTarget::prepare(cluster).await?,
+            target: Arc::new(target),
         })
     }
 }
@@ -55,6 +66,9 @@ impl From<Error> for DbError {
         match error.as_db_error() {
             Some(timeout) if *timeout.code() == SqlState::LOCK_NOT_AVAILABLE => {
                 Self::new(timeout.message()).with_kind(DbErrorKind::Contended)
+            }
+            Some(refusal) if *refusal.code() == SqlState::READ_ONLY_SQL_TRANSACTION => {
+                Self::new(refusal.message()).with_kind(DbErrorKind::WrongServer)
             }
             Some(refusal) if refusal.parsed_severity() == Some(Severity::Error) => {
                 Self::new(refusal.message())

@@ -6,16 +6,28 @@ use std::task::{Context, Waker};
 use foldhash::HashMap;
 use futures_util::future::{LocalBoxFuture, MaybeDone, maybe_done};
 use futures_util::{FutureExt, TryStreamExt};
-use tokio::task::AbortHandle;
-use tokio_postgres::{Client, Row, Statement};
+use tokio_postgres::{Row, Statement};
 
-use super::target::PostgresTarget;
+use super::hosts::{PostgresHosts, PrimaryConnection};
+use super::server::ServerRun;
 use super::values::EncodedParameter;
 use crate::db::error::{DbErrorKind, Result};
 
+/// The first setting frees the write lock from a node that is frozen or cut off, and the timeout
+/// for statements ends one that we have given up on. The planner's
+/// settings keep a plan that was made for an empty table from staying on as a scan.
+const SESSION_SETTINGS: &str = "
+    SET idle_in_transaction_session_timeout = '3s';
+    SET lock_timeout = '5s'; SET statement_timeout = '14s';
+    SET enable_seqscan = off; SET enable_hashjoin = off; SET enable_mergejoin = off;
+    SET enable_bitmapscan = off; SET jit = off; SET plan_cache_mode = force_generic_plan;
+    SELECT set_config('synchronous_commit', 'on', false)
+    WHERE current_setting('synchronous_commit') = 'off'";
+
 pub struct PostgresSession {
-    client: Client,
-    driver: AbortHandle,
+    connection: PrimaryConnection,
+    /// See `PostgresTarget::generation`.
+    pub generation: u64,
     statements: HashMap<Arc<str>, Statement>,
 }
 
@@ -41,20 +53,19 @@ pub struct RoundTrip<'a> {
 
 type PendingRequest<'a> = MaybeDone<LocalBoxFuture<'a, Result<StatementAnswer>>>;
 
-impl Drop for PostgresSession {
-    fn drop(&mut self) {
-        self.driver.abort();
-    }
-}
-
 impl PostgresSession {
-    pub async fn connect(target: &PostgresTarget) -> Result<Self> {
-        let (client, driver) = target.connect().await?;
+    pub async fn connect(hosts: &PostgresHosts) -> Result<Self> {
+        let connection = hosts.connect().await?;
+        connection.client.batch_execute(SESSION_SETTINGS).await?;
         Ok(Self {
-            client,
-            driver,
+            connection,
+            generation: 0,
             statements: HashMap::default(),
         })
+    }
+
+    pub fn server(&self) -> &ServerRun {
+        &self.connection.server
     }
 
     pub fn prepared(&self, sql: &str) -> Option<(Arc<str>, Statement)> {
@@ -68,19 +79,23 @@ impl PostgresSession {
             return Ok(prepared);
         }
         // No query has a `?` other than in its parameters.
-        let statement = self.client.prepare(&sql.replace('?', "$")).await?;
+        let statement = self
+            .connection
+            .client
+            .prepare(&sql.replace('?', "$"))
+            .await?;
         let sql = Arc::<str>::from(sql);
         self.statements.insert(sql.clone(), statement.clone());
         Ok((sql, statement))
     }
 
     pub async fn run_simple(&self, sql: &str) -> Result<()> {
-        Ok(self.client.batch_execute(sql).await?)
+        Ok(self.connection.client.batch_execute(sql).await?)
     }
 
     /// Sends statements whose answer nobody needs. They leave once the connection's task has run.
     pub fn send_and_forget(&self, sql: &str) {
-        let _ = self.client.batch_execute(sql).now_or_never();
+        let _ = self.connection.client.batch_execute(sql).now_or_never();
     }
 
     /// Returns an answer for each statement, or the first failure. After a failure PostgreSQL refuses the rest, and
@@ -125,7 +140,12 @@ impl PostgresSession {
         statement: &Statement,
         queued: &QueuedStatement,
     ) -> Result<StatementAnswer> {
-        let mut stream = std::pin::pin!(self.client.query_raw(statement, &queued.params).await?);
+        let mut stream = std::pin::pin!(
+            self.connection
+                .client
+                .query_raw(statement, &queued.params)
+                .await?
+        );
         let mut rows = Vec::new();
         while let Some(row) = stream.try_next().await? {
             rows.push(row);

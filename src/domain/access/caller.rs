@@ -28,11 +28,11 @@ impl Caller {
         !self.is_widget() && self.scope.user.is_some() && !self.scope.is_restricted()
     }
 
-    /// Passes the request back if the caller may make it.
+    /// Passes the request back if the caller may make it, and marks a widget's reply as such.
     ///
     /// A widget token sits in a web page. It may not spend money on templates, make the relay fetch a URL, or
     /// name a file, which might be another conversation's.
-    pub fn may_ask(&self, request: Request) -> Checked<Request> {
+    pub fn may_ask(&self, mut request: Request) -> Checked<Request> {
         let is_open_to_widgets = match &request {
             Request::Send(reply) => {
                 reply.file.is_none()
@@ -44,6 +44,11 @@ impl Caller {
         };
         if !is_open_to_widgets {
             self.require_key()?;
+        }
+        if self.is_widget()
+            && let Request::Send(reply) = &mut request
+        {
+            reply.widget_key = Some(self.key);
         }
         Ok(request)
     }

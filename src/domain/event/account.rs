@@ -3,6 +3,9 @@
 use serde::{Deserialize, Serialize};
 use serde_json::Value;
 
+/// The `field` of the relay's own news that a number's sends are failing, or work again.
+pub const SENDING_FIELD: &str = "relay_sending";
+
 /// The serialised form is stored.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -17,7 +20,8 @@ pub struct AccountEvent {
 }
 
 /// Each type, with the fields, partner events and `account_update` events that are of it.
-const TYPES: [(&str, &str); 20] = [
+const TYPES: [(&str, &str); 21] = [
+    ("sending", SENDING_FIELD),
     (
         "template_status",
         "message_template_status_update waba_template_status_changed",
@@ -77,6 +81,11 @@ const TYPES: [(&str, &str); 20] = [
 ];
 
 impl AccountEvent {
+    /// Whether the news came as a change in a webhook of the Cloud API, and can be passed on as one.
+    pub fn is_cloud_change(&self) -> bool {
+        !self.is_from_partner && self.field != SENDING_FIELD
+    }
+
     /// The provider's own name for what happened, where it gives one.
     pub fn event(&self) -> Option<&str> {
         if self.is_from_partner {

@@ -10,7 +10,7 @@ use serde_json::{Map, Value};
 use super::event::account::AccountEvent;
 use super::identity::Identity;
 use super::ids::{AccountId, ConversationId, MessageId, NumberId, Seq, WebhookId};
-use super::message::{Direction, Message, Origin};
+use super::message::{Content, Direction, Message, Origin};
 use super::routing::{Audience, Mode};
 use super::team::{Assignment, Change, TeamEvent};
 use super::time::Timestamp;
@@ -116,23 +116,14 @@ impl Event {
     pub fn weight(&self) -> usize {
         const FIXED: usize = 512;
         match &self.body {
-            EventBody::Message(Message { content, .. }) => {
-                // An offer repeats the generic message's postback data.
-                let notes = content
-                    .notes
+            EventBody::Message(message) => FIXED + message.content.weight(),
+            EventBody::Status { report, .. } => {
+                let others = report
+                    .errors
                     .iter()
-                    .flat_map(|notes| &notes.generic)
-                    .map(|generic| 2 * size_in_memory(generic));
-                let picked = content.picked().map_or(0, |picked| picked.postback.len());
-                FIXED
-                    + content.text.len()
-                    + picked
-                    + content
-                        .members
-                        .values()
-                        .map(size_in_memory)
-                        .chain(notes)
-                        .sum::<usize>()
+                    .chain(&report.pricing)
+                    .chain(report.members.values());
+                FIXED + others.map(size_in_memory).sum::<usize>()
             }
             EventBody::Account(news) => FIXED + size_in_memory(&news.value),
             EventBody::Team(event) => {
@@ -148,17 +139,38 @@ impl Event {
     }
 }
 
+impl Content {
+    /// Roughly the bytes that this holds.
+    pub fn weight(&self) -> usize {
+        let generic = self.notes.as_ref().and_then(|notes| notes.generic.as_ref());
+        // An offer repeats the generic message's postback data.
+        let notes = 2 * generic.map_or(0, size_in_memory);
+        let picked = self.picked().map_or(0, |picked| picked.postback.len());
+        self.text.len() + size_of_members(&self.members) + notes + picked
+    }
+}
+
+/// An object with any member takes at least this much memory, for the first node of its tree.
+pub const OBJECT_NODE_BYTES: usize = 640;
+
 fn size_in_memory(value: &Value) -> usize {
     size_of::<Value>()
         + match value {
             Value::String(text) => text.len(),
             Value::Array(items) => items.iter().map(size_in_memory).sum(),
-            Value::Object(members) => members
-                .iter()
-                .map(|(k, v)| k.len() + size_in_memory(v))
-                .sum(),
+            Value::Object(members) => size_of_members(members),
             _ => 0,
         }
+}
+
+fn size_of_members(members: &Map<String, Value>) -> usize {
+    if members.is_empty() {
+        return 0;
+    }
+    let sizes = members
+        .iter()
+        .map(|(name, value)| name.len() + size_in_memory(value));
+    OBJECT_NODE_BYTES + sizes.sum::<usize>()
 }
 
 /// A kind of event that a consumer can ask for.

@@ -187,13 +187,14 @@ pub struct Progress {
 
 impl Progress {
     /// Why it was refused, has failed since, or is of unknown outcome.
-    pub fn reason(&self) -> Option<String> {
+    pub fn cause(&self) -> Option<Failure> {
         let reported =
             || (self.status == Status::Failed).then(|| Failure::reported(self.errors.as_ref()));
-        self.failure
-            .clone()
-            .or_else(reported)
-            .map(|failure| failure.message)
+        self.failure.clone().or_else(reported)
+    }
+
+    pub fn reason(&self) -> Option<String> {
+        self.cause().map(|failure| failure.message)
     }
 }
 

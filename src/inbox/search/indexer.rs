@@ -99,7 +99,12 @@ impl SearchIndex {
         let owned_account = account.clone();
         let read = move |db: &DbConnection| {
             let head = log::head(db, &owned_account)?;
-            let through = head.min(indexed + EVENTS_PER_STEP);
+            // A step starts at the next event that exists, since the log may have a long gap.
+            let sql = "SELECT seq FROM events WHERE account = ?1 AND seq > ?2 ORDER BY seq LIMIT 1";
+            let next = db
+                .value(sql, params![owned_account, indexed])?
+                .unwrap_or(head);
+            let through = head.min(next + EVENTS_PER_STEP - 1);
             read_additions(db, &owned_account, indexed, through)
         };
         let additions = self.database.read(read).await?;

@@ -53,6 +53,10 @@ impl Listeners {
         (self.followers > 0).then_some(self.head)
     }
 
+    pub fn known_head(&self) -> Seq {
+        self.known_head
+    }
+
     pub fn has_gap(&self) -> bool {
         self.followers > 0 && self.known_head > self.head
     }

@@ -102,6 +102,19 @@ impl Bus {
         self.with(account, |listeners| listeners.head())
     }
 
+    /// Returns the last `seq` of the account that this node has written, read or heard of.
+    pub fn known_head(&self, account: &AccountId) -> Seq {
+        self.with(account, |listeners| listeners.known_head())
+    }
+
+    pub fn known_heads(&self) -> HashMap<AccountId, Seq> {
+        let accounts = self.accounts.read();
+        let heads = accounts
+            .iter()
+            .map(|(account, listeners)| (account.clone(), listeners.lock().known_head()));
+        heads.collect()
+    }
+
     pub fn followed(&self) -> Vec<Followed> {
         let accounts = self.accounts.read();
         let followed = accounts.iter().filter_map(|(account, listeners)| {

@@ -1,7 +1,7 @@
 //! Carrying events between nodes over Redis pub/sub. Anything here may be lost.
 
 use std::borrow::Cow;
-use std::collections::HashSet;
+use std::collections::{HashMap, HashSet};
 use std::convert::Infallible;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -34,20 +34,23 @@ const MAX_WEIGHT: usize = 512 * 1024;
 struct Packet<'a> {
     account: AccountId,
     head: Seq,
-    events: Cow<'a, [Event]>,
+    events: Vec<Cow<'a, Event>>,
 }
 
 pub struct Redis {
     client: redis::Client,
     /// Tells our own packets from other nodes'.
     origin: [u8; 8],
-    outgoing: mpsc::Sender<(AccountId, Vec<u8>)>,
+    outgoing: mpsc::Sender<CommitPackets>,
     is_up: AtomicBool,
     /// Events may have been missed: the link has come or gone, or has a new channel.
     pub resubscribed: Notify,
 }
 
-pub type RedisQueue = mpsc::Receiver<(AccountId, Vec<u8>)>;
+/// One commit's packets, with one for each account that it has events of.
+type CommitPackets = Vec<(AccountId, Vec<u8>)>;
+
+pub type RedisQueue = mpsc::Receiver<CommitPackets>;
 
 impl Redis {
     /// Connects to nothing until `run`.
@@ -101,20 +104,8 @@ impl Redis {
     }
 
     pub fn publish(&self, events: &[Event]) {
-        if !self.is_up() {
-            return;
-        }
-        for run in events.chunk_by(|a, b| a.account == b.account) {
-            let is_light = run.iter().map(Event::weight).sum::<usize>() <= MAX_WEIGHT;
-            let packet = Packet {
-                account: run[0].account.clone(),
-                head: run[run.len() - 1].seq,
-                events: Cow::Borrowed(if is_light { run } else { &[] }),
-            };
-            let mut bytes = self.origin.to_vec();
-            if serde_json::to_writer(&mut bytes, &packet).is_ok() {
-                let _ = self.outgoing.try_send((packet.account, bytes));
-            }
+        if self.is_up() && !events.is_empty() {
+            let _ = self.outgoing.try_send(packets_of(self.origin, events));
         }
     }
 
@@ -174,7 +165,7 @@ impl Redis {
                     }
                 }
                 _ = queue.recv_many(&mut waiting, MAX_QUEUED) => {
-                    for (account, bytes) in waiting.drain(..) {
+                    for (account, bytes) in waiting.drain(..).flatten() {
                         commands.publish(channel(prefix, &account), bytes);
                     }
                 }
@@ -221,12 +212,66 @@ impl Redis {
             && *origin != self.origin
             && let Ok(packet) = serde_json::from_slice::<Packet<'_>>(json)
         {
-            bus.publish(packet.events.into_owned());
+            bus.publish(packet.events.into_iter().map(Cow::into_owned).collect());
             bus.announce(&packet.account, packet.head);
         }
     }
 }
 
+/// A commit that is too heavy as a whole is only announced, which bounds the queue's memory.
+fn packets_of(origin: [u8; 8], events: &[Event]) -> CommitPackets {
+    let is_light = events.iter().map(Event::weight).sum::<usize>() <= MAX_WEIGHT;
+    let mut by_account = HashMap::new();
+    for event in events {
+        let packet = by_account.entry(&event.account).or_insert_with(|| Packet {
+            account: event.account.clone(),
+            head: 0,
+            events: Vec::new(),
+        });
+        packet.head = event.seq;
+        if is_light {
+            packet.events.push(Cow::Borrowed(event));
+        }
+    }
+    let mut encoded = Vec::new();
+    for packet in by_account.into_values() {
+        let mut bytes = origin.to_vec();
+        if serde_json::to_writer(&mut bytes, &packet).is_ok() {
+            encoded.push((packet.account, bytes));
+        }
+    }
+    encoded
+}
+
 fn channel(prefix: &str, account: &AccountId) -> String {
     format!("{prefix}:events:{account}")
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::domain::event::EventBody;
+
+    #[test]
+    fn a_commit_of_interleaved_accounts_makes_one_packet_for_each() {
+        let event = |index: i64| Event {
+            account: ["a", "b"][index as usize % 2].into(),
+            seq: 1 + index / 2,
+            at: Default::default(),
+            number: None,
+            conversation: None,
+            window: Default::default(),
+            assignment: Default::default(),
+            audience: Default::default(),
+            body: EventBody::Call,
+        };
+        let events: Vec<_> = (0..600).map(event).collect();
+        let packets = packets_of([0; 8], &events);
+        assert_eq!(packets.len(), 2);
+        for (_, bytes) in &packets {
+            let packet: Packet<'_> = serde_json::from_slice(&bytes[8..]).unwrap();
+            assert_eq!(packet.head, 300);
+            assert!(packet.events.iter().map(|event| event.seq).eq(1..=300));
+        }
+    }
 }

@@ -69,6 +69,10 @@ impl Files {
         }
     }
 
+    pub fn is_in_bucket(&self) -> bool {
+        matches!(self.location, FileLocation::Bucket(_))
+    }
+
     /// Starts a new file.
     pub async fn spool(&self) -> io::Result<Spool> {
         Spool::new(self.spool_folder.clone()).await
@@ -79,7 +83,8 @@ impl Files {
         match &self.location {
             FileLocation::Folder(folder) => spooled.persist(path_in(folder, id)).await,
             FileLocation::Bucket(bucket) => {
-                bucket.put(id, spooled.size, spooled.read().await?).await
+                bucket.put(id, spooled.size, spooled.read().await?).await?;
+                Ok(())
             }
             FileLocation::Database(parts) => parts.put(id, spooled.read().await?).await,
         }

@@ -10,6 +10,7 @@ use crate::domain::credential::Secret;
 use crate::domain::failure::{Code, Failure};
 use crate::json::{Json, text_of};
 use crate::outbound::{self, Guard};
+use crate::providers::http::exchange;
 use crate::providers::retry::SendFault;
 use crate::providers::{BusinessApi, MAX_PHOTO_BYTES};
 
@@ -54,16 +55,24 @@ impl CloudClient {
         as_app: Option<(&str, &Secret)>,
     ) -> Result<Value, Failure> {
         let url = format!("{}/{path}", self.endpoints.root);
-        let request = match as_app {
-            Some((app, secret)) => self
-                .http
-                .get(url)
-                .bearer_auth(format!("{app}|{}", secret.expose())),
-            None => self.request(Method::GET, url),
+        let read = |answer: Json<'_>| answer.storable();
+        let answer = match as_app {
+            // The app's own token has its secret in it, and needs no proof.
+            Some((app, secret)) => {
+                let request = self
+                    .http
+                    .get(url)
+                    .bearer_auth(format!("{app}|{}", secret.expose()));
+                let answer = exchange(request.query(query)).await;
+                answer
+                    .and_then(|answer| self.read_answer(answer, read))
+                    .map_err(SendFault::of_other_request)
+            }
+            None => {
+                self.ask(self.request(Method::GET, url).query(query), read)
+                    .await
+            }
         };
-        let answer = self
-            .ask(request.query(query), |answer| answer.storable())
-            .await;
         answer.map_err(|mut failure| {
             if let Some((_, secret)) = as_app {
                 failure.message = failure.message.replace(secret.expose(), "<app secret>");

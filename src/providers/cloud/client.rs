@@ -4,13 +4,13 @@ use reqwest::header::{HeaderName, HeaderValue};
 use reqwest::{Method, RequestBuilder, Url};
 use serde_json::{Value, json};
 
+use super::proof::AppSecretProof;
 use crate::domain::credential::Secret;
 use crate::domain::failure::Refusal;
 use crate::domain::identity::{Address, phone_digits, with_plus};
 use crate::domain::message::{Accepted, CALLBACK_DATA};
 use crate::json::{Document, Json};
 use crate::providers::Outgoing;
-use crate::providers::http::exchange;
 use crate::providers::retry::SendFault;
 
 /// A refusal is stored with its send, so a longer one is cut down to its code and reason.
@@ -33,6 +33,8 @@ pub struct Endpoints {
     /// What goes before the secret in that header.
     pub scheme: &'static str,
     pub secret: Secret,
+    /// With this, each call proves that it comes from the token's app, as apps with "Require App Secret" demand.
+    pub app_secret: Option<Secret>,
 }
 
 pub struct CloudClient {
@@ -40,6 +42,7 @@ pub struct CloudClient {
     pub(super) endpoints: Endpoints,
     pub(super) messages: Url,
     credential: HeaderValue,
+    proof: AppSecretProof,
 }
 
 impl CloudClient {
@@ -50,6 +53,7 @@ impl CloudClient {
         Ok(Self {
             http,
             messages: format!("{}/messages", endpoints.number).parse()?,
+            proof: AppSecretProof::new(&endpoints.secret, endpoints.app_secret.as_ref()),
             endpoints,
             credential,
         })
@@ -80,7 +84,14 @@ impl CloudClient {
         request: RequestBuilder,
         read: impl FnOnce(Json<'_>) -> Option<T>,
     ) -> Result<T, SendFault> {
-        let (status, answer) = exchange(request).await?;
+        self.read_answer(self.proof.exchange(request).await?, read)
+    }
+
+    pub(super) fn read_answer<T>(
+        &self,
+        (status, answer): (u16, String),
+        read: impl FnOnce(Json<'_>) -> Option<T>,
+    ) -> Result<T, SendFault> {
         if (200..300).contains(&status)
             && let Ok(document) = Document::parse(&answer)
             && let Some(result) = read(document.root())

@@ -3,6 +3,7 @@
 mod business;
 mod client;
 mod media;
+mod proof;
 mod read;
 pub mod write;
 

@@ -88,7 +88,7 @@ pub fn change<'a>(event: &'a Event, number: &Metadata<'_>) -> Option<(&'a str, V
                 json!({ "contacts": [contact(&recipient)], "statuses": [status(report)] }),
             )
         }
-        EventBody::Account(news) if !news.is_from_partner => {
+        EventBody::Account(news) if news.is_cloud_change() => {
             return Some((&news.field, news.value.clone()));
         }
         _ => return None,

@@ -69,6 +69,7 @@ fn set_up_number(
         header: HeaderName::from_static("d360-api-key"),
         scheme: "",
         secret: settings.api_key.clone(),
+        app_secret: None,
     };
     Ok(Box::new(Dialog360 {
         client: CloudClient::new(environment.http()?, endpoints)?,

@@ -66,6 +66,7 @@ fn set_up_number(
         header: reqwest::header::AUTHORIZATION,
         scheme: "Bearer ",
         secret: settings.access_token.clone(),
+        app_secret: Some(settings.app_secret.clone()),
     };
     Ok(Box::new(Meta {
         client: CloudClient::new(environment.http()?, endpoints)?,

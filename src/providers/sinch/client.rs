@@ -67,7 +67,7 @@ impl SinchClient {
             SendFault::Unknown { cause } | SendFault::Unreachable { cause } => no_token(cause),
             refusal => refusal,
         })?;
-        let answer: Value = serde_json::from_str(&answer).unwrap_or_default();
+        let answer = crate::json::read_bounded(answer.as_bytes()).unwrap_or_default();
         let token = answer["access_token"]
             .as_str()
             .filter(|token| token.bytes().all(|b| b.is_ascii_graphic()));
@@ -144,7 +144,7 @@ impl SinchClient {
             token = self.token(Some(&token)).await?;
             (status, answer) = call(&token).await?;
         }
-        let answer: Value = serde_json::from_str(&answer).unwrap_or_default();
+        let answer = crate::json::read_bounded(answer.as_bytes()).unwrap_or_default();
         let (code, title) = match (status, read(&answer)) {
             (200..300, Some(result)) => return Ok(result),
             (401, _) => (190, "Sinch refused the token"),

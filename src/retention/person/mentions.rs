@@ -30,7 +30,7 @@ impl Aliases {
 
     /// Returns the JSON without the person, for an erasure. It is `None` unless the JSON speaks of other people too.
     pub(super) fn others_part(&self, json: &[u8]) -> Option<String> {
-        let mut value = serde_json::from_slice(json).ok()?;
+        let mut value = crate::json::read_bounded(json).ok()?;
         if !self.leave_others(&mut value) {
             return None;
         }

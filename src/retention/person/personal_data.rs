@@ -15,6 +15,7 @@ use crate::numbers::Numbers;
 use crate::retention::cleanup::Cleanup;
 use crate::retention::expiry::Sweeper;
 use crate::retention::removal::ROWS_PER_STEP;
+use crate::sending;
 use crate::supervision::report_panic;
 
 /// Finds and erases all that an account has of one person.
@@ -105,7 +106,10 @@ impl PersonalData {
         for conversation in &records.conversations {
             let id = conversation.id;
             self.database
-                .read(move |db| erasure::check_nothing_in_flight(db, id))
+                .write(move |batch| {
+                    sending::cancel_for_erasure(batch, id)?;
+                    erasure::check_nothing_in_flight(batch.db, id)
+                })
                 .await??;
         }
         self.database.catch_up_indexes().await?;

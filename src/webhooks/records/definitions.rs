@@ -4,7 +4,7 @@ use super::WebhookRecords;
 use crate::db::{self, Batch, DbConnection, Result, Row, params};
 use crate::domain::ids::{AccountId, Seq, WebhookId};
 use crate::domain::time::Timestamp;
-use crate::log;
+use crate::log::{self, RewindGaps};
 use crate::routing;
 use crate::webhooks::attempt::WebhookHealth;
 use crate::webhooks::definition::{Definition, Webhook, WebhookFormat};
@@ -249,12 +249,13 @@ macro_rules! select_states {
 }
 
 /// `head` is the last `seq` of the webhook's account.
-fn read_state(row: &Row<'_>, head: Seq) -> Result<WebhookState> {
+fn read_state(row: &Row<'_>, head: Seq, gaps: &RewindGaps) -> Result<WebhookState> {
+    let webhook = read_webhook(row)?;
     Ok(WebhookState {
-        webhook: read_webhook(row)?,
+        lag: gaps.lag(&webhook.account, row.get(6)?, head),
+        webhook,
         created_at: row.get(4)?,
         health: row.json(5)?.unwrap_or_default(),
-        lag: (head - row.get::<i64>(6)?).max(0),
         waiting: row.get(7)?,
     })
 }
@@ -268,14 +269,18 @@ fn find(
         "WHERE w.account = ?1 AND (w.id = ?2 OR ?2 IS NULL AND w.owner IS NULL) ORDER BY w.id"
     );
     let head = log::head(db, account)?;
-    db.all(sql, params![account, only], |row| read_state(row, head))
+    let gaps = RewindGaps::load(db)?;
+    db.all(sql, params![account, only], |row| {
+        read_state(row, head, &gaps)
+    })
 }
 
 fn find_all(db: &DbConnection) -> Result<Vec<WebhookState>> {
     let heads = log::all_heads(db)?;
+    let gaps = RewindGaps::load(db)?;
     db.all(select_states!(""), &[], |row| {
         let head = heads.get(row.text(1)?).copied();
-        read_state(row, head.unwrap_or(0))
+        read_state(row, head.unwrap_or(0), &gaps)
     })
 }
 

@@ -148,14 +148,7 @@ async fn default_limits_admit_10000_sockets_at_once_and_each_gets_its_copy() {
     );
     let relay = Relay::start().await;
     let url = relay.socket_url(&format!("apiKey={KEY}&poolNumberId=main"));
-    // On a busy machine the store's answer may be late, which a client hears as 503.
-    let open = async |url: String| loop {
-        match Socket::open(&url).await {
-            Err(503) => tokio::time::sleep(std::time::Duration::from_millis(100)).await,
-            other => break other,
-        }
-    };
-    let opening = (0..SOCKETS).map(|_| tokio::spawn(open(url.clone())));
+    let opening = (0..SOCKETS).map(|_| tokio::spawn(Socket::open(url.clone())));
     let sockets = tokio::time::timeout(std::time::Duration::from_secs(300), join_all(opening))
         .await
         .unwrap();

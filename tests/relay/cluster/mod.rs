@@ -4,12 +4,15 @@
 //! whose path contains `cluster::`.
 
 mod failover;
+mod hosting;
 mod locks;
 mod outages;
+mod rewinds;
 mod round_trips;
 mod setup;
 mod shared_state;
 mod supervision;
+mod waiting;
 
 use crate::support::*;
 
@@ -27,6 +30,18 @@ async fn pair_with(setup: Setup) -> (Relay, Relay) {
 async fn pair() -> (Relay, Relay) {
     pair_with(Setup {
         cluster: Some("stop_notice = '0s'"),
+        ..Setup::default()
+    })
+    .await
+}
+
+/// Starts a node on a PostgreSQL of the test's own.
+async fn node_on(postgres_url: String) -> Relay {
+    Relay::start_with(Setup {
+        backend: Some(Backend::Postgres),
+        postgres_url: Some(postgres_url),
+        cluster: Some("stop_notice = '0s'"),
+        tables: QUICK_RETRIES,
         ..Setup::default()
     })
     .await

@@ -77,6 +77,21 @@ async fn a_backup_made_while_serving_restores_onto_either_backend() {
             "text",
         );
         assert_eq!(others[..others.len() - 1], numbered(others.len() - 1));
+
+        // A bot that went on after the backup is told of a gap, and gets what has come since the restore.
+        let seen = relay
+            .history(&relay.latest_conversation().await)
+            .await
+            .pop()
+            .unwrap()["seq"]
+            .take();
+        let mut resumed = new.connect(&format!("&after={seen}")).await;
+        let gap = resumed.expect("gap").await;
+        assert!(gap["to"].as_i64() > seen.as_i64());
+        assert_eq!(
+            each(&resumed.replay().await, "text"),
+            others[others.len() - 1..]
+        );
         let admin = new.signed_in("boss").await;
         eventually("the search index", async || {
             (admin.texts("messages?search=pineapple").await.len() == 1).then_some(())

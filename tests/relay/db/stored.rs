@@ -262,6 +262,15 @@ async fn open_each(backend: Backend, name: &str) {
             each(&relay.history(&conversation).await[4..], "text"),
             ["After the upgrade", "Welcome back"]
         );
+        // In format 1 a widget's key cannot be told from a bot's, so it counts for both.
+        if set.ends_with("format-1") {
+            let repeat = json!({ "conversationId": conversation, "text": "An answer", "idempotencyKey": "stored" });
+            let mut widget = relay.widget(&conversation).await;
+            assert_eq!(
+                widget.ask(repeat).await["sendId"],
+                expected["sent"]["sendId"]
+            );
+        }
         assert_eq!(relay.meta.texts(), ["Welcome back"]);
     }
 }

@@ -182,7 +182,7 @@ async fn older_and_looser_shapes_are_put_right() {
 }
 
 #[tokio::test]
-async fn echoes_history_and_standby_are_stored_and_open_no_window_and_reach_no_bot() {
+async fn echoes_history_and_standby_are_stored_and_reach_no_bot() {
     let mut relay = Relay::start().await;
     let mut watcher = relay.connect("&events=messages,outgoing&after=0").await;
     watcher.replay().await;
@@ -192,7 +192,8 @@ async fn echoes_history_and_standby_are_stored_and_open_no_window_and_reach_no_b
         message
     };
     let echo = from_business("from the app");
-    let copy = text(CUSTOMER, "to another responder");
+    // A newer copy would open the window, which nothing else here may do.
+    let copy = aged_text(CUSTOMER, "to another responder", 2 * DAY);
     let threads = json!([{
         "id": CUSTOMER,
         "messages": [text(CUSTOMER, "long ago"), text("15550101001", "old answer")],

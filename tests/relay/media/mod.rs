@@ -1,4 +1,5 @@
 //! Files that customers and businesses send.
 
+mod buckets;
 mod downloads;
 mod uploads;

@@ -46,8 +46,13 @@ impl SharedServices {
         format!("redis://:test-password@{}", self.redis.address)
     }
 
+    /// Returns the URL that `settings` gives the nodes.
+    pub fn proxied_url(&self) -> String {
+        self.postgres_url(self.postgres.address)
+    }
+
     pub fn settings(&self, more: &str) -> String {
-        let postgres = self.postgres_url(self.postgres.address);
+        let postgres = self.proxied_url();
         let redis = self.redis_url();
         format!("\n[cluster]\npostgres_url = '{postgres}'\nredis_url = '{redis}'\n{more}\n")
     }

@@ -9,6 +9,7 @@ mod http;
 mod members;
 mod panics;
 pub mod payloads;
+mod postgres;
 mod process;
 mod proxy;
 mod round_trips;
@@ -16,6 +17,7 @@ pub mod samples;
 mod server;
 mod socket;
 mod team;
+mod waiting;
 
 use std::time::Duration;
 
@@ -27,6 +29,7 @@ pub use fakes::{
 pub use files::files_under;
 pub use http::Answer;
 pub use members::{next_of_any, until_rebalanced};
+pub use postgres::{OwnPostgres, ServerFolder, free_address};
 pub use process::{Process, in_repository, node, python, replyline};
 pub use proxy::Proxy;
 pub use round_trips::RoundTripRecorder;

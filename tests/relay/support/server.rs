@@ -20,6 +20,8 @@ pub struct Setup {
     pub backend: Option<Backend>,
     /// TOML for `[cluster]`. By default a dead node is soon replaced, and a stop gives no notice.
     pub cluster: Option<&'static str>,
+    /// A server of the test's own, in place of the shared one.
+    pub postgres_url: Option<String>,
     /// Makes an actor panic: `<place>:<message text>`.
     pub crash: Option<&'static str>,
     /// Gives each account an admin. Hashing their passwords slows the start.
@@ -143,6 +145,9 @@ impl Relay {
             text += &shared
                 .insert(Arc::new(SharedServices::create().await))
                 .settings(cluster);
+        }
+        if let (Some(shared), Some(url)) = (&shared, &setup.postgres_url) {
+            text = text.replace(&shared.proxied_url(), url);
         }
         std::fs::write(folder.path().join("relay.toml"), text).unwrap();
         let mut serve = replyline(folder.path(), &["serve", "--config", "relay.toml"]);

@@ -72,7 +72,7 @@ impl InputError {
 
     pub fn not_storable() -> Self {
         Self::complaint(
-            "is nested too deeply, or has a lone surrogate escape or a number out of range",
+            "is nested too deeply, has too many values, or has a lone surrogate escape or a number out of range",
         )
     }
 

@@ -75,7 +75,7 @@ impl DecodedForm {
 
 /// The object or list that a field's text is, if it is one in JSON.
 pub(super) fn structure_in(text: &str) -> Option<Value> {
-    match serde_json::from_str(text) {
+    match crate::json::read_bounded(text.as_bytes()) {
         Ok(structure @ (Value::Object(_) | Value::Array(_))) => Some(structure),
         _ => None,
     }

@@ -78,7 +78,7 @@ impl Export<'_> {
         for id in &records.kept_items {
             let payload = self.app.relay.personal_data.kept_payload(*id).await?;
             // In what is not JSON, this person's part cannot be told apart from other people's.
-            if let Ok(mut item) = serde_json::from_slice(&payload) {
+            if let Ok(mut item) = crate::json::read_bounded(&payload) {
                 records.aliases.keep_theirs(&mut item);
                 self.archive
                     .add_json(&format!("kept/{id}.json"), item)
@@ -185,10 +185,10 @@ impl Export<'_> {
             self.archive
                 .add_json(&format!("{id}/events-{part:04}.json"), views)
                 .await?;
-            match page.events.last() {
-                Some(last) if page.head.is_none() => after = last.seq,
-                _ => break,
+            if page.head.is_some() {
+                break;
             }
+            after = page.end(after);
         }
         Ok(())
     }

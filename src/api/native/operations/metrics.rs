@@ -15,7 +15,7 @@ use crate::api::http::error::ApiResult;
 use crate::api::http::extract::credential_in_headers;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::AccountId;
-use crate::metrics::{Labels, METRICS, of_account, of_account_with};
+use crate::metrics::{Labels, METRICS, of_account, of_account_with, of_number};
 
 const OPEN_METRICS: &str = "application/openmetrics-text; version=1.0.0; charset=utf-8";
 
@@ -30,6 +30,7 @@ struct Levels {
     outbox: Family<Labels<1>, Gauge>,
     outbox_age: Family<Labels<1>, Gauge>,
     sockets: Family<Labels<2>, Gauge>,
+    failing: Family<Labels<1>, Gauge>,
 }
 
 /// What one account's groups and webhooks add up to.
@@ -70,6 +71,15 @@ impl Levels {
                 "viewer",
                 i64::from(sockets.count(account)) - bots,
             );
+        }
+    }
+
+    fn read_numbers(&self, app: &App) {
+        for number in app.relay.numbers.all() {
+            let is_failing = app.relay.outages.is_failing(&number.id);
+            self.failing
+                .get_or_create(&of_number(&number.id))
+                .set(is_failing.into());
         }
     }
 
@@ -131,6 +141,11 @@ impl Levels {
             self.waiting,
         );
         all.register("webhooks_off", "Webhooks that are switched off", self.off);
+        all.register(
+            "number_failing",
+            "Whether the number's provider is not taking messages",
+            self.failing,
+        );
         all.register("outbox_sends", "Sends without an outcome", self.outbox);
         all.register(
             "outbox_oldest_seconds",
@@ -202,6 +217,7 @@ pub async fn show(State(app): State<App>, headers: HeaderMap) -> ApiResult<impl 
 
     METRICS.declare(&accounts, numbers.all().map(|number| number.id.clone()));
     levels.read_sockets(&app, &accounts);
+    levels.read_numbers(&app);
     // A database that is away does not fail the scrape, since the other metrics matter most then.
     let is_up = levels.read_database(&app, &accounts).await.is_ok();
     let mut all = Registry::default();

@@ -50,7 +50,17 @@ const WORDS: [(&str, &str); 7] = [
     ("*", "/caption"),
 ];
 
+/// Each member costs far more memory than its text, and no provider sends more than a dozen.
+pub(super) fn check_member_count(item: Json<'_>) -> Result<(), &'static str> {
+    const MAX_MEMBERS: usize = 200;
+    if item.members().nth(MAX_MEMBERS).is_some() {
+        return Err("has too many members");
+    }
+    Ok(())
+}
+
 pub fn read(item: Json<'_>) -> Result<Content, &'static str> {
+    check_member_count(item)?;
     let members = || {
         item.members()
             .filter(|(name, _)| !ENVELOPE.contains(&&**name))

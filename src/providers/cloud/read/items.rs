@@ -131,7 +131,7 @@ fn time(item: Json<'_>, now: Timestamp) -> Timestamp {
 }
 
 pub fn storable(raw: Json<'_>) -> Result<Value, &'static str> {
-    raw.storable()
+    raw.storable_or_text()
         .ok_or("has a member that cannot be stored, such as one nested too deeply")
 }
 
@@ -192,6 +192,7 @@ impl ItemReader<'_> {
 }
 
 pub fn status(item: Json<'_>, number: &NumberId, now: Timestamp) -> Result<Update, &'static str> {
+    content::check_member_count(item)?;
     let in_group = item
         .string("recipient_type")
         .is_some_and(|kind| kind == "group");
@@ -239,6 +240,24 @@ pub fn status(item: Json<'_>, number: &NumberId, now: Timestamp) -> Result<Updat
                 .map(other)
                 .collect::<Result<_, &str>>()?,
         }),
+    })
+}
+
+/// Reads a change that says that another responder has passed a conversation to us.
+pub fn handover(value: Json<'_>, number: &NumberId) -> Option<Update> {
+    if value.string("type")? != "control_passed" {
+        return None;
+    }
+    let sender = value.get("sender")?;
+    let mut customer = identity(sender, CONTACT_IDS);
+    if let Some(phone) = alias(sender, "phone_number") {
+        customer.phone.get_or_insert(phone.into_owned());
+    }
+    customer.address()?;
+    Some(Update::Handover {
+        number: number.clone(),
+        customer,
+        text: value.raw().to_owned(),
     })
 }
 

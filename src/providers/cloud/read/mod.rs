@@ -169,17 +169,21 @@ impl WebhookReader<'_> {
             (_, 1.., None) => Ok(()),
             ("messages", 1.., Some(errors)) => {
                 // Without the messages beside them, which are for other listeners.
-                let only_errors = serde_json::json!({ "errors": errors.storable() });
+                let only_errors = serde_json::json!({ "errors": errors.storable_or_text() });
                 self.news(entry, number, field, value, Some(only_errors))
             }
-            _ => self.news(entry, number, field, value, value.storable()),
+            _ => self.news(entry, number, field, value, value.storable_or_text()),
         }
     }
 
     /// Reads the items that belong in conversations, and returns how many there were.
     ///
-    /// Calls are not counted, so that their change is passed on as an account event too.
+    /// Calls and hand-overs are not counted, so that their change is passed on as an account event too.
     fn conversations(&mut self, number: &NumberId, field: &str, value: Json<'_>) -> usize {
+        if field == "messaging_handovers" {
+            self.updates.extend(items::handover(value, number));
+            return 0;
+        }
         let (origin, value) = match field {
             "messages" | "calls" => (Origin::Live, value),
             "smb_message_echoes" | "message_echoes" => (Origin::Echo, value),
@@ -256,10 +260,9 @@ impl WebhookReader<'_> {
                 format!("no number with this secret has the {setting} `{id}`"),
             )
         };
-        if let Some(id) = value
-            .get("metadata")
-            .and_then(|metadata| metadata.id("phone_number_id"))
-        {
+        // A hand-over has no `metadata`, and names the number as its `recipient`.
+        let id_in = |member| value.get(member)?.id("phone_number_id");
+        if let Some(id) = id_in("metadata").or_else(|| id_in("recipient")) {
             return (self.route)(Destination::Number(&id))
                 .ok_or_else(|| unrouted("phone_number_id", &id));
         }

@@ -8,7 +8,7 @@ use std::time::Instant;
 use axum::body::Body;
 use axum::extract::{Path, Query, Request, State};
 use axum::http::StatusCode;
-use axum::middleware::{Next, from_fn};
+use axum::middleware::{Next, from_fn, from_fn_with_state};
 use axum::response::{Html, IntoResponse, Response};
 use axum::{Json, Router, routing};
 use parking_lot::Mutex;
@@ -23,6 +23,8 @@ use crate::support::*;
 pub enum Act {
     /// Refuse with this error code of Meta's and this HTTP status.
     Refuse(i64, u16),
+    /// Answer with this HTTP status and this body.
+    Json(u16, Value),
     /// Accept once the token is cancelled.
     Hold(CancellationToken),
     Page(u16),
@@ -35,6 +37,9 @@ impl Act {
     pub(super) fn fault(&self) -> Option<Response> {
         Some(match *self {
             Self::Refuse(code, status) => error(code, status, "Scripted refusal"),
+            Self::Json(status, ref body) => {
+                (StatusCode::from_u16(status).unwrap(), Json(body)).into_response()
+            }
             Self::Page(status) => {
                 (StatusCode::from_u16(status).unwrap(), Html("<h1>Oops</h1>")).into_response()
             }
@@ -56,12 +61,17 @@ pub struct Call {
     /// The message id that the fake gave, or would have given had it accepted the call.
     pub id: String,
     pub at: Instant,
+    pub is_accepted: bool,
 }
 
 #[derive(Default)]
 pub(super) struct MetaState {
     calls: Vec<Call>,
     pub script: HashMap<String, VecDeque<Act>>,
+    /// The code with which every send is refused.
+    send_refusal: Option<i64>,
+    /// The app has "Require App Secret" on.
+    requires_proof: bool,
     /// The bodies of the requests that were not sends.
     pub other_bodies: Vec<Value>,
     pub files: HashMap<String, File>,
@@ -85,7 +95,28 @@ fn header<'a>(request: &'a Request, name: &str) -> &'a str {
         .map_or("", |value| value.to_str().unwrap())
 }
 
-fn meta_routes(url: String) -> Router<Fake> {
+/// Meta checks a proof whenever there is one. A file's own link is not part of the Graph API.
+async fn check_proof(
+    State(fake): State<Fake>,
+    Query(query): Query<HashMap<String, String>>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let proof_of =
+        |secret| payloads::signature(secret, ACCESS_TOKEN.as_bytes()).replace("sha256=", "");
+    let is_required = fake.lock().requires_proof && request.uri().path().starts_with("/v26.0");
+    let message = match query.get("appsecret_proof") {
+        Some(proof) if ![APP_SECRET, RIVAL_SECRET].map(proof_of).contains(proof) => {
+            "Invalid appsecret_proof provided in the API argument"
+        }
+        None if is_required => "API calls from the server require an appsecret_proof argument",
+        _ => return next.run(request).await,
+    };
+    let error = json!({ "message": message, "type": "GraphMethodException", "code": 100 });
+    (StatusCode::BAD_REQUEST, Json(json!({ "error": error }))).into_response()
+}
+
+fn meta_routes(url: String, fake: Fake) -> Router<Fake> {
     let sign_in = async |request: Request, next: Next| match header(&request, "authorization")
         .strip_prefix(if request.uri().path().contains("/upload:") {
             "OAuth "
@@ -125,6 +156,7 @@ fn meta_routes(url: String) -> Router<Fake> {
             "/whatsapp_business/attachments/",
             routing::get(meta_files::download),
         )
+        .layer(from_fn_with_state(fake, check_proof))
         .layer(from_fn(sign_in))
 }
 
@@ -178,7 +210,7 @@ impl FakeMeta {
         record.lock().templates.push(
             json!({ "id": "0", "name": "hello_world", "language": "en_US", "status": "APPROVED" }),
         );
-        let routes = meta_routes(url.clone())
+        let routes = meta_routes(url.clone(), record.clone())
             .nest("/360dialog", dialog360_routes(url.clone()))
             .merge(meta_setup::for_the_app())
             .merge(meta_files::open_routes());
@@ -203,6 +235,23 @@ impl FakeMeta {
         let release = CancellationToken::new();
         self.on(text, [Act::Hold(release.clone())]);
         release
+    }
+
+    /// Refuses every send with this code, or with `None` stops doing so.
+    pub fn refuse_sends(&self, code: Option<i64>) {
+        self.record.lock().send_refusal = code;
+    }
+
+    pub fn require_proof(&self) {
+        self.record.lock().requires_proof = true;
+    }
+
+    pub fn accepted_texts(&self) -> Vec<String> {
+        self.calls()
+            .into_iter()
+            .filter(|call| call.is_accepted)
+            .map(|call| call.text)
+            .collect()
     }
 
     pub fn calls(&self) -> Vec<Call> {
@@ -348,13 +397,17 @@ async fn send(
             );
         }
         let text = string(body["text"].get("body").unwrap_or(&body["type"]));
-        let act = record.script.get_mut(&text).and_then(VecDeque::pop_front);
+        let act = match record.send_refusal {
+            Some(code) => Some(Act::Refuse(code, 400)),
+            None => record.script.get_mut(&text).and_then(VecDeque::pop_front),
+        };
         record.calls.push(Call {
             phone_number_id,
             body,
             text,
             id: id.clone(),
             at: Instant::now(),
+            is_accepted: act.as_ref().and_then(Act::fault).is_none(),
         });
         act
     };

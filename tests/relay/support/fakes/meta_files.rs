@@ -93,6 +93,14 @@ pub fn open_routes() -> Router<Fake> {
 }
 
 pub fn look_up(fake: &Fake, id: &str, host: &str) -> Response {
+    if let Some(act) = fake
+        .lock()
+        .script
+        .get_mut(id)
+        .and_then(|acts| acts.pop_front())
+    {
+        return act.fault().unwrap();
+    }
     let Some(file) = fake.lock().files.get(id).cloned() else {
         return error(100, 400, "Unsupported get request");
     };

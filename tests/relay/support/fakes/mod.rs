@@ -15,3 +15,5 @@ pub use meta_files::{File, PNG, base64};
 pub use receiver::{Delivery, NO_RETRIES, QUICK_RETRIES, Reaction, Receiver};
 pub use s3::S3;
 pub use sinch::FakeSinch;
+mod scripted_s3;
+pub use scripted_s3::{SESSION_TOKEN, ScriptedS3};

@@ -1,0 +1,156 @@
+//! Finding out whether a server that has been promoted, restored or restarted has lost events.
+//!
+//! Only the nodes know how far the logs had come. So no node uses such a server until each node with a lease has
+//! confirmed that its events are there. If one finds some missing, the logs go on after a gap. They do so too when a
+//! server with a new history gets no confirmation from every node, or has no node to ask.
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::db::{DbConnection, Result, ServerGuard, ServerRun, TransactionKind, params};
+use crate::log::{self, Bus};
+use crate::sending;
+
+/// A node that joined just before a failover may be missing from `nodes`. It has this long to speak up.
+const SHORTEST_WAIT: Duration = Duration::from_millis(500);
+
+/// This is short enough for a provider's webhook to wait for.
+const LONGEST_WAIT: Duration = Duration::from_secs(3);
+const POLL: Duration = Duration::from_millis(100);
+
+pub struct FailoverGuard {
+    pub node: i64,
+    /// The bus knows the last `seq` of each account that this node has written or read.
+    pub bus: Arc<Bus>,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+enum ServerVerdict {
+    Undecided,
+    AlreadyKnown,
+    NothingLost,
+    Rewound,
+    MayBeRewound,
+}
+
+impl ServerGuard for FailoverGuard {
+    fn admit(&self, db: &DbConnection, server: &ServerRun) -> Result<()> {
+        let start = Instant::now();
+        loop {
+            match db.transaction(TransactionKind::Write, || {
+                self.settle(db, server, start.elapsed())
+            })? {
+                ServerVerdict::Undecided => {
+                    std::thread::sleep(POLL);
+                    continue;
+                }
+                ServerVerdict::AlreadyKnown => {}
+                ServerVerdict::NothingLost => {
+                    tracing::info!("PostgreSQL has started anew, and no event is missing")
+                }
+                ServerVerdict::Rewound => {
+                    tracing::error!(
+                        "the log was rewound: PostgreSQL has lost events; consumers are told of a gap"
+                    );
+                }
+                ServerVerdict::MayBeRewound => tracing::error!(
+                    "the log may have been rewound: PostgreSQL was promoted or restored, and not every node could \
+                     confirm its events; consumers are told of a gap"
+                ),
+            }
+            return Ok(());
+        }
+    }
+}
+
+impl FailoverGuard {
+    /// Judges the server, and carries the verdict out in the same transaction.
+    fn settle(
+        &self,
+        db: &DbConnection,
+        server: &ServerRun,
+        waited: Duration,
+    ) -> Result<ServerVerdict> {
+        let verdict = self.judge(db, server, waited)?;
+        match verdict {
+            ServerVerdict::Undecided | ServerVerdict::AlreadyKnown => return Ok(verdict),
+            ServerVerdict::NothingLost => {}
+            ServerVerdict::Rewound | ServerVerdict::MayBeRewound => {
+                log::skip_lost_events(db, &self.bus.known_heads())?;
+                sending::mark_all_as_cut_short(db)?;
+            }
+        }
+        remember(db, server)?;
+        Ok(verdict)
+    }
+
+    fn judge(
+        &self,
+        db: &DbConnection,
+        server: &ServerRun,
+        waited: Duration,
+    ) -> Result<ServerVerdict> {
+        let seen = self.bus.known_heads();
+        let stored = log::all_heads(db)?;
+        if stored
+            .iter()
+            .any(|(account, head)| seen.get(account) > Some(head))
+        {
+            return Ok(ServerVerdict::Rewound);
+        }
+
+        let Some(known) = known_server(db)? else {
+            remember(db, server)?;
+            return Ok(ServerVerdict::AlreadyKnown);
+        };
+        if known == *server {
+            return Ok(ServerVerdict::AlreadyKnown);
+        }
+
+        let (with_lease, confirmed) = self.confirm(db, server)?;
+        if confirmed < with_lease && waited < LONGEST_WAIT {
+            return Ok(ServerVerdict::Undecided);
+        }
+        // A server that has only restarted has all that it had flushed.
+        if known.history == server.history {
+            return Ok(ServerVerdict::NothingLost);
+        }
+        if with_lease == 0 || confirmed < with_lease {
+            return Ok(ServerVerdict::MayBeRewound);
+        }
+        if waited < SHORTEST_WAIT {
+            return Ok(ServerVerdict::Undecided);
+        }
+        Ok(ServerVerdict::NothingLost)
+    }
+
+    /// Returns how many nodes have a lease, and how many of those have confirmed the server.
+    fn confirm(&self, db: &DbConnection, server: &ServerRun) -> Result<(i64, i64)> {
+        let sql = "INSERT INTO server_confirmations (node_id, started_at) VALUES (?1, ?2)
+                   ON CONFLICT (node_id) DO UPDATE SET started_at = ?2";
+        db.execute(sql, params![self.node, server.started_at])?;
+        let sql = "SELECT count(*), count(c.node_id)
+                   FROM nodes n LEFT JOIN server_confirmations c ON c.node_id = n.id AND c.started_at = ?1
+                   WHERE n.expires_at > 0";
+        let counts = db.first(sql, params![server.started_at], |row| {
+            Ok((row.get(0)?, row.get(1)?))
+        })?;
+        Ok(counts.unwrap_or_default())
+    }
+}
+
+fn known_server(db: &DbConnection) -> Result<Option<ServerRun>> {
+    db.first("SELECT history, started_at FROM known_server", &[], |row| {
+        Ok(ServerRun {
+            history: row.get(0)?,
+            started_at: row.get(1)?,
+        })
+    })
+}
+
+fn remember(db: &DbConnection, server: &ServerRun) -> Result<()> {
+    db.execute("DELETE FROM server_confirmations", &[])?;
+    db.execute("DELETE FROM known_server", &[])?;
+    let sql = "INSERT INTO known_server (history, started_at) VALUES (?1, ?2)";
+    db.execute(sql, params![server.history, server.started_at])
+}

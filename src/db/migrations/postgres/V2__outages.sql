@@ -1,0 +1,37 @@
+-- The same changes as in SQLite, whose migration describes them, and what only a cluster needs.
+
+-- Nodes of the earlier format may be running. With their write lock, this cannot deadlock with them.
+SELECT pg_advisory_xact_lock(hashtext('replyline writes'), hashtext(current_schema()));
+
+CREATE TABLE log_gaps (
+    account   TEXT COLLATE "C" NOT NULL,
+    last_seq  BIGINT NOT NULL,
+    first_seq BIGINT NOT NULL,
+    PRIMARY KEY (account, last_seq)
+);
+
+ALTER TABLE outbox
+    ADD COLUMN wait_until BIGINT,
+    ADD COLUMN waiting_since BIGINT,
+    ADD COLUMN widget_key BIGINT;
+
+CREATE TABLE number_outages (
+    number  TEXT COLLATE "C" PRIMARY KEY,
+    since   BIGINT NOT NULL,
+    failure TEXT NOT NULL
+);
+
+INSERT INTO counters (name, value)
+SELECT 'shared_keys_through', id FROM messages ORDER BY id DESC LIMIT 1;
+
+-- The server that the nodes last agreed to write to. It has one row.
+CREATE TABLE known_server (
+    history    TEXT NOT NULL,
+    started_at TEXT NOT NULL
+);
+
+-- The nodes that have found all the events they know of on a server that is not agreed on yet.
+CREATE TABLE server_confirmations (
+    node_id    BIGINT PRIMARY KEY,
+    started_at TEXT NOT NULL
+);

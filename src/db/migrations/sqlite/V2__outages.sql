@@ -1,0 +1,28 @@
+-- The ranges of seq that name no event, because a failover or a restore may have taken events that had them.
+-- `events` has an empty event at last_seq, so that the log goes on from there.
+CREATE TABLE log_gaps (
+    account   TEXT NOT NULL,
+    last_seq  INTEGER NOT NULL,
+    first_seq INTEGER NOT NULL,
+    PRIMARY KEY (account, last_seq)
+) STRICT, WITHOUT ROWID;
+
+-- Until when the send may wait for its provider, and since when it has.
+ALTER TABLE outbox ADD COLUMN wait_until INTEGER;
+ALTER TABLE outbox ADD COLUMN waiting_since INTEGER;
+-- For a widget's send, the key that made its token.
+ALTER TABLE outbox ADD COLUMN widget_key INTEGER;
+
+-- During an outage the outbox is too long to scan for one conversation's sends.
+CREATE INDEX outbox_by_conversation ON outbox (conversation_id, message_id);
+
+-- The numbers whose providers are known not to take messages. `failure` is JSON.
+CREATE TABLE number_outages (
+    number  TEXT PRIMARY KEY,
+    since   INTEGER NOT NULL,
+    failure TEXT NOT NULL
+) STRICT, WITHOUT ROWID;
+
+-- Up to this message, widgets' idempotency keys are stored like those of bots.
+INSERT INTO counters (name, value)
+SELECT 'shared_keys_through', id FROM messages ORDER BY id DESC LIMIT 1;
