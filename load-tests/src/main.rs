@@ -12,6 +12,7 @@ mod floor;
 mod http;
 mod inbox;
 mod ledger;
+mod postgres;
 mod process;
 mod receiver;
 mod report;

@@ -19,8 +19,23 @@ use crate::webhook::number_in;
 
 const PROVIDER_DELAY: Duration = Duration::from_millis(100);
 
+const EXPIRED_TOKEN: &[u8] =
+    br#"{"error":{"message":"Session has expired","type":"OAuthException","code":190}}"#;
+
 pub fn provider(port: u16, witness: impl Fn(usize) + 'static) -> anyhow::Result<JoinSet<()>> {
+    provider_with_outages(port, || false, witness)
+}
+
+/// Like `provider`, but it refuses the token for as long as `is_down` says.
+pub fn provider_with_outages(
+    port: u16,
+    is_down: impl Fn() -> bool + 'static,
+    witness: impl Fn(usize) + 'static,
+) -> anyhow::Result<JoinSet<()>> {
     serve(port, async move |line, body| {
+        if is_down() {
+            return Ok(EXPIRED_TOKEN.into());
+        }
         if let Some(path) = line.strip_prefix(b"GET ") {
             return media(port, str::from_utf8(path)?);
         }
@@ -86,8 +101,24 @@ pub async fn subscriber(
     relay: SocketAddr,
     witness: impl Fn(usize) + 'static,
 ) -> anyhow::Result<JoinSet<()>> {
+    subscriber_with_gaps(relay, witness, || {}).await
+}
+
+/// Like `subscriber`, and calls `on_gap` for each notice of a gap.
+pub async fn subscriber_with_gaps(
+    relay: SocketAddr,
+    witness: impl Fn(usize) + 'static,
+    on_gap: impl Fn() + 'static,
+) -> anyhow::Result<JoinSet<()>> {
     let port = free_port()?;
-    let serving = webhook(port, witness)?;
+    let serving = serve(port, async move |_, body| {
+        match number_in(body) {
+            Some(number) => witness(number),
+            None if str::from_utf8(body)?.contains("gap") => on_gap(),
+            None => anyhow::bail!("a request without its text"),
+        }
+        Ok(Vec::new())
+    })?;
     let wanted =
         json!({ "url": format!("http://127.0.0.1:{port}/"), "events": ["message.received"] });
     let mut connection = Connection::to(relay).await?;
@@ -127,8 +158,13 @@ async fn answer(
         let (line, body) = connection.read().await?;
         let body = respond(line, body).await?;
         let length = body.len();
+        let status = if body == EXPIRED_TOKEN {
+            "401 Unauthorized"
+        } else {
+            "200 OK"
+        };
         let head = format!(
-            "HTTP/1.1 200 OK\r\nContent-Type: application/json\r\nContent-Length: {length}\r\n\r\n"
+            "HTTP/1.1 {status}\r\nContent-Type: application/json\r\nContent-Length: {length}\r\n\r\n"
         );
         connection.write(&[head.as_bytes(), &body].concat()).await?;
     }

@@ -82,7 +82,15 @@ pub async fn start_replyline(
     folder: &Path,
     address: SocketAddr,
 ) -> anyhow::Result<Process> {
-    let mut replyline = Command::new(binary_of(kind)?);
+    serve_replyline(Command::new(binary_of(kind)?), folder, address).await
+}
+
+/// Like `start_replyline`, with a command that names the program and may have an environment.
+pub async fn serve_replyline(
+    mut replyline: Command,
+    folder: &Path,
+    address: SocketAddr,
+) -> anyhow::Result<Process> {
     replyline.args([
         "serve",
         "--config",

@@ -2,6 +2,11 @@
 
 use std::collections::{HashMap, HashSet};
 
+use super::rewinds::Losses;
+
+/// The consumers that must hear of a gap.
+const CONSUMERS: [&str; 4] = ["bot", "group", "webhook", "inbox's socket"];
+
 /// Messages are known by their number. A conversation's messages are posted in rising order.
 #[derive(Clone, Default)]
 pub struct History {
@@ -10,12 +15,20 @@ pub struct History {
     pub acknowledged: Vec<usize>,
     /// The whole log, read at the end: each `seq`, with its number if it is a customer's message.
     pub log: Vec<(i64, Option<usize>)>,
+    /// The first and the last `seq` of each gap that the log reports.
+    pub log_gaps: Vec<(i64, i64)>,
+    pub losses: Losses,
+    pub told_of_a_gap: HashSet<&'static str>,
+    /// The `seq` and the number of each delivery to the bot and to the group.
+    pub seqs_seen: Vec<(i64, usize)>,
     /// The deliveries to the bot and to the group's workers, in the order in which they came.
     pub bot: Vec<usize>,
     pub group: Vec<usize>,
     /// The replies that the relay reported as sent, and those whose outcome it reported as unknown.
     pub sent: HashSet<usize>,
     pub unknown: HashSet<usize>,
+    /// The replies that were reported as waiting. The log has their outcomes.
+    pub pending: HashSet<usize>,
     pub provider: Vec<usize>,
     /// The deliveries to the webhook and to the inbox's socket, in the order in which they came.
     pub webhook: Vec<usize>,
@@ -75,7 +88,12 @@ impl History {
 
     /// Returns each party that still lacks acknowledged messages, and how many it lacks.
     pub fn awaited(&self) -> Vec<(&'static str, usize)> {
-        let answered = self.sent.union(&self.unknown).copied().collect();
+        let answered = self
+            .sent
+            .union(&self.unknown)
+            .chain(&self.pending)
+            .chain(&self.losses.replies);
+        let answered = answered.copied().collect();
         let parties = [
             ("outcomes", &answered),
             ("bot", &self.bot),
@@ -84,18 +102,61 @@ impl History {
         ];
         let counts =
             parties.map(|(name, numbers)| (name, missing(&self.acknowledged, numbers).len()));
-        counts.into_iter().filter(|(_, count)| *count > 0).collect()
+        let gaps = ("notices of the gap", self.not_told_of_a_gap().len());
+        counts
+            .into_iter()
+            .chain([gaps])
+            .filter(|(_, count)| *count > 0)
+            .collect()
+    }
+
+    fn not_told_of_a_gap(&self) -> Vec<&'static str> {
+        if self.losses.messages.is_empty() {
+            return Vec::new();
+        }
+        CONSUMERS
+            .into_iter()
+            .filter(|consumer| !self.told_of_a_gap.contains(consumer))
+            .collect()
+    }
+
+    /// Returns each `seq` that neither follows the one before it nor a gap that the log has reported.
+    fn holes(&self) -> Vec<usize> {
+        let mut holes = Vec::new();
+        let mut next = 1;
+        for (seq, _) in &self.log {
+            while let Some((_, to)) = self.log_gaps.iter().find(|(from, _)| *from == next) {
+                next = to + 1;
+            }
+            if *seq != next {
+                holes.push(*seq as usize);
+            }
+            next = seq + 1;
+        }
+        holes
+    }
+
+    /// Returns the messages whose `seq` was another message's too, for a consumer or in the log.
+    fn with_reused_seq(&self) -> Vec<usize> {
+        let logged = self
+            .log
+            .iter()
+            .filter_map(|(seq, number)| Some((*seq, (*number)?)));
+        let mut first_use = HashMap::new();
+        let uses = self.seqs_seen.iter().copied().chain(logged);
+        let reused =
+            uses.filter(|(seq, number)| first_use.entry(*seq).or_insert(*number) != number);
+        reused.map(|(_, number)| number).collect()
     }
 
     /// Describes each guarantee that the relay broke. The list is empty when it broke none.
     pub fn faults(&self) -> Vec<String> {
         let logged: Vec<_> = self.log.iter().filter_map(|(_, number)| *number).collect();
-        let holes = self
-            .log
-            .iter()
-            .zip(1..)
-            .filter(|((seq, _), place)| seq != place);
         let answered: Vec<_> = self.sent.union(&self.unknown).copied().collect();
+        let needs_answer = self
+            .acknowledged
+            .iter()
+            .filter(|number| !self.losses.replies.contains(number));
         let mut late_replies = self.overtaken(&self.provider);
         late_replies.retain(|number| !self.unknown.contains(number));
         let looked_up = |is_wrong: fn(usize) -> bool| {
@@ -109,10 +170,8 @@ impl History {
             ),
             ("became two events", repeats(&logged)),
             ("are out of order in the log", self.overtaken(&logged)),
-            (
-                "follow a hole in the log",
-                holes.map(|((seq, _), _)| *seq as usize).take(1).collect(),
-            ),
+            ("follow a hole in the log", self.holes()),
+            ("have a `seq` that was used before", self.with_reused_seq()),
             (
                 "never reached the bot",
                 missing(&self.acknowledged, &self.bot),
@@ -128,7 +187,7 @@ impl History {
             ),
             (
                 "have a reply without an outcome",
-                missing(&self.acknowledged, &answered),
+                missing(needs_answer, &answered),
             ),
             (
                 "have a reply that was reported sent and was not",
@@ -197,9 +256,14 @@ impl History {
         let failed = checks
             .into_iter()
             .filter(|(_, numbers)| !numbers.is_empty());
-        failed
-            .map(|(what, numbers)| format!("{} {what}; the first is {}", numbers.len(), numbers[0]))
-            .collect()
+        let failed = failed.map(|(what, numbers)| {
+            format!("{} {what}; the first is {}", numbers.len(), numbers[0])
+        });
+        let untold = self
+            .not_told_of_a_gap()
+            .into_iter()
+            .map(|who| format!("the {who} was not told of the gap"));
+        failed.chain(untold).collect()
     }
 }
 
@@ -233,6 +297,8 @@ mod tests {
             listed: vec![2, 0, 3, 1],
             listed_replies: vec![2, 0, 3, 1],
             found: vec![2, 0, 3, 1],
+            seqs_seen: vec![(1, 1), (2, 0)],
+            ..History::default()
         };
         assert_eq!(sound.faults(), [""; 0]);
         let planted = |plant: fn(&mut History), words: &str| {
@@ -247,6 +313,11 @@ mod tests {
         planted(|h| h.log.truncate(4), "not in the log");
         planted(|h| h.log.push((6, Some(3))), "two events");
         planted(|h| h.log[2].0 = 7, "hole");
+        planted(|h| h.seqs_seen.push((4, 3)), "used before");
+        planted(
+            |h| h.losses.messages.extend([9]),
+            "the bot was not told of the gap",
+        );
         planted(|h| h.bot.truncate(5), "never reached the bot");
         planted(|h| h.group.swap(0, 1), "the group out of order");
         planted(|h| h.unknown.clear(), "without an outcome");
@@ -268,5 +339,16 @@ mod tests {
         planted(|h| h.listed_replies.push(0), "two replies");
         planted(|h| h.found.truncate(3), "not found");
         planted(|h| h.found.push(0), "found twice");
+
+        // A failover excuses the message that it took, and no other.
+        let mut rewound = sound.clone();
+        rewound.acknowledged.extend([4, 5]);
+        rewound.losses.messages.insert(4);
+        rewound.told_of_a_gap.extend(CONSUMERS);
+        rewound.log_gaps.push((6, 99));
+        rewound.log.push((100, None));
+        assert!(rewound.without_losses().faults()[0].ends_with("not in the log; the first is 5"));
+        rewound.acknowledged.pop();
+        assert_eq!(rewound.without_losses().faults(), [""; 0]);
     }
 }

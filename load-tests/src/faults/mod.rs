@@ -1,27 +1,34 @@
-//! The fault run: three nodes carry traffic while everything that can fail does.
+//! The fault run: a relay carries traffic while everything that can fail does.
 
+mod cluster_faults;
 mod history;
 mod parties;
+mod power_cuts;
 mod readers;
+mod rewinds;
 
+use std::net::SocketAddr;
 use std::rc::Rc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use anyhow::{Context, bail};
 use clap::Args;
 use futures_util::future::join_all;
-use rand::rngs::StdRng;
-use rand::seq::SliceRandom;
-use rand::{RngExt, SeedableRng};
 use tokio::task::JoinSet;
 use tokio::time::{sleep, timeout};
 
+use self::history::History;
 use self::parties::{FaultRun, SENDERS};
+use self::power_cuts::FragileNode;
 use crate::cluster::Cluster;
+use crate::receiver;
 
 const NODES: usize = 3;
-/// How long the traffic may run past its planned length. The last replies get as long again.
-const WAIT_LIMIT: Duration = Duration::from_secs(240);
+const WORKERS: usize = 3;
+
+/// Sockets are cut so often that the default number of attempts would park good events, which the checker would count
+/// as lost.
+const GROUP_SETTINGS: &str = "[groups]\nmax_attempts = 100\nwindow = 500";
 
 #[derive(Args)]
 pub struct Options {
@@ -31,7 +38,13 @@ pub struct Options {
     /// 5,000 messages and brief outages, in place of 100,000 and long ones
     #[arg(long)]
     short: bool,
-    /// Delete one event from the store before the check, which must then fail
+    /// A longer run, with this many times the messages and the faults
+    #[arg(long, default_value_t = 1, value_parser = clap::value_parser!(u32).range(1..=20))]
+    times: u32,
+    /// One node on SQLite whose power is cut, in place of the cluster
+    #[arg(long)]
+    power_cuts: bool,
+    /// Delete one event before the check, or let the disk ignore flushes; the run must then fail
     #[arg(long)]
     plant_loss: bool,
 }
@@ -42,177 +55,197 @@ struct Scale {
     length: Duration,
     lease: Duration,
     redis_outage: Duration,
+    provider_outage: Duration,
     /// How many times a node is killed, and also how many times the sockets are cut.
     repeats: usize,
+    /// How long the traffic may run past its planned length. Each later stage gets as long again.
+    wait_limit: Duration,
 }
 
 const FULL: Scale = Scale {
     messages: 100_000,
     conversations: 2000,
-    length: Duration::from_secs(120),
+    length: Duration::from_secs(180),
     lease: Duration::from_secs(8),
     redis_outage: Duration::from_secs(65),
+    provider_outage: Duration::from_secs(20),
     repeats: 6,
+    wait_limit: Duration::from_secs(240),
 };
 
 const SHORT: Scale = Scale {
     messages: 5000,
     conversations: 200,
-    length: Duration::from_secs(25),
+    length: Duration::from_secs(50),
     lease: Duration::from_secs(2),
     redis_outage: Duration::from_secs(6),
+    provider_outage: Duration::from_secs(4),
     repeats: 2,
+    ..FULL
 };
 
-#[derive(Clone, Copy, Debug)]
-enum Fault {
-    KillNode,
-    FreezeNode,
-    CutSockets,
-    RestartPostgres,
-}
-
-async fn inflict(
-    cluster: &mut Cluster,
-    fault_run: &FaultRun,
-    scale: &Scale,
-    seed: u64,
-) -> anyhow::Result<()> {
-    let mut random = StdRng::seed_from_u64(seed);
-    let mut faults = [Fault::KillNode, Fault::CutSockets].repeat(scale.repeats);
-    faults.extend([Fault::FreezeNode, Fault::RestartPostgres]);
-    faults.shuffle(&mut random);
-    let start = Instant::now();
-    let say = |what: String| {
-        let so_far = fault_run.history.borrow().acknowledged.len();
-        println!(
-            "{:6.1} s  {so_far:>6} messages in  {what}",
-            start.elapsed().as_secs_f64()
-        );
-    };
-    let usual_gap = scale.length.mul_f64(0.6 / faults.len() as f64);
-    let mut redis_stopped_at = None;
-    for (turn, fault) in faults.into_iter().enumerate() {
-        sleep(usual_gap.mul_f64(random.random_range(0.5..1.5))).await;
-        if turn == 1 {
-            say("Redis stops".into());
-            cluster.redis = None;
-            redis_stopped_at = Some(Instant::now());
-        } else if redis_stopped_at
-            .take_if(|at| at.elapsed() >= scale.redis_outage)
-            .is_some()
-        {
-            say("Redis is back".into());
-            cluster.start_redis().await?;
-        }
-        let node = random.random_range(0..NODES);
-        let pause = Duration::from_millis(random.random_range(200..2000));
-        match fault {
-            Fault::KillNode => {
-                say(format!("SIGKILL to node {node}"));
-                cluster.nodes[node] = None;
-                sleep(pause).await;
-                cluster.start_node(node).await?;
-            }
-            Fault::FreezeNode => {
-                say(format!("SIGSTOP to node {node}, for twice its lease"));
-                let process = cluster.nodes[node].as_ref().context("the node is down")?;
-                process.signal("STOP");
-                sleep(scale.lease * 2 + pause).await;
-                process.signal("CONT");
-            }
-            Fault::CutSockets => {
-                say("every socket is cut".into());
-                fault_run.cut.notify_waiters();
-            }
-            Fault::RestartPostgres => {
-                say("PostgreSQL crashes and restarts".into());
-                cluster.postgres = None;
-                sleep(pause).await;
-                cluster.start_postgres().await?;
-            }
+impl Options {
+    fn scale(&self) -> Scale {
+        let base = if self.short { SHORT } else { FULL };
+        // One node on SQLite carries far more than the cluster, and has fewer kinds of fault to go through.
+        let speed = if self.power_cuts { 3 } else { 1 };
+        Scale {
+            messages: base.messages * self.times as usize,
+            conversations: base.conversations * self.times as usize,
+            length: base.length * self.times / speed,
+            repeats: base.repeats * self.times as usize,
+            wait_limit: base.wait_limit * self.times,
+            ..base
         }
     }
-    if let Some(at) = redis_stopped_at {
-        sleep(scale.redis_outage.saturating_sub(at.elapsed())).await;
-        say("Redis is back".into());
-        cluster.start_redis().await?;
-    }
-    Ok(())
 }
 
 pub async fn run(options: &Options) -> anyhow::Result<()> {
-    let scale = if options.short { &SHORT } else { &FULL };
-    // Sockets are cut so often that the default number of attempts would park good events, which
-    // the checker would count as lost.
-    let settings = format!(
-        "lease = '{}s'\n[groups]\nmax_attempts = 100\nwindow = 500",
-        scale.lease.as_secs()
-    );
+    let scale = &options.scale();
+    if options.power_cuts {
+        let mut node = FragileNode::start(GROUP_SETTINGS, options.plant_loss).await?;
+        let (fault_run, _parties) =
+            start_parties(vec![node.address], node.provider_port, scale, options.seed).await?;
+        carry(
+            &fault_run,
+            scale,
+            power_cuts::inflict(&mut node, &fault_run, scale, options.seed),
+        )
+        .await?;
+        return check(&fault_run, scale).await;
+    }
+
+    let settings = format!("lease = '{}s'\n{GROUP_SETTINGS}", scale.lease.as_secs());
     let mut cluster = Cluster::start(NODES, &settings).await?;
-    let fault_run = Rc::new(FaultRun::new(
-        cluster.addresses.clone(),
-        scale.conversations,
-        options.seed,
-    ));
-    let witness = fault_run.clone();
-    let _provider = crate::receiver::provider(cluster.provider_port, move |number| {
-        witness.history.borrow_mut().provider.push(number)
-    })?;
-    let witness = fault_run.clone();
-    let _subscriber = crate::receiver::subscriber(cluster.addresses[0], move |number| {
-        witness.history.borrow_mut().webhook.push(number)
-    })
+    let nodes = cluster.addresses.clone();
+    let (fault_run, _parties) =
+        start_parties(nodes, cluster.provider_port, scale, options.seed).await?;
+    carry(
+        &fault_run,
+        scale,
+        cluster_faults::inflict(&mut cluster, &fault_run, scale, options.seed),
+    )
     .await?;
+    if options.plant_loss {
+        cluster
+            .postgres
+            .sql("DELETE FROM events WHERE seq = 1")
+            .await?;
+    }
+    check(&fault_run, scale).await
+}
+
+/// Starts everyone but the customers. They stop when the returned tasks are dropped.
+async fn start_parties(
+    nodes: Vec<SocketAddr>,
+    provider_port: u16,
+    scale: &Scale,
+    seed: u64,
+) -> anyhow::Result<(Rc<FaultRun>, [JoinSet<()>; 3])> {
+    let first_node = nodes[0];
+    let fault_run = Rc::new(FaultRun::new(nodes, scale.conversations, seed));
+    let [for_outages, for_sends, for_messages, for_gaps, reader] =
+        [(); 5].map(|()| fault_run.clone());
+    let provider = receiver::provider_with_outages(
+        provider_port,
+        move || for_outages.is_provider_down.get(),
+        move |number| for_sends.history.borrow_mut().provider.push(number),
+    )?;
+    let subscriber = receiver::subscriber_with_gaps(
+        first_node,
+        move |number| for_messages.history.borrow_mut().webhook.push(number),
+        move || for_gaps.note_gap("webhook"),
+    );
+
     let mut clients = JoinSet::new();
-    let reader = fault_run.clone();
+    let subscriber = subscriber.await?;
     clients.spawn_local(async move {
         tokio::join!(
+            reader.run_bot(),
             reader.watch_inbox(),
             reader.browse_inbox(),
             reader.download_files()
         );
     });
-    for home in 0..=NODES {
+    for home in 0..WORKERS {
         let fault_run = fault_run.clone();
-        clients.spawn_local(async move {
-            match home {
-                NODES => fault_run.run_bot().await,
-                _ => fault_run.run_worker(home).await,
-            }
-        });
+        clients.spawn_local(async move { fault_run.run_worker(home).await });
     }
+    Ok((fault_run, [provider, subscriber, clients]))
+}
 
+/// Posts all the messages while `faults` runs, and waits for the parties to get them.
+async fn carry(
+    fault_run: &FaultRun,
+    scale: &Scale,
+    faults: impl Future<Output = anyhow::Result<()>>,
+) -> anyhow::Result<()> {
     let senders = join_all(
         (0..SENDERS).map(|sender| fault_run.post_messages(sender, scale.messages, scale.length)),
     );
-    let (posted, inflicted) = tokio::join!(
-        timeout(scale.length + WAIT_LIMIT, senders),
-        inflict(&mut cluster, &fault_run, scale, options.seed)
-    );
-    inflicted?;
-    posted.context("the cluster did not take every message in time")?;
+    let posting = async {
+        let posted = timeout(scale.length + scale.wait_limit, senders).await;
+        posted.context("the relay did not take every message in time")
+    };
+    tokio::try_join!(posting, faults)?;
     // If this wait times out, the checker reports what is missing.
-    let _ = timeout(WAIT_LIMIT, until_done(&fault_run)).await;
-    let look_ups = fault_run.history.borrow().look_ups.len();
-    if options.plant_loss {
-        cluster.sql("DELETE FROM events WHERE seq = 1")?;
+    let _ = timeout(scale.wait_limit, until_done(fault_run)).await;
+    Ok(())
+}
+
+/// Waits until every party has every message, and prints what is missing every five seconds.
+async fn until_done(fault_run: &FaultRun) {
+    for turn in 1_u32.. {
+        let mut awaited = fault_run.history.borrow().without_losses().awaited();
+        let downloads = fault_run.links.borrow().len();
+        if downloads > 0 {
+            awaited.push(("downloads", downloads));
+        }
+        if awaited.is_empty() && fault_run.is_outbox_empty().await.unwrap_or(false) {
+            return;
+        }
+        if turn.is_multiple_of(5) {
+            println!("Still waiting for {awaited:?}");
+        }
+        sleep(Duration::from_secs(1)).await;
     }
-    let links = timeout(WAIT_LIMIT, fault_run.read_log()).await??;
-    timeout(WAIT_LIMIT, fault_run.read_files(&links))
+}
+
+async fn check(fault_run: &FaultRun, scale: &Scale) -> anyhow::Result<()> {
+    let look_ups = fault_run.history.borrow().look_ups.len();
+    let limit = scale.wait_limit;
+    let links = timeout(limit, fault_run.read_log()).await??;
+    timeout(limit, fault_run.read_files(&links))
         .await
         .context("the files were not read in time")??;
-    timeout(WAIT_LIMIT, fault_run.read_inbox())
+    timeout(limit, fault_run.read_inbox())
         .await
         .context("the inbox was not read in time")??;
 
-    let history = fault_run.history.borrow();
-    let [to_bot, to_group, to_webhook] = history.redeliveries();
+    let whole = fault_run.history.borrow();
     println!(
-        "{} messages got 200; the log has {} events.",
-        history.acknowledged.len(),
-        history.log.len()
+        "{} messages got 200; the log has {} events and {} gap(s).",
+        whole.acknowledged.len(),
+        whole.log.len(),
+        whole.log_gaps.len()
     );
+    println!(
+        "The promoted standby lacked {} of the messages, and the records of {} replies. What follows leaves those out.",
+        whole.losses.messages.len(),
+        whole.losses.replies.len()
+    );
+    let history = whole.without_losses();
+    report(&history, look_ups);
+    let faults = history.faults();
+    if !faults.is_empty() {
+        bail!("the check failed:\n  {}", faults.join("\n  "));
+    }
+    println!("The check passed.");
+    Ok(())
+}
+
+fn report(history: &History, look_ups: usize) {
+    let [to_bot, to_group, to_webhook] = history.redeliveries();
     println!(
         "Delivered again: {to_bot} to the bot, {to_group} to the group, {to_webhook} to the webhook."
     );
@@ -229,32 +262,9 @@ pub async fn run(options: &Options) -> anyhow::Result<()> {
         history.found.len()
     );
     println!(
-        "{} replies reached the provider; {} were reported as of unknown outcome.",
+        "{} replies reached the provider; {} waited for it, and {} were reported as of unknown outcome.",
         history.provider.len(),
+        history.pending.len(),
         history.unknown.len()
     );
-    let faults = history.faults();
-    if !faults.is_empty() {
-        bail!("the check failed:\n  {}", faults.join("\n  "));
-    }
-    println!("The check passed.");
-    Ok(())
-}
-
-/// Waits until every party has every message, and prints what is missing every five seconds.
-async fn until_done(fault_run: &FaultRun) {
-    for turn in 1_u32.. {
-        let mut awaited = fault_run.history.borrow().awaited();
-        let downloads = fault_run.links.borrow().len();
-        if downloads > 0 {
-            awaited.push(("downloads", downloads));
-        }
-        if awaited.is_empty() {
-            return;
-        }
-        if turn.is_multiple_of(10) {
-            println!("Still waiting for {awaited:?}");
-        }
-        sleep(Duration::from_millis(500)).await;
-    }
 }

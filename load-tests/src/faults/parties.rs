@@ -1,6 +1,6 @@
 //! The provider, the bot and the workers of a fault run. Each tries any node, and keeps trying.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 use std::collections::{HashMap, VecDeque};
 use std::net::SocketAddr;
 use std::time::{Duration, Instant};
@@ -34,7 +34,9 @@ pub struct FaultRun {
     pub history: RefCell<History>,
     pub random: RefCell<StdRng>,
     /// Makes every client drop its socket, with no closing handshake.
-    pub cut: Notify,
+    cut: Notify,
+    pub is_provider_down: Cell<bool>,
+    started_at: Instant,
     /// Files that the bot was told of and has yet to download: each message's number and `downloadUrl`.
     pub links: RefCell<VecDeque<(usize, String)>>,
 }
@@ -49,8 +51,50 @@ impl FaultRun {
             }),
             random: RefCell::new(StdRng::seed_from_u64(seed)),
             cut: Notify::new(),
+            is_provider_down: Cell::new(false),
+            started_at: Instant::now(),
             links: RefCell::default(),
         }
+    }
+
+    /// Prints a line of the run's timeline.
+    pub fn say(&self, what: &str) {
+        let so_far = self.history.borrow().acknowledged.len();
+        let seconds = self.started_at.elapsed().as_secs_f64();
+        println!("{seconds:6.1} s  {so_far:>7} messages in  {what}");
+    }
+
+    pub fn cut_sockets(&self) {
+        self.say("every socket is cut");
+        self.cut.notify_waiters();
+    }
+
+    pub async fn take_provider_down(&self, length: Duration) {
+        self.say("the provider refuses the token");
+        self.is_provider_down.set(true);
+        sleep(length).await;
+        self.is_provider_down.set(false);
+        self.say("the provider takes it again");
+    }
+
+    pub fn note_gap(&self, consumer: &'static str) {
+        self.history.borrow_mut().told_of_a_gap.insert(consumer);
+    }
+
+    /// Returns the number of a message that a socket has been given, and records its `seq`.
+    fn note_seq(&self, message: &Value) -> anyhow::Result<usize> {
+        let number = number_of(&message["text"])?;
+        let seq = message["seq"].as_i64().context("no seq")?;
+        self.history.borrow_mut().seqs_seen.push((seq, number));
+        Ok(number)
+    }
+
+    pub async fn is_outbox_empty(&self) -> anyhow::Result<bool> {
+        let mut connection = Connection::to(self.any_node()).await?;
+        let page = connection
+            .api("GET", "/v1/messages/pending?limit=1")
+            .await?;
+        Ok(page["messages"][0].is_null())
     }
 
     pub fn any_node(&self) -> SocketAddr {
@@ -104,7 +148,7 @@ impl FaultRun {
         home: usize,
         session: impl AsyncFn(SocketAddr) -> anyhow::Result<()>,
     ) {
-        let mut node = self.nodes[home];
+        let mut node = self.nodes[home % self.nodes.len()];
         loop {
             tokio::select! {
                 _ = session(node) => {}
@@ -131,11 +175,12 @@ impl FaultRun {
     pub async fn run_bot(&self) {
         let listen = async |mut socket: Socket| loop {
             let (kind, data) = next_frame(&mut socket).await?;
+            if kind == "gap" {
+                self.note_gap("bot");
+            }
             if kind == "whatsapp_message" {
-                self.history
-                    .borrow_mut()
-                    .bot
-                    .push(number_of(&data["text"])?);
+                let number = self.note_seq(&data)?;
+                self.history.borrow_mut().bot.push(number);
                 self.links.borrow_mut().extend(link_in(&data));
             }
         };
@@ -149,15 +194,16 @@ impl FaultRun {
             let mut queues = HashMap::<String, VecDeque<Value>>::new();
             loop {
                 let (kind, data) = next_frame(&mut socket).await?;
+                if kind == "gap" {
+                    self.note_gap("group");
+                }
                 let Some(conversation) = data["conversationId"].as_str() else {
                     continue;
                 };
                 let queue = queues.entry(conversation.into()).or_default();
                 if kind == "whatsapp_message" {
-                    self.history
-                        .borrow_mut()
-                        .group
-                        .push(number_of(&data["text"])?);
+                    let number = self.note_seq(&data)?;
+                    self.history.borrow_mut().group.push(number);
                     queue.push_back(data);
                     if queue.len() > 1 {
                         continue;
@@ -174,6 +220,7 @@ impl FaultRun {
                         "text": next["text"],
                         "requestId": next["text"],
                         "idempotencyKey": next["seq"].to_string(),
+                        "waitSeconds": 3600,
                     });
                     send(&mut socket, "whatsapp_reply", reply).await?;
                 }
@@ -191,16 +238,34 @@ impl FaultRun {
             Some("SEND_OUTCOME_UNKNOWN") if status["sendId"].is_string() => {
                 history.unknown.insert(number)
             }
+            Some("SEND_PENDING") => history.pending.insert(number),
+            // A failover has taken the whole conversation. Otherwise the checker finds the reply missing.
+            Some("NOT_FOUND") => true,
             Some(_) => return Ok(false),
         };
         Ok(true)
+    }
+
+    /// Records the outcome of a reply that had to wait.
+    fn note_late_outcome(&self, send: &Value) -> anyhow::Result<()> {
+        let mut history = self.history.borrow_mut();
+        let number = number_of(&send["text"])?;
+        if !history.pending.contains(&number) {
+            return Ok(());
+        }
+        if send["status"] == "accepted" {
+            history.sent.insert(number);
+        } else if send["status"] == "unknown" {
+            history.unknown.insert(number);
+        }
+        Ok(())
     }
 
     /// Reads the whole log, and returns the links to its messages' files.
     pub async fn read_log(&self) -> anyhow::Result<Vec<(usize, String)>> {
         let mut links = Vec::new();
         let url = format!(
-            "{}&after=0&events=messages,outgoing",
+            "{}&after=0&events=messages,outgoing,account",
             socket_url(self.nodes[0])
         );
         let mut socket = bots::connect(&url, 32 * 1024).await?;
@@ -210,7 +275,19 @@ impl FaultRun {
                 "connected" => continue,
                 "caught_up" => return Ok(links),
                 "whatsapp_message" => Some(number_of(&data["text"])?),
-                "outgoing_message" => None,
+                "outgoing_message" => {
+                    self.note_late_outcome(&data)?;
+                    None
+                }
+                "account_event" => None,
+                "gap" => {
+                    let ends = data["from"].as_i64().zip(data["to"].as_i64());
+                    self.history
+                        .borrow_mut()
+                        .log_gaps
+                        .push(ends.context("a gap without its ends")?);
+                    continue;
+                }
                 other => bail!("the log has a `{other}` frame"),
             };
             links.extend(link_in(&data));

@@ -28,6 +28,9 @@ impl FaultRun {
                     let number = inbox::number_of_message(message)?;
                     self.history.borrow_mut().inbox_socket.push(number);
                 }
+                if frame["type"] == "gap" {
+                    self.note_gap("inbox's socket");
+                }
                 if frame["type"] == "waba_webhook" {
                     after.set(frame["seq"].as_i64().context("no seq")?);
                 }

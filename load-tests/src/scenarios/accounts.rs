@@ -46,11 +46,11 @@ pub async fn idle(plan: &Plan) -> anyhow::Result<()> {
         sleep(SETTLING).await;
 
         let start = Instant::now();
-        let transactions_before = cluster.transactions()?;
+        let transactions_before = cluster.postgres.transactions().await?;
         let cpu_before = cluster.cpu();
         sleep(plan.measure).await;
         let cpu = cluster.cpu() - cpu_before;
-        let transactions = cluster.transactions()? - transactions_before;
+        let transactions = cluster.postgres.transactions().await? - transactions_before;
         let seconds = start.elapsed().as_secs_f64();
         table.add(
             kind.name(),
@@ -164,7 +164,7 @@ async fn stall_account(cluster: &Cluster, account: Account) -> anyhow::Result<()
         account.id(),
         STALL.as_secs()
     );
-    let mut holder = cluster.psql(&hold).stdout(Stdio::null()).spawn()?;
+    let mut holder = cluster.postgres.psql(&hold).stdout(Stdio::null()).spawn()?;
     sleep(Duration::from_millis(200)).await;
 
     let start = Instant::now();
