@@ -1,47 +1,20 @@
 // What requests near and past the limits cost a relay whose memory is capped.
 // `load-tests/run limits` runs it on a release build.
-import { once } from "node:events";
-import { readFileSync } from "node:fs";
-import { connect } from "node:net";
-import { KEY, Relay } from "../tests/browser/relay.js";
+import { KEY } from "../tests/browser/relay.js";
+import { CappedRelay, KERNEL_CAP_MIB, KIB, MIB, many, post, send } from "./limits/capped-relay.js";
+import { measureDenseJson } from "./limits/dense-json.js";
 
-const KIB = 1024;
-const MIB = 1024 * 1024;
-const MEMORY_CAP_MIB = 400;
+const MOST_RESIDENT_MIB = 400;
+const FORM = "application/x-www-form-urlencoded";
 
-const relay = await new Relay().start();
-const port = Number(new URL(relay.url).port);
-
-/** @param {string} field */
-const memory = (field) =>
-  Number(readFileSync(`/proc/${relay.process.pid}/status`, "utf8").match(`${field}:\\s*(\\d+)`)?.[1]) / 1024;
-
-/** @param {string} path @param {string} body @param {string} [type] @param {number} [length] */
-const post = (path, body, type = "application/json", length = Buffer.byteLength(body)) =>
-  Buffer.from(
-    `POST ${path} HTTP/1.1\r\nhost: relay\r\nauthorization: Bearer ${KEY}\r\n` +
-      `content-type: ${type}\r\ncontent-length: ${length}\r\n\r\n${body}`,
-  );
-
-/** The answer's status, or `closed`, and how long it took. @param {Buffer} request */
-async function exchange(request) {
-  const socket = connect(port, "127.0.0.1").on("error", () => {});
-  await once(socket, "connect");
-  const start = performance.now();
-  socket.write(request);
-  const status = await new Promise((resolve) =>
-    socket.once("data", (answer) => resolve(answer.toString("latin1", 9, 12))).once("close", () => resolve("closed")),
-  );
-  socket.destroy();
-  return { status, time: performance.now() - start };
-}
+const relay = await new CappedRelay().start();
 
 /** @param {string} what @param {number} count @param {Buffer} request */
 async function past(what, count, request) {
-  const answers = await Promise.all(Array.from({ length: count }, () => exchange(request)));
+  const answers = await Promise.all(Array.from({ length: count }, () => relay.exchange(request)));
   const statuses = [...new Set(answers.map(({ status }) => status))].sort().join(", ");
   const slowest = Math.round(Math.max(...answers.map(({ time }) => time)));
-  console.log(`| ${what} | ${count} | ${statuses} | ${slowest} ms | ${memory("VmHWM").toFixed(0)} MB |`);
+  console.log(`| ${what} | ${count} | ${statuses} | ${slowest} ms | ${relay.peakMemory().toFixed(0)} MB |`);
 }
 
 /** @param {string} what @param {(size: number) => Buffer} make @param {number} size */
@@ -49,26 +22,13 @@ async function below(what, make, size) {
   const times = [];
   for (const bytes of [size / 8, size]) {
     const runs = [];
-    for (let run = 0; run < 7; run++) runs.push(await exchange(make(bytes)));
+    for (let run = 0; run < 7; run++) runs.push(await relay.exchange(make(bytes)));
     times.push(runs.sort((a, b) => a.time - b.time)[3]);
   }
   const [small, large] = times.map(({ time }) => time);
   console.log(`| ${what} | ${times[1].status} | ${large.toFixed(1)} ms | ${(large / small).toFixed(1)} |`);
 }
 
-/** @param {string} more */
-const send = (more) => post("/v1/messages/send", `{"toNumber":"15550123456","poolNumberId":"support",${more}}`);
-/** @param {number} count @param {(index: number) => string} item @param {string} [between] */
-const many = (count, item, between = ",") => Array.from({ length: count }, (_, index) => item(index)).join(between);
-const FORM = "application/x-www-form-urlencoded";
-
-// The allocator reserves address space freely, so the cap is on resident memory, as a container's is.
-const watch = setInterval(() => {
-  if (memory("VmHWM") > MEMORY_CAP_MIB) {
-    relay.process.kill("SIGKILL");
-    throw new Error(`the relay passed ${MEMORY_CAP_MIB} MB`);
-  }
-}, 20);
 try {
   await relay.says("15550123456", "hello");
   console.log("\n| Past a limit | At once | Answers | Slowest | Peak memory so far |\n|---|---|---|---|---|");
@@ -142,8 +102,10 @@ try {
       ),
     6400,
   );
-  console.log(`\n- Peak memory: ${memory("VmHWM").toFixed(0)} MB, under a cap of ${MEMORY_CAP_MIB}`);
+  const peak = relay.peakMemory();
+  console.log(`\n- Peak memory: ${peak.toFixed(0)} MB, under the kernel's cap of ${KERNEL_CAP_MIB}`);
+  if (peak > MOST_RESIDENT_MIB) throw new Error(`the relay passed ${MOST_RESIDENT_MIB} MB`);
 } finally {
-  clearInterval(watch);
   await relay.remove();
 }
+await measureDenseJson();

@@ -53,8 +53,10 @@ export function launch(command, args, options, ready) {
 export class Relay {
   folder = mkdtempSync(join(tmpdir(), "replyline-browser."));
 
-  constructor({ isDemo = false, more = "" } = {}) {
+  /** `memoryCap` is the most writable memory, in bytes, that the kernel lets the relay map. */
+  constructor({ isDemo = false, more = "", memoryCap = Infinity } = {}) {
     this.isDemo = isDemo;
+    this.memoryCap = memoryCap;
     writeFileSync(join(this.folder, "relay.toml"), SETTINGS + more);
   }
 
@@ -63,7 +65,9 @@ export class Relay {
     const [args, ready] = this.isDemo
       ? [["demo"], "docs/meta.md"]
       : [["serve", "--config", "relay.toml"], "listening on"];
-    this.process = await launch(BINARY, [...args, "--listen", new URL(this.url).host], { cwd: this.folder }, ready);
+    const command = [BINARY, ...args, "--listen", new URL(this.url).host];
+    if (this.memoryCap !== Infinity) command.unshift("prlimit", `--data=${this.memoryCap}`);
+    this.process = await launch(command[0], command.slice(1), { cwd: this.folder }, ready);
     return this;
   }
 
