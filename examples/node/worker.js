@@ -1,5 +1,5 @@
 // One of any number of workers that share an account's conversations. Each message is acknowledged
-// only once its reply has an outcome, so a worker can die at any moment and nothing goes unanswered.
+// only once the relay has its reply on disk, so a worker can die at any moment and nothing goes unanswered.
 //
 //   npm install --prefix examples/node
 //   REPLYLINE_KEY=pk_... node examples/node/worker.js
@@ -9,6 +9,8 @@ const url = `${process.env.REPLYLINE_URL ?? "ws://127.0.0.1:8080/ws"}?group=work
 const headers = { Authorization: `Bearer ${process.env.REPLYLINE_KEY ?? ""}` };
 // These failures may be temporary. Without an `ack`, the message comes again after the group's timeout.
 const WORTH_RETRYING = ["RATE_LIMITED", "UNAVAILABLE", "INTERNAL_ERROR"];
+// While the provider is away, the relay keeps a reply for this long, and answers `SEND_PENDING`.
+const WAIT_SECONDS = 24 * 60 * 60;
 
 /** @param {number} delay Milliseconds to wait before the next try, should this one fail. */
 function connect(delay) {
@@ -31,6 +33,7 @@ function connect(delay) {
         // The key is the same in every worker, so a message that is delivered again is answered once.
         idempotencyKey: String(data.seq),
         requestId: data.seq,
+        waitSeconds: WAIT_SECONDS,
       });
     } else if (type === "whatsapp_message") {
       send("ack", { seq: data.seq });
