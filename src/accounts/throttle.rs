@@ -50,7 +50,10 @@ impl Limiter {
     fn admit(&self, id: i64, what: &str) -> Result<(), Failure> {
         self.by_caller.check_key(&id).map_err(|_| {
             let rate = self.rate;
-            let message = format!("Too many {what}: the limit is {rate} a second. Nothing was done; try again shortly.");
+            let message = format!(
+                "Too many {what}: the limit is {rate} a second. \
+                 Nothing was done; try again shortly."
+            );
             Failure::new(Code::RateLimited, message)
         })
     }

@@ -179,8 +179,11 @@ pub fn lease(typed: &str) -> Result<Duration, String> {
     lease.ok_or("must be at least \"1s\"".into())
 }
 
-/// TLS is off unless it is asked for, and then the certificate is always checked in full.
+/// TLS is off unless it is asked for. The certificate is then checked in full, unless `sslmode` asks for less.
 pub fn postgres_url(typed: &str) -> Result<PostgresUrl, String> {
+    if typed.matches("sslmode=").count() > 1 {
+        return Err("has `sslmode` more than once".into());
+    }
     let mut certificate_check = CertificateCheck::AuthorityAndName;
     if typed.contains("sslmode=verify-ca") {
         certificate_check = CertificateCheck::Authority;

@@ -195,7 +195,9 @@ fn bucket(table: &mut Table<'_>) -> Option<BucketSettings> {
     let mut keys = None;
     if table.optional("use_role", &boolean) == Some(true) {
         for name in ["access_key_id", "secret_access_key", "session_token"] {
-            table.reject(name, "cannot go with `use_role = true`; remove one of them");
+            if table.has(name) {
+                table.reject(name, "cannot go with `use_role = true`; remove one of them");
+            }
         }
     } else {
         keys = Some(bucket_keys(table)?);

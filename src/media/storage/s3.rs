@@ -107,9 +107,21 @@ impl S3Bucket {
     /// Streams a range that is not empty.
     pub async fn get(&self, id: &MediaId, range: Range<u64>) -> io::Result<Chunks> {
         let path = self.path_of(id)?;
+        if range.start > 0 {
+            match self.open(&path, Some(range.clone())).await {
+                // Some compatible servers answer a range with 200, which the library refuses.
+                Err(error) if error.to_string().contains("non-partial response") => {}
+                opened => return opened,
+            }
+        }
+        let whole = self.open(&path, None).await?;
+        Ok(cut_out(whole, range))
+    }
+
+    async fn open(&self, path: &Path, range: Option<Range<u64>>) -> io::Result<Chunks> {
         let request = self
             .store
-            .get_opts(&path, GetOptions::new().with_range(Some(range)));
+            .get_opts(path, GetOptions::new().with_range(range));
         let object = tokio::time::timeout(STALL_TIMEOUT, request)
             .await?
             .map_err(plain_error)?;
@@ -187,6 +199,24 @@ async fn put_parts(
         }
         upload.put_part(part).await.map_err(plain_error)?;
     }
+}
+
+/// Passes on a range of a whole object, and reads no further than its end.
+fn cut_out(whole: Chunks, range: Range<u64>) -> Chunks {
+    let next = move |(mut whole, position): (Chunks, u64)| async move {
+        if position >= range.end {
+            return Ok(None);
+        }
+        let Some(chunk) = whole.try_next().await? else {
+            return Ok(None);
+        };
+        let length = chunk.len() as u64;
+        let start = range.start.saturating_sub(position).min(length);
+        let end = (range.end - position).min(length);
+        let wanted = chunk.slice(start as usize..end as usize);
+        Ok(Some((wanted, (whole, position + length))))
+    };
+    stream::try_unfold((whole, 0), next).boxed()
 }
 
 /// Gathers chunks until they make a part, or there are no more.

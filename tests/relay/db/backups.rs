@@ -145,8 +145,8 @@ async fn a_damaged_or_unfinished_backup_restores_nothing() {
     assert_mentions(&refusal(&relay, &["restore", "."]).await, "no backup");
     relay.run(&["restore", "saved"]).await;
     relay.start_again().await;
-    assert_eq!(
-        each(&relay.connect("&after=0").await.replay().await, "text"),
-        ["kept"]
-    );
+    let mut bot = relay.connect("&after=0").await;
+    assert_eq!(bot.message().await["text"], "kept");
+    bot.expect("gap").await;
+    bot.expect("caught_up").await;
 }

@@ -65,7 +65,7 @@ async fn every_graph_call_has_the_proof_of_the_apps_secret() {
     assert_eq!(relay.download(KEY, &message["media"]).await.bytes, PNG);
     for content in [
         json!({ "text": "Hi" }),
-        json!({ "media": { "data": base64(PNG) } }),
+        json!({ "media": base64(PNG) }),
         json!({ "status": "read" }),
     ] {
         let reply = with(
@@ -92,10 +92,7 @@ async fn a_token_of_another_app_than_the_webhooks_goes_on_working() {
     relay.receive([text(CUSTOMER, "Hi")]).await;
     let conversation = relay.latest_conversation().await;
     relay.edit_settings(APP_SECRET, "another-apps-secret");
-    for content in [
-        json!({ "text": "Hi" }),
-        json!({ "media": { "data": base64(PNG) } }),
-    ] {
+    for content in [json!({ "text": "Hi" }), json!({ "media": base64(PNG) })] {
         relay.reload().await;
         let reply = with(content, json!({ "conversationId": conversation }));
         relay

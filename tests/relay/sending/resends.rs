@@ -60,7 +60,7 @@ async fn a_resend_has_the_first_ones_file() {
     let relay = Relay::start().await;
     let conversation = relay.conversation_with(CUSTOMER).await;
     relay.meta.on("image", [Act::Refuse(131_042, 400)]);
-    let reply = json!({ "conversationId": conversation, "media": { "data": base64(PNG) }, "caption": "Look" });
+    let reply = json!({ "conversationId": conversation, "media": base64(PNG), "caption": "Look" });
     let failed = relay
         .post_as(KEY, "/v1/messages/send", reply)
         .await

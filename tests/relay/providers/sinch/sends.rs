@@ -139,7 +139,9 @@ async fn what_sinch_cannot_do_is_said() {
 
 #[tokio::test]
 async fn the_token_is_shared_and_renewed_and_faults_are_told_apart() {
-    let (sinch, mut bot, id) = start().await;
+    let (sinch, _, id) = start().await;
+    // Refused credentials raise an account event, which this socket does not take.
+    let mut bot = sinch.relay.connect(&format!("&conversationId={id}")).await;
     let mut send = async |change: fn(&mut fakes::sinch::SinchState)| {
         change(&mut sinch.record.lock());
         let status = bot.ask_text(&id, "Hi").await;

@@ -114,11 +114,14 @@ pub fn finish_upload(url: String) -> MethodRouter<Fake> {
                uri: axum::http::Uri,
                headers: axum::http::HeaderMap,
                body: bytes::Bytes| {
+            assert!(uri.path().ends_with(&format!("/upload:{}", body.len())));
             assert!(
-                uri.to_string()
-                    .ends_with(&format!("/upload:{}?sig=signed", body.len()))
-                    && headers["file_offset"] == "0"
+                uri.query()
+                    .unwrap()
+                    .split('&')
+                    .any(|pair| pair == "sig=signed")
             );
+            assert_eq!(headers["file_offset"], "0");
             Json(json!({ "h": FakeMeta { url, record }.publish(File::new("image/png", body)) }))
         },
     )
