@@ -20,6 +20,14 @@ use crate::domain::event::OBJECT_NODE_BYTES;
 const BASE_BUDGET: usize = 2 * 1024 * 1024;
 const BUDGET_PER_BYTE: usize = 7;
 
+/// A real account event, such as a list of contacts, takes about 16 times its text, and may have 3 MB. So a provider's
+/// document may take the first number for each byte, up to the second in all.
+const PROVIDER_BUDGET_PER_BYTE: usize = 20;
+const PROVIDER_BUDGET: usize = 52 * 1024 * 1024;
+
+/// What each item of a list is taken to cost when it is read into a request's struct.
+const LIST_ITEM_BYTES: usize = 96;
+
 /// The outline of a longer text is allocated at its exact size, which takes one more pass.
 const SHORT_TEXT_BYTES: usize = 16 * 1024;
 
@@ -42,12 +50,21 @@ struct Span {
 
 impl<'a> Document<'a> {
     pub fn parse(text: &'a str) -> serde_json::Result<Self> {
+        Self::with_budget(text, usual_budget(text))
+    }
+
+    /// Like `parse`, for a webhook whose signature has been checked.
+    pub fn parse_from_provider(text: &'a str) -> serde_json::Result<Self> {
+        let generous = PROVIDER_BUDGET.min(PROVIDER_BUDGET_PER_BYTE * text.len());
+        Self::with_budget(text, generous.max(usual_budget(text)))
+    }
+
+    fn with_budget(text: &'a str, budget: usize) -> serde_json::Result<Self> {
         if u32::try_from(text.len()).is_err() {
             return Err(Error::custom("the text is too long"));
         }
         serde_json::from_str::<IgnoredAny>(text)?;
         let spans = outline(text.as_bytes());
-        let budget = BASE_BUDGET + BUDGET_PER_BYTE * text.len();
         Ok(Self {
             text,
             budget: budget.saturating_sub(size_of_val(&*spans)).into(),
@@ -69,6 +86,10 @@ impl<'a> Document<'a> {
             index: 0,
         }
     }
+}
+
+fn usual_budget(text: &str) -> usize {
+    BASE_BUDGET + BUDGET_PER_BYTE * text.len()
 }
 
 /// Yields the start and the end of each bracket, string, number and word in valid JSON.
@@ -248,8 +269,19 @@ impl<'a> Json<'a> {
             if value.is_object() && value.span().next > value.index + 1 {
                 size += OBJECT_NODE_BYTES;
             }
+            // A list starts with room for four items, and doubles when it is full.
+            let items = value.items().map_or(0, Iterator::count);
+            if items > 0 {
+                size += (items.next_power_of_two().max(4) - items) * size_of::<Value>();
+            }
         }
         size
+    }
+
+    /// Takes the room for reading this list's items from the document's budget. Returns false if there is none.
+    pub fn reserve_items(self) -> bool {
+        self.document
+            .take_from_budget(self.children().count() * LIST_ITEM_BYTES)
     }
 
     /// Like `storable`, but a value that has too many parts is kept as a string of its JSON.
@@ -274,8 +306,15 @@ impl<'a> Json<'a> {
         if self.certainly_reads_back() {
             return Some(value);
         }
-        let reads_back = serde_json::from_str::<Value>(&format!("[[[[[[[[{value}]]]]]]]]")).is_ok();
-        reads_back.then_some(value)
+        // Only one copy is in memory at a time, so the one that has been read back is the result.
+        const LEVELS: usize = 8;
+        let nested = format!("{}{value}{}", "[".repeat(LEVELS), "]".repeat(LEVELS));
+        drop(value);
+        let mut read_back: Value = serde_json::from_str(&nested).ok()?;
+        for _ in 0..LEVELS {
+            read_back = read_back.as_array_mut()?.pop()?;
+        }
+        Some(read_back)
     }
 
     /// A value can fail to read back by its depth, or by a member name that is special to serde_json. Those names
@@ -289,11 +328,23 @@ impl<'a> Json<'a> {
 
 /// Reads all of someone else's JSON, unless it has too many parts for its length.
 pub fn read_bounded(json: &[u8]) -> serde_json::Result<Value> {
-    let document = Document::parse(str::from_utf8(json).map_err(Error::custom)?)?;
+    read_whole(&Document::parse(
+        str::from_utf8(json).map_err(Error::custom)?,
+    )?)
+}
+
+/// Like `read_bounded`, for what has been stored from a provider's webhook.
+pub fn read_from_provider(json: &[u8]) -> serde_json::Result<Value> {
+    read_whole(&Document::parse_from_provider(
+        str::from_utf8(json).map_err(Error::custom)?,
+    )?)
+}
+
+fn read_whole(document: &Document<'_>) -> serde_json::Result<Value> {
     if !document.take_from_budget(document.root().converted_size()) {
         return Err(Error::custom("it has too many values for its length"));
     }
-    serde_json::from_slice(json)
+    serde_json::from_str(document.text)
 }
 
 /// Replaces each `\uD83D`-style escape that lacks its other half with U+FFFD. JavaScript makes

@@ -25,6 +25,9 @@ base_url = "http://127.0.0.1:${providerPort}"
 /** Returns a list of `item` that has about that many bytes. @param {string} item @param {number} bytes */
 const listOf = (item, bytes) => `[${many(Math.floor(bytes / (item.length + 1)), () => item)}]`;
 
+/** Brings a value to 8 MB, which raises what its document may take. @param {string} json */
+const padded = (json) => json.padEnd(8e6);
+
 /** @param {string} field @param {string} members */
 function signedWebhook(field, members) {
   const value = `{"metadata":{"phone_number_id":"1"},${members}}`;
@@ -97,6 +100,7 @@ export async function measureDenseJson() {
     ['A message with 8 MB of `{"":0}`', 1, messageWith(objects)],
     ["A message with 8 MB of `0`", 1, messageWith(listOf("0", 8e6))],
     ["A message with 8 MB of `[]`", 1, messageWith(listOf("[]", 8e6))],
+    ["A message with as many `[0]` as are parsed", 1, messageWith(padded(listOf("[0]", 1.1e6)))],
     ['An account event with 8 MB of `{"":0}`', 1, signedWebhook("novelty", `"novelty":${objects}`)],
     ['A send with 1 MB of `{"":0}`', 20, send(`"type":"interactive","interactive":{"x":${smallObjects}}`)],
     ['A tag with 1 MB of `{"":0}`', 20, post("/api/v1/tags/", `{"name":"a","extra":{"x":${smallObjects}}}`)],

@@ -90,7 +90,7 @@ impl Hook for PartnerHook {
 impl PartnerHook {
     /// Reads an event in 360dialog's own envelope.
     fn read_partner_event(&self, text: &str, now: Timestamp) -> Option<Update> {
-        let document = Document::parse(text).ok()?;
+        let document = Document::parse_from_provider(text).ok()?;
         let envelope = document.root();
         let data = envelope.get("data").unwrap_or(envelope);
         let phone = data.get("setup_info").unwrap_or(data).id("phone_number");

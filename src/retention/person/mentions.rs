@@ -5,6 +5,9 @@ use std::collections::BTreeSet;
 use serde::Serialize;
 use serde_json::Value;
 
+/// No shorter string is looked at as JSON, so that a person's own words are left alone.
+const SHORTEST_DENSE_TEXT: usize = 64;
+
 /// A person's phone numbers and BSUIDs, in each spelling that we know.
 #[derive(Clone, Debug, Default, Serialize)]
 pub struct Aliases(pub(super) BTreeSet<String>);
@@ -24,13 +27,19 @@ impl Aliases {
                     self.keep_theirs(member);
                 }
             }
+            // JSON that was kept as text cannot be parted, and may speak of anyone.
+            Value::String(text)
+                if text.len() > SHORTEST_DENSE_TEXT && text.starts_with(['{', '[']) =>
+            {
+                *value = Value::Null;
+            }
             _ => {}
         }
     }
 
     /// Returns the JSON without the person, for an erasure. It is `None` unless the JSON speaks of other people too.
     pub(super) fn others_part(&self, json: &[u8]) -> Option<String> {
-        let mut value = crate::json::read_bounded(json).ok()?;
+        let mut value = crate::json::read_from_provider(json).ok()?;
         if !self.leave_others(&mut value) {
             return None;
         }

@@ -37,3 +37,25 @@ async fn a_dense_send_is_refused_by_name_on_a_route_and_on_the_socket() {
         assert_mentions(&string(&refusal["error"]), "`interactive`");
     }
 }
+
+#[tokio::test]
+async fn a_long_list_of_contacts_keeps_its_shape() {
+    let relay = Relay::start().await;
+    let contact = json!({
+        "type": "contact",
+        "contact": { "full_name": "A Longer Name", "first_name": "A", "phone_number": CUSTOMER },
+        "action": "add",
+        "metadata": { "timestamp": "1739321024" },
+    });
+    let news = change(
+        MAIN,
+        "smb_app_state_sync",
+        json!({ "state_sync": vec![contact; 10_000] }),
+    );
+    relay.webhook(&envelope([news])).await;
+    let page = relay.get("/v1/account-events").await;
+    assert_eq!(
+        list(&page["events"][0]["value"]["state_sync"]).len(),
+        10_000
+    );
+}

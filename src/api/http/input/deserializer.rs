@@ -300,6 +300,9 @@ impl<'de> Deserializer<'de> for InputDeserializer<'_> {
         self.with_structure(|list| {
             let json = list.required()?;
             let items = match json.items() {
+                Some(_) if !json.reserve_items() => {
+                    return Err(InputError::complaint("has too many values"));
+                }
                 Some(items) => items.collect(),
                 None if list.notation != Notation::Form || !json.is_string() => {
                     return Err(InputError::complaint("must be a list"));

@@ -78,7 +78,7 @@ impl Export<'_> {
         for id in &records.kept_items {
             let payload = self.app.relay.personal_data.kept_payload(*id).await?;
             // In what is not JSON, this person's part cannot be told apart from other people's.
-            if let Ok(mut item) = crate::json::read_bounded(&payload) {
+            if let Ok(mut item) = crate::json::read_from_provider(&payload) {
                 records.aliases.keep_theirs(&mut item);
                 self.archive
                     .add_json(&format!("kept/{id}.json"), item)

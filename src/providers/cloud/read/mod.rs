@@ -49,7 +49,7 @@ pub fn read_webhook(body: &[u8], route: ChangeRouter<'_>, now: Timestamp) -> Vec
         updates: Vec::new(),
         kept: 0,
     };
-    let document = Document::parse(&text).ok();
+    let document = Document::parse_from_provider(&text).ok();
     let root = document.as_ref().map(Document::root);
     let is_bare = |root: &Json<'_>| {
         ["messages", "statuses", "errors"]
