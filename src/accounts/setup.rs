@@ -8,6 +8,7 @@ use crate::db::{self, Batch, Database, Result, params};
 use crate::domain::credential::Secret;
 use crate::domain::ids::{AccountId, KeyId};
 use crate::domain::team::Role;
+use crate::log;
 
 pub struct AccountSetup {
     pub id: AccountId,
@@ -20,11 +21,11 @@ pub struct NewAdmin {
     pub password_hash: String,
 }
 
-/// Makes the account, with a group for each role, unless it exists.
-pub fn ensure_account(batch: &Batch<'_>, account: &AccountId) -> Result<()> {
+/// Makes the account, with a group for each role, unless it exists. Returns whether it is new.
+pub fn ensure_account(batch: &Batch<'_>, account: &AccountId) -> Result<bool> {
     let sql = "INSERT INTO accounts (id, created_at) VALUES (?1, ?2) ON CONFLICT DO NOTHING";
     if !batch.db.changes(sql, params![account, batch.now])? {
-        return Ok(());
+        return Ok(false);
     }
     for role in Role::ALL {
         let name = match role {
@@ -34,7 +35,7 @@ pub fn ensure_account(batch: &Batch<'_>, account: &AccountId) -> Result<()> {
         };
         user_groups::insert_user_group(batch, account, name, Some(role))?;
     }
-    Ok(())
+    Ok(true)
 }
 
 /// Returns the key's id if it stays revoked.
@@ -89,12 +90,16 @@ impl Accounts {
                        WHERE origin = 'settings' AND revoked_at IS NULL";
                 batch.db.execute(sql, params![batch.now])?;
                 let mut still_revoked = Vec::new();
+                let mut new_accounts = Vec::new();
                 for account in &accounts {
-                    ensure_account(batch, &account.id)?;
+                    if ensure_account(batch, &account.id)? {
+                        new_accounts.push(account.id.clone());
+                    }
                     for key in &account.keys {
                         still_revoked.extend(admit_settings_key(batch, &account.id, key)?);
                     }
                 }
+                log::skip_lost_accounts(batch.db, &new_accounts)?;
                 Ok(still_revoked)
             })
             .await

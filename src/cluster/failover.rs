@@ -7,6 +7,8 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use parking_lot::Mutex;
+
 use crate::db::{DbConnection, Result, ServerGuard, ServerRun, TransactionKind, params};
 use crate::log::{self, Bus};
 use crate::sending;
@@ -19,9 +21,11 @@ const LONGEST_WAIT: Duration = Duration::from_secs(3);
 const POLL: Duration = Duration::from_millis(100);
 
 pub struct FailoverGuard {
-    pub node: i64,
+    node: i64,
     /// The bus knows the last `seq` of each account that this node has written or read.
-    pub bus: Arc<Bus>,
+    bus: Arc<Bus>,
+    /// The history of the server that this node has last admitted or confirmed.
+    last_history: Mutex<Option<String>>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -58,12 +62,20 @@ impl ServerGuard for FailoverGuard {
                      confirm its events; consumers are told of a gap"
                 ),
             }
+            *self.last_history.lock() = Some(server.history.clone());
             return Ok(());
         }
     }
 }
 
 impl FailoverGuard {
+    pub fn new(node: i64, bus: &Arc<Bus>) -> Self {
+        Self {
+            node,
+            bus: bus.clone(),
+            last_history: Mutex::default(),
+        }
+    }
     /// Judges the server, and carries the verdict out in the same transaction.
     fn settle(
         &self,
@@ -75,9 +87,14 @@ impl FailoverGuard {
         match verdict {
             ServerVerdict::Undecided | ServerVerdict::AlreadyKnown => return Ok(verdict),
             ServerVerdict::NothingLost => {}
-            ServerVerdict::Rewound | ServerVerdict::MayBeRewound => {
+            ServerVerdict::Rewound => {
                 log::skip_lost_events(db, &self.bus.known_heads())?;
                 sending::mark_all_as_cut_short(db)?;
+            }
+            ServerVerdict::MayBeRewound => {
+                log::skip_lost_events(db, &self.bus.known_heads())?;
+                // A node that has confirmed has all its outcomes on this server, so its other sends have not gone out.
+                sending::mark_as_cut_short_except(db, &confirmed_nodes(db, server)?)?;
             }
         }
         remember(db, server)?;
@@ -104,6 +121,9 @@ impl FailoverGuard {
             return Ok(ServerVerdict::AlreadyKnown);
         };
         if known == *server {
+            if self.was_not_asked(db, server)? {
+                return Ok(ServerVerdict::MayBeRewound);
+            }
             return Ok(ServerVerdict::AlreadyKnown);
         }
 
@@ -124,11 +144,27 @@ impl FailoverGuard {
         Ok(ServerVerdict::NothingLost)
     }
 
+    /// Whether the others have gone on with a new history, with no gap and without this node's word.
+    ///
+    /// That befalls a node whose lease was among the lost commits. The others may have used its `seq`s again by now.
+    fn was_not_asked(&self, db: &DbConnection, server: &ServerRun) -> Result<bool> {
+        let last_history = self.last_history.lock().clone();
+        if last_history.is_none_or(|last| last == server.history) {
+            return Ok(false);
+        }
+        let gaps = log::RewindGaps::load(db)?;
+        let seen = self.bus.known_heads();
+        Ok(seen
+            .iter()
+            .any(|(account, head)| !gaps.has_gap_past(account, *head)))
+    }
+
     /// Returns how many nodes have a lease, and how many of those have confirmed the server.
     fn confirm(&self, db: &DbConnection, server: &ServerRun) -> Result<(i64, i64)> {
         let sql = "INSERT INTO server_confirmations (node_id, started_at) VALUES (?1, ?2)
                    ON CONFLICT (node_id) DO UPDATE SET started_at = ?2";
         db.execute(sql, params![self.node, server.started_at])?;
+        *self.last_history.lock() = Some(server.history.clone());
         let sql = "SELECT count(*), count(c.node_id)
                    FROM nodes n LEFT JOIN server_confirmations c ON c.node_id = n.id AND c.started_at = ?1
                    WHERE n.expires_at > 0";
@@ -137,6 +173,11 @@ impl FailoverGuard {
         })?;
         Ok(counts.unwrap_or_default())
     }
+}
+
+fn confirmed_nodes(db: &DbConnection, server: &ServerRun) -> Result<Vec<i64>> {
+    let sql = "SELECT node_id FROM server_confirmations WHERE started_at = ?1";
+    db.all(sql, params![server.started_at], |row| row.get(0))
 }
 
 fn known_server(db: &DbConnection) -> Result<Option<ServerRun>> {

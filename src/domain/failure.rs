@@ -39,16 +39,59 @@ pub enum Code {
 
 /// The serialised form is stored.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[serde(rename_all = "camelCase")]
+#[serde(from = "StoredFailure", into = "StoredFailure")]
 pub struct Failure {
     pub code: Code,
-    #[serde(rename = "error")]
     pub message: String,
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub provider_code: Option<i64>,
     /// For the dialects that hand a provider's refusal on as it came.
-    #[serde(skip_serializing_if = "Option::is_none")]
     pub refusal: Option<Box<Refusal>>,
+}
+
+/// A node of storage format 1 cannot read a code that it does not know. So a cancellation is stored as `SEND_FAILED`.
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct StoredFailure {
+    code: Code,
+    error: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    provider_code: Option<i64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    refusal: Option<Box<Refusal>>,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_cancelled: bool,
+}
+
+impl From<Failure> for StoredFailure {
+    fn from(failure: Failure) -> Self {
+        let is_cancelled = failure.code == Code::SendCancelled;
+        Self {
+            code: if is_cancelled {
+                Code::SendFailed
+            } else {
+                failure.code
+            },
+            error: failure.message,
+            provider_code: failure.provider_code,
+            refusal: failure.refusal,
+            is_cancelled,
+        }
+    }
+}
+
+impl From<StoredFailure> for Failure {
+    fn from(stored: StoredFailure) -> Self {
+        Self {
+            code: if stored.is_cancelled {
+                Code::SendCancelled
+            } else {
+                stored.code
+            },
+            message: stored.error,
+            provider_code: stored.provider_code,
+            refusal: stored.refusal,
+        }
+    }
 }
 
 /// A provider's "no".
@@ -165,6 +208,11 @@ impl Failure {
         let message = "The provider is not taking messages now. The reply is saved and waits its turn; \
                        `outgoing_message` will have its outcome. Do not send it again.";
         Self::new(Code::SendPending, message)
+    }
+
+    pub fn waited_too_long() -> Self {
+        let message = "The provider was not taking messages for as long as the reply could wait. Nothing was sent.";
+        Self::new(Code::MetaUnreachable, message)
     }
 
     pub fn cut_short() -> Self {

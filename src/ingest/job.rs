@@ -13,6 +13,7 @@ use crate::domain::ids::AccountId;
 use crate::domain::inbound::{RepeatKey, Update};
 use crate::log::{self, NewEvent};
 use crate::people::{self, AccountNumber, Encounter};
+use crate::routing;
 use crate::sending;
 
 /// The writer's work for one webhook.
@@ -101,6 +102,10 @@ fn store_update(
         Update::Handover {
             number, customer, ..
         } => {
+            // A shared number's standby copies are all in its owner's account, whoever their senders have joined.
+            if routing::owner_of_shared(batch, number).is_some() {
+                return Ok(());
+            }
             let place = AccountNumber {
                 account: &account,
                 number,

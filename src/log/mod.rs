@@ -26,4 +26,4 @@ pub(crate) use self::messages::message_columns;
 pub use self::messages::{AFTER_MESSAGE, insert_messages, read_message, read_message_if_present};
 pub use self::read::{EventLog, all_heads, event_at, head, position_at, trimmed_seq};
 pub use self::repeats::{announce_key, find_key, prefetch_keys, remember_key};
-pub use self::rewinds::{RewindGaps, skip_lost_events};
+pub use self::rewinds::{RewindGaps, skip_lost_accounts, skip_lost_events};

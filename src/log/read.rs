@@ -7,9 +7,9 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 use serde::de::DeserializeOwned;
 
-use super::Bus;
 use super::bus::Subscription;
 use super::messages::{self, AFTER_MESSAGE, message_columns};
+use super::{Bus, RewindGaps};
 use crate::db::{self, Database, DbConnection, PerBackend, Result, Row, params};
 use crate::domain::event::{Event, EventBody};
 use crate::domain::ids::{AccountId, ConversationId, Seq};
@@ -292,6 +292,10 @@ impl EventLog {
 
     pub async fn all_heads(&self) -> Result<HashMap<AccountId, Seq>> {
         self.database.read(all_heads).await
+    }
+
+    pub async fn rewind_gaps(&self) -> Result<RewindGaps> {
+        self.database.read(RewindGaps::load).await
     }
 
     /// Lists the provider's news about an account, newest first.

@@ -15,20 +15,35 @@ const SHORTEST_JUMP: Seq = 1_000_000;
 
 /// Ends every account's log with a gap. `seen` has the last `seq` that is known to have been used, where there is one.
 pub fn skip_lost_events(db: &DbConnection, seen: &HashMap<AccountId, Seq>) -> Result<()> {
-    let now = db.now()?;
     for (account, head) in db.all(select_heads!(""), &[], read_head)? {
         let used = head.max(seen.get(&account).copied().unwrap_or(0));
-        let last = (now.millis() * 1000).max(used + SHORTEST_JUMP);
-        let sql = "INSERT INTO log_gaps (account, first_seq, last_seq) VALUES (?1, ?2, ?3)";
-        db.execute(sql, params![account, head + 1, last])?;
-        let sql =
-            "INSERT INTO events (account, seq, kind, created_at) VALUES (?1, ?2, 'erased', ?3)";
-        db.execute(sql, params![account, last, now])?;
-        // Indexes that trail the log pass the empty event when they catch up.
-        let sql = "UPDATE accounts SET indexed_seq = ?3 WHERE id = ?1 AND indexed_seq = ?2";
-        db.execute(sql, params![account, head, last])?;
+        skip(db, &account, head, used)?;
+    }
+    // The lost part may have made accounts too.
+    let sql = "INSERT INTO counters (name, value) VALUES ('was_rewound', 1) ON CONFLICT DO NOTHING";
+    db.execute(sql, &[])
+}
+
+/// Starts the logs of new accounts after a gap, if these are the first that the settings make since a rewind.
+pub fn skip_lost_accounts(db: &DbConnection, new_accounts: &[AccountId]) -> Result<()> {
+    if db.changes("DELETE FROM counters WHERE name = 'was_rewound'", &[])? {
+        for account in new_accounts {
+            skip(db, account, 0, 0)?;
+        }
     }
     Ok(())
+}
+
+fn skip(db: &DbConnection, account: &AccountId, head: Seq, used: Seq) -> Result<()> {
+    let now = db.now()?;
+    let last = (now.millis() * 1000).max(used + SHORTEST_JUMP);
+    let sql = "INSERT INTO log_gaps (account, first_seq, last_seq) VALUES (?1, ?2, ?3)";
+    db.execute(sql, params![account, head + 1, last])?;
+    let sql = "INSERT INTO events (account, seq, kind, created_at) VALUES (?1, ?2, 'erased', ?3)";
+    db.execute(sql, params![account, last, now])?;
+    // Indexes that trail the log pass the empty event when they catch up.
+    let sql = "UPDATE accounts SET indexed_seq = ?3 WHERE id = ?1 AND indexed_seq = ?2";
+    db.execute(sql, params![account, head, last])
 }
 
 /// The gaps that rewinds have left in all accounts' logs.
@@ -52,6 +67,14 @@ impl RewindGaps {
             by_account.entry(account).or_default().push(gap);
         }
         Ok(Self(by_account))
+    }
+
+    pub fn has_gap_past(&self, account: &AccountId, position: Seq) -> bool {
+        self.0
+            .get(account)
+            .into_iter()
+            .flatten()
+            .any(|gap| gap.to > position)
     }
 
     /// Returns how many events a consumer at `position` is behind `head`.

@@ -43,6 +43,8 @@ struct QueuedSend {
     responders: Vec<Responder>,
     /// A send still counts against its account once its caller has been told that it waits.
     permit: Option<OwnedSemaphorePermit>,
+    /// The send has waited for its provider, or behind one that did.
+    has_waited: bool,
 }
 
 #[derive(Default)]
@@ -69,6 +71,7 @@ pub struct SendLanes(Mutex<HashMap<SendLaneId, SendLane>>);
 
 impl QueuedSend {
     fn tell_pending(&mut self, send: (ConversationId, MessageId)) {
+        self.has_waited = true;
         let mut responders = std::mem::take(&mut self.responders);
         if self.permit.is_none() {
             self.permit = responders.first_mut().and_then(Responder::take_permit);
@@ -84,7 +87,7 @@ impl SendLanes {
         lane_id: SendLaneId,
         id: MessageId,
         wait_until: Option<Timestamp>,
-        responder: Option<Responder>,
+        responder: Responder,
     ) -> bool {
         let mut lanes = self.0.lock();
         let entry = lanes.entry(lane_id);
@@ -92,7 +95,7 @@ impl SendLanes {
         let lane = entry.or_default();
         let send = lane.sends.entry(id).or_default();
         send.wait_until = wait_until;
-        send.responders.extend(responder);
+        send.responders.push(responder);
         if lane.is_waiting {
             send.tell_pending((lane_id.conversation, id));
         }
@@ -190,6 +193,12 @@ impl SendLanes {
         } else if let Some(send) = lane.sends.remove(&id) {
             answer_all(send.responders, (lane_id.conversation, id), &outcome);
         }
+    }
+
+    pub fn has_waited(&self, lane_id: SendLaneId, id: MessageId) -> bool {
+        let lanes = self.0.lock();
+        let send = lanes.get(&lane_id).and_then(|lane| lane.sends.get(&id));
+        send.is_some_and(|send| send.has_waited)
     }
 
     pub fn contains(&self, lane_id: SendLaneId, id: MessageId) -> bool {

@@ -24,7 +24,7 @@ pub use self::drafts::{Drafts, with_file};
 pub use self::lanes::SendLaneId;
 pub use self::menus::{note_said, with_choice};
 pub use self::merges::{SplitLanes, follow_merge};
-pub use self::orphans::mark_all_as_cut_short;
+pub use self::orphans::{mark_all_as_cut_short, mark_as_cut_short_except};
 pub use self::outages::Outages;
 pub use self::outbox::Outbox;
 pub use self::pace::{NextSlots, prefetch_slots};

@@ -16,6 +16,7 @@ pub struct UnfinishedSend {
     pub address: LaneAddress,
     pub stage: UnfinishedStage,
     pub wait_until: Option<Timestamp>,
+    pub is_waiting: bool,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +31,21 @@ pub enum UnfinishedStage {
 /// After a rewind, any send in the outbox may have gone out in the part that was lost. So none is started again.
 pub fn mark_all_as_cut_short(db: &DbConnection) -> Result<()> {
     db.execute("UPDATE outbox SET in_flight = 2", &[])
+}
+
+/// Like `mark_all_as_cut_short`, but leaves alone the sends of the nodes that are known to have lost nothing.
+pub fn mark_as_cut_short_except(db: &DbConnection, sound_nodes: &[i64]) -> Result<()> {
+    for node in db.all("SELECT DISTINCT node_id FROM outbox", &[], |row| {
+        row.get::<i64>(0)
+    })? {
+        if !sound_nodes.contains(&node) {
+            db.execute(
+                "UPDATE outbox SET in_flight = 2 WHERE node_id = ?1",
+                params![node],
+            )?;
+        }
+    }
+    Ok(())
 }
 
 impl SendRecords {
@@ -51,7 +67,7 @@ impl SendRecords {
         }
 
         let sql = "SELECT o.message_id, c.account, c.number, c.id, o.in_flight, o.widget_key, o.wait_until,
-                          c.merged_into
+                          c.merged_into, o.waiting_since
                    FROM outbox o JOIN conversations c ON c.id = o.conversation_id
                    WHERE o.node_id = ?1 ORDER BY o.message_id";
         let split_lanes = self.split_lanes.clone();
@@ -87,6 +103,7 @@ fn read_unfinished(row: &Row<'_>) -> Result<UnfinishedSend> {
         address,
         stage,
         wait_until: row.get(6)?,
+        is_waiting: row.get::<Option<Timestamp>>(8)?.is_some(),
     })
 }
 

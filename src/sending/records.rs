@@ -354,11 +354,27 @@ impl SendRecords {
         outcome: SendOutcome,
     ) -> Result<SendOutcome> {
         let own_outcome = outcome.clone();
+        let node = self.database.node();
+        let finish_own = move |batch: &mut Batch<'_>, send: StoredSend| {
+            // A failure invites a resend, so it stands only if nobody else can have made the call.
+            if own_outcome.is_err()
+                && send.state.outcome().is_none()
+                && let Some(entry) = &send.entry
+            {
+                if entry.was_cut_short {
+                    return finish(batch, send, &Err(Failure::cut_short()));
+                }
+                if entry.node != node {
+                    return Ok(Err(Failure::waits_for_provider()));
+                }
+            }
+            finish(batch, send, &own_outcome)
+        };
         let work = OnSend {
             id,
             address: address.clone(),
             is_paced: false,
-            work: move |batch: &mut Batch<'_>, send| finish(batch, send, &own_outcome),
+            work: finish_own,
         };
         let standing = self.database.submit(self.scope_of(address), work).await?;
         Ok(standing.unwrap_or(outcome))

@@ -62,7 +62,8 @@ fn read_step(
     after: Seq,
     room: usize,
 ) -> Result<Page<FailedSend>> {
-    let sql = "SELECT max(seq) FROM (SELECT seq FROM events WHERE account = ?1 AND seq > ?2 ORDER BY seq LIMIT ?3) AS step";
+    let sql = "SELECT max(seq)
+               FROM (SELECT seq FROM events WHERE account = ?1 AND seq > ?2 ORDER BY seq LIMIT ?3) AS step";
     let mut page = Page {
         items: Vec::new(),
         next: db.value(sql, params![filter.account, after, EVENTS_PER_STEP])?,

@@ -53,7 +53,9 @@ pub(super) fn key_was_revoked() -> Failure {
     Failure::cancelled("the key behind its widget token was revoked")
 }
 
-/// Ends a send with `failure`, unless the provider has it or may have. Returns its lane, unless it was cancelled before.
+/// Ends a send with `failure`, unless the provider has it or may have.
+///
+/// Returns its lane, unless it was cancelled before.
 fn cancel(
     batch: &mut Batch<'_>,
     id: MessageId,

@@ -209,6 +209,14 @@ impl SendWorker<'_> {
                 return Some(Decision::Continue(probe));
             }
         }
+        if Timestamp::now() >= wait_until
+            && self
+                .services
+                .lanes
+                .has_waited(self.address.lane, self.send.id)
+        {
+            return Some(Decision::Break(Err(Failure::waited_too_long())));
+        }
         Some(Decision::Continue(None))
     }
 
@@ -268,6 +276,11 @@ impl SendWorker<'_> {
             self.services
                 .outages
                 .note_failure(&number.id, failure, begun_at);
+        } else if matches!(fault, SendFault::Unknown { .. })
+            && let Some(outage) = self.services.outages.current(&number.id)
+        {
+            // Each such probe costs a reply, so the next must not follow at once.
+            outage.postpone_probe();
         }
         Some(Decision::Continue(FailedAttempt { fault, is_outage }))
     }

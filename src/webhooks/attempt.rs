@@ -66,6 +66,9 @@ pub struct WebhookHealth {
     pub restarts: u32,
     /// The events that retention removed before their delivery, until the receiver has been told of them.
     pub untold_gap: Option<Gap>,
+    /// How many checkpoints have been saved. A worker that finds fewer stored knows that a failover has taken some.
+    #[serde(default)]
+    pub checkpoints: u64,
 }
 
 #[derive(Clone, Copy, Debug)]

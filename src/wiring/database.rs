@@ -72,10 +72,7 @@ pub(super) async fn open_for_relay(
     on_commit: OnCommit,
 ) -> anyhow::Result<Arc<Database>> {
     let node = new_node_id();
-    let guard = FailoverGuard {
-        node,
-        bus: bus.clone(),
-    };
+    let guard = FailoverGuard::new(node, bus);
     let database = OpenDatabase::for_relay(settings, Box::new(guard)).await?;
     let mut writers = Vec::new();
     for _ in 0..database.writer_count() {

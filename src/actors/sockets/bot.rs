@@ -7,6 +7,7 @@ use crate::domain::access::{Caller, Scope};
 use crate::domain::event::{Event, Topic, Topics};
 use crate::domain::ids::{KeyId, Seq};
 use crate::domain::time::Timestamp;
+use crate::log::RewindGaps;
 
 /// A socket that is neither a widget's nor the inbox's.
 pub struct Bot {
@@ -42,11 +43,15 @@ impl Bot {
     }
 
     /// Returns how many events the socket is behind, or `None` if it reads only a part of the log.
-    pub fn lag(&self, head: Seq) -> Option<i64> {
+    pub fn lag(&self, head: Seq, gaps: &RewindGaps) -> Option<i64> {
         if self.group.is_some() || self.scope.conversation.is_some() {
             return None;
         }
-        Some((head - self.through.load(Ordering::Relaxed)).max(0))
+        Some(gaps.lag(
+            &self.scope.account,
+            self.through.load(Ordering::Relaxed),
+            head,
+        ))
     }
 
     /// Returns whether the socket has confirmed the event. It is `None` when the event is not for this socket, and

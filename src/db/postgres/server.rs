@@ -44,18 +44,18 @@ impl ServerRun {
         if read_only? == "on" {
             return Err(unreachable_error("the server is read-only"));
         }
-        let mut history = tables?;
-        for part in [system, timeline] {
-            match part {
-                Ok(part) => history += &format!("/{part}"),
-                // Some hosted servers refuse these functions.
-                Err(_) if !client.is_closed() => {}
-                Err(error) => return Err(error),
-            }
-        }
+        let started_at = started_at?;
+        // Some hosted servers refuse these two functions.
+        let unless_refused = |part: Result<String>| match part {
+            Err(_) if !client.is_closed() => Ok(None),
+            part => part.map(Some),
+        };
+        let system = unless_refused(system)?.unwrap_or_default();
+        // Without the timeline, any restart may be a promotion.
+        let timeline = unless_refused(timeline)?.unwrap_or_else(|| started_at.clone());
         Ok(Self {
-            history,
-            started_at: started_at?,
+            history: format!("{}/{system}/{timeline}", tables?),
+            started_at,
         })
     }
 }

@@ -30,8 +30,13 @@ const RELAPSE_WITHIN: Duration = Duration::from_secs(60);
 /// How often a node looks for the outages that other nodes have reported or ended.
 const SYNC_EVERY: Duration = Duration::from_secs(2);
 
+/// When another node has ended an outage, a node whose own calls have failed this recently still treats it as going on.
+/// Otherwise a fault of that node alone would be reported again and again.
+const OWN_FAILURE_COUNTS: Duration = Duration::from_secs(10);
+
 #[derive(Default)]
 struct NumberHealth {
+    failed_at: Option<Instant>,
     outage: Option<Arc<Outage>>,
     report: OutageReport,
     recovered_at: Option<Instant>,
@@ -99,6 +104,7 @@ impl Outages {
         if health.recovered_at > Some(call_began) {
             return;
         }
+        health.failed_at = Some(Instant::now());
         let is_relapse = health
             .recovered_at
             .is_some_and(|at| at.elapsed() < RELAPSE_WITHIN);
@@ -166,7 +172,12 @@ impl Outages {
             .collect();
         let mut all = self.health.lock();
         for (number, health) in all.iter_mut() {
-            if health.report == OutageReport::Stored && stored.remove(number).is_none() {
+            let has_ended_elsewhere =
+                health.report == OutageReport::Stored && stored.remove(number).is_none();
+            let fails_here = health
+                .failed_at
+                .is_some_and(|at| at.elapsed() < OWN_FAILURE_COUNTS);
+            if has_ended_elsewhere && !fails_here {
                 health.end_outage();
             }
         }

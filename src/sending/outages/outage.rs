@@ -82,6 +82,14 @@ impl Outage {
         });
     }
 
+    pub fn postpone_probe(&self) {
+        self.state.send_modify(|state| {
+            if state.next_probe.is_some() {
+                state.next_probe = Some(Instant::now() + LONGEST_PAUSE);
+            }
+        });
+    }
+
     pub(super) fn probe_now(&self) {
         self.state.send_modify(|state| {
             state.pause = FIRST_PAUSE;

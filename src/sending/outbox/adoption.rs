@@ -8,6 +8,7 @@ use crate::domain::failure::Failure;
 use crate::domain::ids::MessageId;
 use crate::sending::lanes::LaneAddress;
 use crate::sending::orphans::{UnfinishedSend, UnfinishedStage};
+use crate::sending::responder::Responder;
 
 /// A commit that may or may not have recorded a send. No call has been made for that send.
 pub(super) struct UncertainCommit {
@@ -45,10 +46,29 @@ impl Outbox {
             }
         }
         futures_util::future::try_join_all(cut_short).await?;
-        for send in queued {
-            self.enqueue(send.address, send.id, send.wait_until, None, None);
-        }
+        self.queue_adopted(queued);
         Ok(())
+    }
+
+    /// No lane starts before all the sends are in, so that those behind a waiting one count as having waited.
+    fn queue_adopted(self: &Arc<Self>, sends: Vec<UnfinishedSend>) {
+        let lanes = &self.services.lanes;
+        let mut new_lanes = Vec::new();
+        for send in sends {
+            // Nobody waits for the answer, but the send counts against its account if there is room.
+            let mut responder = Responder::new(0, drop);
+            let _ = self.admit(&send.address.account, &mut responder);
+            let lane = send.address.lane;
+            if lanes.push(lane, send.id, send.wait_until, responder) {
+                new_lanes.push(send.address);
+            }
+            if send.is_waiting {
+                lanes.tell_pending(lane);
+            }
+        }
+        for address in new_lanes {
+            self.tasks.spawn(self.clone().run_lane(address, None));
+        }
     }
 
     /// Whether `adopt` is due because of a commit whose result is not known.

@@ -32,7 +32,6 @@ use crate::domain::failure::{Checked, Code, Failure};
 use crate::domain::ids::{AccountId, MessageId};
 use crate::domain::message::SendOutcome;
 use crate::domain::reply::Draft;
-use crate::domain::time::Timestamp;
 use crate::links::Links;
 use crate::numbers::Numbers;
 
@@ -178,7 +177,14 @@ impl Outbox {
                     send,
                     open_call: turn.open_call,
                 });
-                self.enqueue(address, id, wait_until, Some(responder), started);
+                // Only the first send of a lane can have started.
+                if self
+                    .services
+                    .lanes
+                    .push(address.lane, id, wait_until, responder)
+                {
+                    self.tasks.spawn(self.clone().run_lane(address, started));
+                }
             }
             Ok(Recorded::Erased) => responder.answer(Failure::no_such_conversation()),
             Ok(Recorded::Repeat(first)) => self.follow(address.lane, first, responder),
@@ -266,24 +272,6 @@ impl Outbox {
         self.tasks.wait().await;
         // The database logs its own faults. A send that stays marked as in flight is reported as of unknown outcome.
         let _ = self.settle_uncertain_commits().await;
-    }
-
-    /// `started` comes only with the first send of a lane.
-    fn enqueue(
-        self: &Arc<Self>,
-        address: LaneAddress,
-        id: MessageId,
-        wait_until: Option<Timestamp>,
-        responder: Option<Responder>,
-        started: Option<EarlyStart>,
-    ) {
-        if self
-            .services
-            .lanes
-            .push(address.lane, id, wait_until, responder)
-        {
-            self.tasks.spawn(self.clone().run_lane(address, started));
-        }
     }
 
     async fn run_lane(self: Arc<Self>, address: LaneAddress, mut started: Option<EarlyStart>) {

@@ -35,10 +35,13 @@ pub async fn take_answer(
     let Err(failure) = send_answer(deps, agent, event, answer).await else {
         return Ok(());
     };
+    if failure.code == Code::SendPending {
+        return Ok(());
+    }
     tracing::warn!(%agent, seq = event.seq, code = ?failure.code, "an agent's reply did not go out as it should");
     let message = format!("The reply failed. {}", failure.message);
     match failure.code {
-        Code::Unavailable | Code::RateLimited | Code::InternalError | Code::SendPending => {
+        Code::Unavailable | Code::RateLimited | Code::InternalError => {
             Err(DeliveryProblem::retry(message))
         }
         _ => Err(DeliveryProblem::settle(message)),
@@ -47,6 +50,8 @@ pub async fn take_answer(
 
 /// Sends the replies in turn, up to the first that fails. Each reply gets an idempotency key of its
 /// own, which is made from `idempotency_key` and the reply's index.
+///
+/// A reply that waits for its provider does not hold the rest back. `SEND_PENDING` comes once all are recorded.
 pub async fn send_replies(
     deps: &WebhookDependencies,
     account: AccountId,
@@ -57,12 +62,20 @@ pub async fn send_replies(
 ) -> Result<Vec<Accepted>, Failure> {
     let scope = deps.users.scope_of(account, agent).await?;
     let mut accepted = Vec::new();
+    let mut pending = None;
     for (index, mut reply) in replies.into_iter().enumerate() {
         reply.idempotency_key = idempotency_key.map(|key| format!("{key}:{index}"));
         let submitter = deps.replies.clone();
-        accepted.push(submitter.submit(scope.clone(), conversation, reply).await?);
+        match submitter.submit(scope.clone(), conversation, reply).await {
+            Ok(send) => accepted.push(send),
+            Err(failure) if failure.code == Code::SendPending => pending = Some(failure),
+            Err(failure) => return Err(failure),
+        }
     }
-    Ok(accepted)
+    match pending {
+        Some(failure) => Err(failure),
+        None => Ok(accepted),
+    }
 }
 
 async fn check_owns_conversation(

@@ -170,14 +170,23 @@ fn save_checkpoint(
     let sql = concat!(
         "SELECT ",
         webhook_columns!(),
-        ", n.expires_at
+        ", n.expires_at, w.health
          FROM webhooks w LEFT JOIN nodes n ON n.id = w.node_id
          WHERE w.id = ?1 AND w.node_id = ?2"
     );
-    let read = |row: &Row<'_>| Ok((read_webhook(row)?, row.get::<Option<Timestamp>>(4)?));
-    let Some((mut webhook, lease_end)) = batch.db.first(sql, params![id, node], read)? else {
+    let read = |row: &Row<'_>| {
+        let health: WebhookHealth = row.json(5)?.unwrap_or_default();
+        Ok((read_webhook(row)?, row.get::<Option<Timestamp>>(4)?, health))
+    };
+    let Some((mut webhook, lease_end, stored_health)) =
+        batch.db.first(sql, params![id, node], read)?
+    else {
         return Ok(None);
     };
+    // The worker has forgotten the deliveries that the lost checkpoints listed, so a new one must start from here.
+    if stored_health.checkpoints < checkpoint.health.checkpoints {
+        return Ok(None);
+    }
 
     let changes = &checkpoint.changes;
     save_lanes(batch, id, changes)?;
@@ -193,6 +202,7 @@ fn save_checkpoint(
     }
 
     let mut health = checkpoint.health;
+    health.checkpoints += 1;
     let mut pages = Vec::new();
     for &(lane, limit) in &changes.wanted {
         let page = next_page(batch, &webhook, lane, limit, &mut health.untold_gap)?;

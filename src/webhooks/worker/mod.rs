@@ -237,6 +237,7 @@ impl DeliveryWorker {
             self.health = WebhookHealth {
                 restarts,
                 untold_gap: self.health.untold_gap,
+                checkpoints: self.health.checkpoints,
                 ..WebhookHealth::default()
             };
         }

@@ -74,6 +74,7 @@ impl DeliveryWorker {
 
     fn take_saved(&mut self, saved: SavedCheckpoint, asked_at: Instant) {
         self.health.untold_gap = saved.untold_gap;
+        self.health.checkpoints += 1;
         self.save_at = None;
         self.disable_reason = None;
         self.lease_ends = asked_at + saved.lease_left.min(LONGEST_SLEEP);

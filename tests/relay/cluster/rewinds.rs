@@ -84,7 +84,7 @@ async fn after_a_lossy_failover_every_consumer_is_told_of_the_gap_and_skips_noth
     let relay = node_on(servers.url()).await;
     let other = relay.another_node().await;
     let receiver = Receiver::start();
-    relay.hook_to(&receiver, json!({})).await;
+    relay.hook_all_to(&receiver).await;
     let mut bot = other.bot().await;
     let mut member = other.member("bots").await;
     say_each(&relay, &["kept 1", "kept 2"]).await;
@@ -213,4 +213,45 @@ async fn a_node_leaves_a_primary_that_has_become_read_only() {
             .len(),
         6
     );
+}
+
+#[tokio::test]
+async fn a_failover_that_takes_a_node_too_leaves_the_other_nodes_replies_waiting() {
+    let servers = Replicated::start().await;
+    let relay = node_on(servers.url()).await;
+    let mut other = relay.another_node().await;
+    let conversation = relay.conversation_with(CUSTOMER).await;
+    relay.meta.refuse_sends(Some(190));
+    relay.send_patiently(&conversation, "first").await;
+    relay.send_patiently(&conversation, "second").await;
+    relay.until_sending_events(&["SENDING_FAILING"]).await;
+    servers.stop_replicating().await;
+
+    other.process.kill().await;
+    servers.fail_over().await;
+    relay.process.logged("the log may have been rewound").await;
+    relay.meta.refuse_sends(None);
+    relay.until_pending(&conversation, 0).await;
+    assert_eq!(relay.meta.accepted_texts(), ["first", "second"]);
+}
+
+#[tokio::test]
+async fn a_webhook_gets_the_events_whose_place_in_its_backlog_was_lost() {
+    let relay = Relay::start_with(Setup {
+        backend: Some(Backend::Postgres),
+        tables: QUICK_RETRIES,
+        ..Setup::default()
+    })
+    .await;
+    let mut receiver = Receiver::closed();
+    relay.hook_all_to(&receiver).await;
+    say_each(&relay, &["one", "two"]).await;
+    let is_listed = "SELECT 1 FROM webhook_backlog HAVING count(*) = 2";
+    eventually("the backlog", async || relay.sql(is_listed).await.pop()).await;
+
+    let lose_checkpoints = "DELETE FROM webhook_backlog; DELETE FROM webhook_lanes;
+                            UPDATE webhooks SET position = 0, health = NULL";
+    relay.sql(lose_checkpoints).await;
+    receiver.open();
+    assert_eq!(receiver.summaries(2).await, ["one", "two"]);
 }

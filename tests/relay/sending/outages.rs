@@ -231,6 +231,11 @@ async fn waiting_replies_count_against_the_account_until_they_are_cancelled() {
         .await
         .expect(409);
     assert_eq!(repeat["code"], "SEND_CANCELLED");
+    let listed = relay.get(&format!("/v1/messages/{}", sends[0])).await;
+    assert_eq!(listed["code"], "SEND_CANCELLED");
+    let for_older_nodes =
+        r#"SELECT 1 FROM messages WHERE text = 'first' AND failure LIKE '%"SEND_FAILED"%'"#;
+    assert_eq!(relay.sql(for_older_nodes).await.len(), 1);
     relay.send_patiently(&conversation, "fourth").await;
 
     relay.meta.refuse_sends(None);
@@ -261,4 +266,60 @@ async fn a_send_whose_record_has_gone_ends_and_frees_its_conversation() {
     relay.sql("DELETE FROM messages WHERE text = 'gone'").await;
     relay.sql("DELETE FROM outbox").await;
     assert_failure(&bot.status().await, "SEND_CANCELLED", "record");
+}
+
+#[tokio::test]
+async fn a_reply_whose_time_ran_out_behind_another_is_not_sent_when_the_outage_ends() {
+    let mut relay = Relay::start().await;
+    let conversation = relay.conversation_with(CUSTOMER).await;
+    relay.meta.refuse_sends(Some(190));
+    relay.send_patiently(&conversation, "patient").await;
+    let brief = json!({ "conversationId": conversation, "text": "brief", "waitSeconds": 1 });
+    let brief = relay
+        .post_as(KEY, "/v1/messages/send", brief)
+        .await
+        .expect(202);
+    // The pauses between this many probes come to more than a second.
+    relay.meta.until_calls(5).await;
+    relay.restart().await;
+
+    relay.meta.refuse_sends(None);
+    relay.until_pending(&conversation, 0).await;
+    assert_eq!(relay.meta.accepted_texts(), ["patient"]);
+    let ended = relay
+        .get(&format!("/v1/messages/{}", string(&brief["sendId"])))
+        .await;
+    assert_eq!(ended["code"], "META_UNREACHABLE");
+}
+
+#[tokio::test]
+async fn a_probe_of_unknown_outcome_is_not_followed_by_the_next_at_once() {
+    let relay = Relay::start().await;
+    let conversation = relay.conversation_with(CUSTOMER).await;
+    relay.meta.on(
+        "first",
+        [
+            Act::Refuse(190, 401),
+            Act::Refuse(190, 401),
+            Act::Refuse(190, 401),
+            Act::Page(502),
+        ],
+    );
+    relay.send_patiently(&conversation, "first").await;
+    relay.send_patiently(&conversation, "second").await;
+    let calls = relay.meta.until_calls(5).await;
+    assert!(calls[4].at - calls[3].at >= Duration::from_secs(5));
+}
+
+#[tokio::test]
+async fn replies_that_wait_through_a_restart_still_count_against_the_account() {
+    let mut relay = Relay::with_tables("[limits]\nqueued_sends_per_account = 2").await;
+    let conversation = relay.conversation_with(CUSTOMER).await;
+    relay.meta.refuse_sends(Some(190));
+    relay.send_patiently(&conversation, "first").await;
+    relay.send_patiently(&conversation, "second").await;
+    relay.restart().await;
+    let calls = relay.meta.calls().len();
+    relay.meta.until_calls(calls + 1).await;
+    relay.send(&conversation, "too many").await.expect(429);
 }

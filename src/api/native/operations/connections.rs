@@ -41,6 +41,7 @@ pub async fn list(
     let account = &caller.scope.account;
     let names = Names::load(&app, account).await?;
     let head = app.relay.log.head(account).await?;
+    let gaps = app.relay.log.rewind_gaps().await?;
     let bots = app.actors.sockets.bots(account);
     let connections = bots.iter().take(MAX_LISTED).map(|bot| ConnectionView {
         key_id: bot.key,
@@ -50,7 +51,7 @@ pub async fn list(
         group: bot.group.clone(),
         events: bot.topics.names(),
         connected_at: bot.connected_at,
-        lag: bot.lag(head),
+        lag: bot.lag(head, &gaps),
     });
     Ok(Json(ConnectionList {
         count: bots.len(),

@@ -87,6 +87,7 @@ impl Levels {
     async fn read_database(&self, app: &App, accounts: &[AccountId]) -> ApiResult<()> {
         let relay = &app.relay;
         let heads = relay.log.all_heads().await?;
+        let gaps = relay.log.rewind_gaps().await?;
         let outboxes = relay.sends.outbox_levels().await?;
         let mut consumers = HashMap::<AccountId, ConsumerLevels>::new();
         for (account, group) in relay.worker_groups.list_all().await? {
@@ -109,7 +110,7 @@ impl Levels {
             let outbox = outboxes.get(account).copied().unwrap_or_default();
             let levels = consumers.remove(account).unwrap_or_default();
             let bots = app.actors.sockets.bots(account);
-            let bot_lag = bots.iter().filter_map(|bot| bot.lag(head)).max();
+            let bot_lag = bots.iter().filter_map(|bot| bot.lag(head, &gaps)).max();
             set(&self.head, account, head);
             set_kind(&self.lag, account, "bot", bot_lag.unwrap_or(0));
             set_kind(&self.lag, account, "group", levels.group_lag);
