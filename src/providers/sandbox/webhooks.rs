@@ -1,10 +1,12 @@
 //! The webhooks that Meta would send, as the sandbox writes them.
 
+use serde::Serialize;
 use serde_json::{Value, json};
 
 use crate::domain::identity::Identity;
 use crate::domain::ids::NumberId;
 use crate::domain::inbound::Update;
+use crate::json::encode;
 use crate::providers::cloud::{read_webhook, write};
 
 use crate::domain::time::Timestamp;
@@ -19,9 +21,15 @@ pub fn new_message_id() -> String {
 }
 
 /// Reads one change as a webhook. Each call gives new updates, also when it says the same again.
-pub fn change(number: &NumberId, field: &str, value: &Value) -> Vec<Update> {
-    let entry = json!({ "id": new_message_id(), "changes": [{ "field": field, "value": value }] });
-    let webhook = json!({ "entry": [entry] }).to_string();
+pub fn change(number: &NumberId, field: &str, value: &impl Serialize) -> Vec<Update> {
+    // The value may be large, so it is written as text and never copied into a tree.
+    let change = format!(
+        r#"{{"field":{},"value":{}}}"#,
+        encode(&field),
+        encode(value)
+    );
+    let id = encode(&new_message_id());
+    let webhook = format!(r#"{{"entry":[{{"id":{id},"changes":[{change}]}}]}}"#);
     read_webhook(
         webhook.as_bytes(),
         &|_| Some(Some(number.clone())),

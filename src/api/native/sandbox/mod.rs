@@ -7,7 +7,7 @@ mod provider;
 use std::sync::Arc;
 
 use axum::routing::{get, post};
-use serde_json::Value;
+use serde::Serialize;
 
 use crate::api::App;
 use crate::api::http::error::ApiResult;
@@ -68,7 +68,7 @@ fn customer_identity(typed: &str) -> ApiResult<Identity> {
 
 /// Stores a webhook's change. What a provider's endpoint would only keep aside is refused here,
 /// where the caller can put it right.
-async fn play(app: &App, number: &Number, field: &str, value: &Value) -> ApiResult<()> {
+async fn play(app: &App, number: &Number, field: &str, value: &impl Serialize) -> ApiResult<()> {
     let updates = webhooks::change(&number.id, field, value);
     for update in &updates {
         if let Update::Kept { detail, .. } = update {

@@ -5,14 +5,15 @@ use std::sync::Arc;
 use axum::Json;
 use axum::extract::State;
 use serde::Deserialize;
-use serde_json::{Map, Value, json};
+use serde_json::value::RawValue;
+use serde_json::{Value, json};
 
 use super::{not_for_guests, play, usable_number};
 use crate::api::App;
 use crate::api::common::views::{SUCCESS, SuccessAnswer};
 use crate::api::http::error::ApiResult;
-use crate::api::http::extract::KeyCaller;
-use crate::api::http::input::{OptionalShortText, RequestBody, ShortText};
+use crate::api::http::extract::{KeyCaller, json_body};
+use crate::api::http::input::{OptionalShortText, RequestBody, ShortText, invalid_member};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::AccountId;
 use crate::numbers::Number;
@@ -38,7 +39,6 @@ struct PlayedStatus {
 #[derive(Deserialize)]
 struct PlayedChange {
     field: ShortText,
-    value: Map<String, Value>,
 }
 
 /// Only a number's owner may play its provider.
@@ -93,6 +93,15 @@ pub async fn report_change(
 ) -> ApiResult<Json<SuccessAnswer>> {
     let number = own_number(&app, &caller.scope.account, &body)?;
     let change: PlayedChange = body.parse()?;
-    play(&app, &number, &change.field.0, &change.value.into()).await?;
+    // The value is passed on as text, so that it may have as many parts as a provider's.
+    let document = json_body(body.json())?;
+    let value = document
+        .root()
+        .get("value")
+        .filter(|value| value.is_object());
+    let value = value.ok_or_else(|| invalid_member("value", "must be a JSON object"))?;
+    let value: &RawValue = serde_json::from_str(value.raw())
+        .map_err(|_| invalid_member("value", "is not valid JSON"))?;
+    play(&app, &number, &change.field.0, &value).await?;
     Ok(Json(SUCCESS))
 }
