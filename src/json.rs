@@ -14,6 +14,7 @@ use serde::de::{Error, IgnoredAny};
 use serde_json::Value;
 
 use crate::domain::event::OBJECT_NODE_BYTES;
+use crate::memory;
 
 /// A document's budget is the first number of bytes, and the second for each byte of its text. The first is enough for
 /// the largest message that WhatsApp allows, and the second for a provider's densest batches.
@@ -34,9 +35,24 @@ const SHORT_TEXT_BYTES: usize = 16 * 1024;
 pub struct Document<'a> {
     text: &'a str,
     /// Every value and member name, in the order of the text.
-    spans: Vec<Span>,
+    spans: Outline,
     /// The bytes that conversions may still take.
     budget: AtomicUsize,
+}
+
+/// The allocator would keep a large outline's memory for a while, on top of all that is needed to store its document.
+/// So an outline of more than this is handed back to the system as soon as it is dropped.
+const LARGE_OUTLINE_BYTES: usize = 4 * 1024 * 1024;
+
+struct Outline(Vec<Span>);
+
+impl Drop for Outline {
+    fn drop(&mut self) {
+        if size_of_val(&*self.0) > LARGE_OUTLINE_BYTES {
+            self.0 = Vec::new();
+            memory::release();
+        }
+    }
 }
 
 /// Its members are small, since a text may have a value in every two bytes.
@@ -68,7 +84,7 @@ impl<'a> Document<'a> {
         Ok(Self {
             text,
             budget: budget.saturating_sub(size_of_val(&*spans)).into(),
-            spans,
+            spans: Outline(spans),
         })
     }
 
@@ -158,7 +174,7 @@ pub struct Json<'a> {
 
 impl<'a> Json<'a> {
     fn span(self) -> Span {
-        self.document.spans[self.index as usize]
+        self.document.spans.0[self.index as usize]
     }
 
     /// As it was written.

@@ -19,14 +19,19 @@ pub fn release_now_and_then() {
         .is_none_or(|last| last.elapsed() >= RELEASE_EVERY)
     {
         LAST.set(Some(Instant::now()));
-        // SAFETY: it takes no pointer, and may be called on any thread at any time.
-        #[allow(
-            unsafe_code,
-            reason = "the allocator's crate has no safe way to ask for this"
-        )]
-        unsafe {
-            libmimalloc_sys::mi_collect(true);
-        }
+        release();
+    }
+}
+
+/// Returns this thread's free pages, and all large blocks that have been freed, to the system.
+pub fn release() {
+    // SAFETY: it takes no pointer, and may be called on any thread at any time.
+    #[allow(
+        unsafe_code,
+        reason = "the allocator's crate has no safe way to ask for this"
+    )]
+    unsafe {
+        libmimalloc_sys::mi_collect(true);
     }
 }
 

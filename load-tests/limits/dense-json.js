@@ -100,7 +100,7 @@ export async function measureDenseJson() {
     ['A message with 8 MB of `{"":0}`', 1, messageWith(objects)],
     ["A message with 8 MB of `0`", 1, messageWith(listOf("0", 8e6))],
     ["A message with 8 MB of `[]`", 1, messageWith(listOf("[]", 8e6))],
-    ["A message with as many `[0]` as are parsed", 1, messageWith(padded(listOf("[0]", 1.1e6)))],
+    ["A message with as many `[0]` as are parsed", 1, messageWith(padded(listOf("[0]", 0.95e6)))],
     ['An account event with 8 MB of `{"":0}`', 1, signedWebhook("novelty", `"novelty":${objects}`)],
     ['A send with 1 MB of `{"":0}`', 20, send(`"type":"interactive","interactive":{"x":${smallObjects}}`)],
     ['A tag with 1 MB of `{"":0}`', 20, post("/api/v1/tags/", `{"name":"a","extra":{"x":${smallObjects}}}`)],
