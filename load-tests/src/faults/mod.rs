@@ -229,11 +229,15 @@ async fn check(fault_run: &FaultRun, scale: &Scale) -> anyhow::Result<()> {
         whole.log.len(),
         whole.log_gaps.len()
     );
-    println!(
-        "The promoted standby lacked {} of the messages, and the records of {} replies. What follows leaves those out.",
-        whole.losses.messages.len(),
-        whole.losses.replies.len()
-    );
+    let losses = &whole.losses;
+    if !losses.messages.is_empty() || !losses.replies.is_empty() {
+        println!(
+            "The promoted standby lacked {} of the messages, and the records of {} replies. \
+             What follows leaves those out.",
+            losses.messages.len(),
+            losses.replies.len()
+        );
+    }
     let history = whole.without_losses();
     report(&history, look_ups);
     let faults = history.faults();
