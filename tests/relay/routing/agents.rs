@@ -367,3 +367,26 @@ async fn what_waits_for_an_http_agent_is_skipped_after_a_takeover() {
     .await
     .expect(404);
 }
+
+#[tokio::test]
+async fn every_part_of_an_answer_is_recorded_while_the_first_waits_for_the_provider() {
+    let relay = Relay::start_with(Setup {
+        pace: Some("send_wait = '1h'"),
+        tables: QUICK_RETRIES,
+        ..Setup::default()
+    })
+    .await;
+    let receiver = Receiver::start();
+    own_agent(&relay, &receiver).await;
+    let parts = json!([{ "content": "one" }, { "content": "two" }, { "content": "three" }]);
+    receiver.on("question", says(parts));
+    relay.meta.refuse_sends(Some(190));
+    relay.receive([payloads::text(CUSTOMER, "question")]).await;
+    let conversation = relay.latest_conversation().await;
+    relay.until_pending(&conversation, 3).await;
+
+    relay.meta.refuse_sends(None);
+    relay.until_pending(&conversation, 0).await;
+    assert_eq!(relay.meta.accepted_texts(), ["one", "two", "three"]);
+    assert_eq!(receiver.requests().len(), 1);
+}

@@ -234,7 +234,7 @@ async fn waiting_replies_count_against_the_account_until_they_are_cancelled() {
     let listed = relay.get(&format!("/v1/messages/{}", sends[0])).await;
     assert_eq!(listed["code"], "SEND_CANCELLED");
     let for_older_nodes =
-        r#"SELECT 1 FROM messages WHERE text = 'first' AND failure LIKE '%"SEND_FAILED"%'"#;
+        r#"SELECT text FROM messages WHERE text = 'first' AND failure LIKE '%"SEND_FAILED"%'"#;
     assert_eq!(relay.sql(for_older_nodes).await.len(), 1);
     relay.send_patiently(&conversation, "fourth").await;
 
