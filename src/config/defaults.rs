@@ -30,6 +30,7 @@ impl GroupSettings {
     pub(super) const DEFAULT: Self = Self {
         window: count(100),
         ack_timeout: Duration::from_secs(30),
+        max_working_time: Duration::from_secs(15 * 60),
         pong_timeout: Duration::from_secs(10),
         max_attempts: count(5),
     };
@@ -92,6 +93,7 @@ impl Settings {
                 is_shared: false,
                 pace: Pace::DEFAULT,
                 send_wait: Duration::ZERO,
+                pause_after_echo: None,
                 provider: "sandbox",
                 provider_settings: Box::new(()),
             }],

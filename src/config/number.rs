@@ -48,6 +48,7 @@ pub fn number(
         }
     );
     let send_wait = table.optional("send_wait", &duration).unwrap_or_default();
+    let pause_after_echo = table.optional("pause_after_echo", &duration);
     let Some(provider) = table.required("provider", &|typed| find_provider(typed, providers))
     else {
         table.skip_rest();
@@ -77,6 +78,7 @@ pub fn number(
         is_shared,
         pace,
         send_wait,
+        pause_after_echo: pause_after_echo.filter(|pause| !pause.is_zero()),
         provider: provider.name,
         provider_settings: provider_settings?,
     })

@@ -255,6 +255,7 @@ fn groups(table: &mut Table<'_>) -> GroupSettings {
         GroupSettings {
             window: positive,
             ack_timeout: positive_duration,
+            max_working_time: positive_duration,
             pong_timeout: positive_duration,
             max_attempts: positive
         }

@@ -99,6 +99,8 @@ pub struct GroupSettings {
     /// Events that one member may have unacknowledged.
     pub window: NonZeroU32,
     pub ack_timeout: Duration,
+    /// How long after its delivery `working` frames can keep an event from timing out.
+    pub max_working_time: Duration,
     pub pong_timeout: Duration,
     pub max_attempts: NonZeroU32,
 }
@@ -164,6 +166,8 @@ pub struct NumberSettings {
     pub pace: Pace,
     /// How long a reply that does not say may wait while the provider is not taking messages.
     pub send_wait: Duration,
+    /// For how long a reply from the WhatsApp Business app takes its conversation over.
+    pub pause_after_echo: Option<Duration>,
     /// The name of its provider, in lower case.
     pub provider: &'static str,
     pub(super) provider_settings: ProviderSettings,
