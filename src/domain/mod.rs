@@ -9,6 +9,7 @@ pub mod files;
 pub mod identity;
 pub mod ids;
 pub mod inbound;
+pub mod markdown;
 pub mod message;
 pub mod outgoing;
 pub mod page;
