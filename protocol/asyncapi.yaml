@@ -26,8 +26,8 @@ channels:
             conversationId: { type: string }
             poolNumberId: { type: string }
             group: { type: string, maxLength: 64, description: Joins a durable group. Its events need `ack`. }
-            after: { type: integer, minimum: 0 }
-            events: { type: string, description: "Comma-separated: messages, statuses, outgoing, window, account." }
+            after: { type: [integer, string], minimum: 0, description: "A `seq`, or `now` for the end of the log." }
+            events: { type: string, description: "Comma-separated: messages, statuses, outgoing, window, account, control." }
     x-close-codes:
       "1002": Not a valid WebSocket frame.
       "1007": A text frame was not UTF-8.
@@ -57,6 +57,7 @@ channels:
             appId: { type: string, description: "The account, for an `ak_` key." }
             poolNumberId: { type: string }
             conversationId: { type: string }
+            ackTimeoutSeconds: { type: number, description: "In a group: how long an event may wait for `ack` or `working`." }
       whatsapp_message:
         summary: A customer's message.
         payload:
@@ -139,6 +140,25 @@ channels:
               properties:
                 conversationId: { type: string }
                 mergedInto: { type: string, description: The id that events have from now on. }
+      control_changed:
+        summary: Someone else is now in charge of a conversation. Needs `events=control`.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: control_changed }
+            data:
+              type: object
+              additionalProperties: false
+              required: [seq, conversationId, poolNumberId, inCharge, agentId, reason]
+              properties:
+                seq: { $ref: "./openapi.yaml#/components/schemas/Seq" }
+                attempt: { $ref: "./openapi.yaml#/components/schemas/Attempt" }
+                conversationId: { type: string }
+                poolNumberId: { type: string }
+                inCharge: { $ref: "./openapi.yaml#/components/schemas/InCharge" }
+                agentId: { type: [string, "null"], description: "The bot in charge, if it is an agent." }
+                reason: { type: [string, "null"], description: What the bot said when it handed the conversation off. }
       event:
         summary: For `ak_` keys, whatever the Cloud API's webhooks can tell, in their shape.
         payload:
@@ -176,6 +196,10 @@ channels:
             conversationId: { type: string, description: In place of the number and the recipient. }
             idempotencyKey: { type: string }
             waitSeconds: { $ref: "./openapi.yaml#/components/schemas/WaitSeconds" }
+            ifLatest: { $ref: "./openapi.yaml#/components/schemas/IfLatest" }
+            ifBotInCharge: { $ref: "./openapi.yaml#/components/schemas/IfBotInCharge" }
+            inAnswerTo: { $ref: "./openapi.yaml#/components/schemas/InAnswerTo" }
+            format: { $ref: "./openapi.yaml#/components/schemas/TextFormat" }
             message: { $ref: "./openapi.yaml#/components/schemas/Reply" }
       send_result:
         summary: What became of a `send`. Its members are not under `data`.
@@ -245,7 +269,7 @@ channels:
                 to: { $ref: "./openapi.yaml#/components/schemas/Seq" }
                 seq: { type: integer, description: The same as `to`; the place to resume after. }
       error:
-        summary: A frame could not be read. The socket stays open.
+        summary: A frame could not be read or followed. The socket stays open.
         payload:
           type: object
           required: [type, data]
@@ -258,6 +282,8 @@ channels:
               properties:
                 code: { $ref: "./openapi.yaml#/components/schemas/Code" }
                 error: { type: string }
+                providerCode: { type: integer, description: The provider refused a typing indicator. }
+                seq: { type: integer, description: The event of an `ack` or a `working` that came too late. }
       whatsapp_reply:
         summary: A reply from a bot or a widget.
         payload:
@@ -278,6 +304,19 @@ channels:
               required: [seq]
               properties:
                 seq: { $ref: "./openapi.yaml#/components/schemas/Seq" }
+      working:
+        summary: Starts an event's `ack` timeout again, and may keep the typing indicator up.
+        payload:
+          type: object
+          required: [type, data]
+          properties:
+            type: { const: working }
+            data:
+              type: object
+              required: [seq]
+              properties:
+                seq: { $ref: "./openapi.yaml#/components/schemas/Seq" }
+                typing: { type: boolean }
 
   inbox:
     address: /
@@ -319,6 +358,7 @@ operations:
     channel: { $ref: "#/channels/socket" }
     messages:
       - $ref: "#/channels/socket/messages/ack"
+      - $ref: "#/channels/socket/messages/working"
   deliver:
     action: send
     channel: { $ref: "#/channels/socket" }
@@ -331,6 +371,7 @@ operations:
       - $ref: "#/channels/socket/messages/window_closed"
       - $ref: "#/channels/socket/messages/account_event"
       - $ref: "#/channels/socket/messages/conversation_merged"
+      - $ref: "#/channels/socket/messages/control_changed"
       - $ref: "#/channels/socket/messages/event"
       - $ref: "#/channels/socket/messages/caught_up"
       - $ref: "#/channels/socket/messages/gap"

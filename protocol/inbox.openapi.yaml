@@ -1058,6 +1058,7 @@ components:
         failure: { type: [string, "null"] }
         media: { type: [object, "null"], description: "The file's type, size, name and state, as in a frame." }
         source: { type: [string, "null"], description: "`echo`, `history` or `standby`." }
+        author: { enum: [bot, teammate, widget, business_app, other_responder, null], description: Null for a customer's message. }
     InboxMessage:
       allOf:
         - { "$ref": "#/components/schemas/InboxQuote" }
@@ -1075,6 +1076,8 @@ components:
         tags: { type: array, items: { "$ref": "#/components/schemas/InboxTag" } }
         number: { type: string }
         conversation_id: { type: string }
+        in_charge: { "$ref": "./openapi.yaml#/components/schemas/InCharge" }
+        handoff_reason: { type: [string, "null"] }
     InboxAssignment:
       type: object
       required: [wa_id, assigned_to_user, assigned_group]

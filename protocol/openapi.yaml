@@ -449,6 +449,34 @@ paths:
                   expiresAt: { $ref: "#/components/schemas/Time" }
         default: { $ref: "#/components/responses/Failure" }
 
+  /v1/conversations/{id}/handoff:
+    parameters:
+      - $ref: "#/components/parameters/conversation"
+    post:
+      operationId: handOff
+      summary: Puts a human in charge. A repeat changes nothing.
+      requestBody:
+        content:
+          application/json:
+            schema:
+              type: object
+              properties:
+                reason: { type: string, maxLength: 500, description: For the team. The customer never sees it. }
+                team: { type: [string, integer], description: The name or the id of the team that is to have the chat. }
+      responses:
+        "200": { $ref: "#/components/responses/Control" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/conversations/{id}/handback:
+    parameters:
+      - $ref: "#/components/parameters/conversation"
+    post:
+      operationId: handBackToBot
+      summary: Ends the conversation's takeover, and its assignment to a teammate or a team
+      responses:
+        "200": { $ref: "#/components/responses/Control" }
+        default: { $ref: "#/components/responses/Failure" }
+
   /v1/sandbox/messages:
     get:
       operationId: readSandboxPhone
@@ -930,6 +958,17 @@ components:
     AppFailure:
       description: A refusal. One with a code of Meta's keeps Meta's status.
       content: { application/json: { schema: { $ref: "#/components/schemas/AppFailure" } } }
+    Control:
+      description: Who is in charge now.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [success, inCharge]
+            properties:
+              success: { const: true }
+              inCharge: { $ref: "#/components/schemas/InCharge" }
     Healthy:
       description: All is well.
       content:
@@ -956,6 +995,12 @@ components:
       anyOf: [{ $ref: "#/components/schemas/Time" }, { type: "null" }]
     Seq: { type: integer, minimum: 0, description: A position in the account's log. }
     Attempt: { type: integer, minimum: 1, description: "In a group: how often this event has been delivered." }
+    InCharge: { enum: [bot, human, webhook, nobody], description: Who is to answer a conversation. }
+    IfLatest: { type: integer, minimum: 0, description: Refused with `SUPERSEDED` if the customer has written after this `seq`. }
+    IfBotInCharge: { type: boolean, description: Refused with `TAKEN_OVER` unless the caller is the bot in charge. }
+    InAnswerTo: { type: integer, minimum: 0, description: "The last `seq` that the reply answers, as its sender has said." }
+    TextFormat: { enum: [text, markdown], description: "Markdown is converted to WhatsApp's marks, and a long text is split." }
+    PartIds: { type: array, items: { type: string } }
     Cursor: { type: [string, "null"], description: Null on the last page. }
 
     Code:
@@ -974,6 +1019,8 @@ components:
         - SEND_OUTCOME_UNKNOWN
         - SEND_PENDING
         - SEND_CANCELLED
+        - SUPERSEDED
+        - TAKEN_OVER
         - CONFLICT
         - UNAVAILABLE
         - INTERNAL_ERROR
@@ -1010,6 +1057,9 @@ components:
         messageStatus: { const: held_for_quality_assessment }
         conversationId: { type: string }
         sendId: { type: string }
+        messageIds: { $ref: "#/components/schemas/PartIds", description: "For Markdown: the provider's ids of the parts that it accepted." }
+        sendIds: { $ref: "#/components/schemas/PartIds", description: "For Markdown: our ids of all the parts." }
+        inAnswerTo: { $ref: "#/components/schemas/InAnswerTo" }
 
     AppSendResult:
       $ref: "#/components/schemas/SendResult"
@@ -1030,7 +1080,7 @@ components:
         to: { type: [string, integer], description: "A phone number or BSUID. Refused if it is not the conversation's customer." }
         toNumber: { type: string, description: The same as `to`. }
         recipient: { type: string, description: The same as `to`. }
-        text: { type: [string, object], minLength: 1, maxLength: 4096 }
+        text: { type: [string, object], minLength: 1, description: "Up to 4,096 characters, or in Markdown up to 10 messages." }
         type: { enum: [text, image, video, audio, document, sticker, location, contacts, reaction, interactive, template] }
         media: { type: string, description: "A `mediaId`, a URL, or base64." }
         message: { $ref: "#/components/schemas/GenericMessage" }
@@ -1044,6 +1094,10 @@ components:
         typing_indicator: { type: object }
         idempotencyKey: { type: string, maxLength: 255 }
         waitSeconds: { $ref: "#/components/schemas/WaitSeconds" }
+        ifLatest: { $ref: "#/components/schemas/IfLatest" }
+        ifBotInCharge: { $ref: "#/components/schemas/IfBotInCharge" }
+        inAnswerTo: { $ref: "#/components/schemas/InAnswerTo" }
+        format: { $ref: "#/components/schemas/TextFormat" }
         requestId: { type: [string, integer], description: On the socket; `reply_status` echoes it. }
 
     WaitSeconds:
@@ -1131,6 +1185,9 @@ components:
         messageId: { type: string, description: The provider's id. }
         messageStatus: { const: held_for_quality_assessment }
         sendId: { type: string, description: "Our id, once the send is recorded." }
+        messageIds: { $ref: "#/components/schemas/PartIds", description: "For Markdown: the provider's ids of the parts that it accepted." }
+        sendIds: { $ref: "#/components/schemas/PartIds", description: "For Markdown: our ids of all the parts." }
+        inAnswerTo: { $ref: "#/components/schemas/InAnswerTo" }
         code: { $ref: "#/components/schemas/Code" }
         error: { type: string }
         providerCode: { type: integer, description: Meta's `error.code`. }
@@ -1266,9 +1323,11 @@ components:
     OutboundMessage:
       description: The Cloud API's members of the message that was sent stand beside these.
       $ref: "#/components/schemas/MessageBase"
-      required: [sendId, status]
+      required: [sendId, status, author]
       properties:
         direction: { const: outbound }
+        author: { enum: [bot, teammate, widget, business_app, other_responder] }
+        inAnswerTo: { $ref: "#/components/schemas/InAnswerTo" }
         sendId: { type: string }
         status: { enum: [queued, unknown, held_for_quality_assessment, accepted, sent, failed, delivered, read, played] }
         code: { $ref: "#/components/schemas/Code" }
@@ -1406,10 +1465,11 @@ components:
     SandboxPhone:
       type: object
       additionalProperties: false
-      required: [conversationId, readThrough, frames]
+      required: [conversationId, readThrough, isTyping, frames]
       properties:
         conversationId: { type: [string, "null"] }
         readThrough: { type: [string, "null"], description: The latest message that the business has marked as read. }
+        isTyping: { type: boolean, description: The typing indicator is up. }
         frames:
           type: array
           items:
@@ -1551,6 +1611,7 @@ components:
         name: { type: string }
         events: { type: array, items: { type: string } }
         poolNumberId: { type: [string, "null"] }
+        agentId: { type: [string, "null"], description: The agent whose key made the group. }
         members: { type: integer }
         position: { type: integer, description: Everything up to this `seq` is acknowledged or parked. }
         lag: { type: integer, description: "Events of any kind in the log after `position`." }
@@ -1570,6 +1631,9 @@ components:
         fromName: { type: [string, "null"] }
         userId: { type: [string, "null"] }
         username: { type: [string, "null"] }
+        inCharge: { $ref: "#/components/schemas/InCharge" }
+        agentId: { type: [string, "null"], description: "The bot in charge, if it is an agent." }
+        handoffReason: { type: [string, "null"], description: Why the bot handed it off. Null for a widget token. }
         windowOpen: { type: boolean }
         windowExpiresAt: { $ref: "#/components/schemas/TimeOrNull" }
         createdAt: { $ref: "#/components/schemas/Time" }

@@ -579,7 +579,8 @@ components:
         whatsappNumber: { type: [object, "null"], required: [id, number, isSandbox] }
         chatWindowRemainingTime: { type: integer, minimum: 0, description: Seconds. }
         lastMessage: { type: [object, "null"], required: [body, createdAt, role] }
-        isHumanTakeover: { type: boolean }
+        isHumanTakeover: { type: boolean, description: "It is taken over, or assigned to a teammate or a team." }
+        inCharge: { $ref: "./openapi.yaml#/components/schemas/InCharge" }
         active: { type: boolean, description: Its window is open. }
         routing: { $ref: "#/components/schemas/Mode" }
         webhookId: { type: [string, "null"] }

@@ -32,6 +32,6 @@ pub use self::user_groups::{
     UserGroup, add_to_group, insert_user_group, next_in_turn, no_such_group, user_groups_of,
 };
 pub use self::users::{
-    Users, find_user, insert_user, join_role_group, no_such_user, remove_user,
+    Users, find_user, grants_of, insert_user, join_role_group, no_such_user, remove_user,
     user_with_activation, users_of,
 };

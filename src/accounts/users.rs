@@ -95,7 +95,7 @@ pub fn users_of(db: &DbConnection, account: &AccountId) -> Result<Vec<User>> {
 }
 
 /// Returns `None` unless the user is active.
-pub(super) fn grants_of(db: &DbConnection, id: UserId) -> Result<Option<Arc<Grants>>> {
+pub fn grants_of(db: &DbConnection, id: UserId) -> Result<Option<Arc<Grants>>> {
     let Some(user) = find_user(db, id)?.filter(|user| user.is_active) else {
         return Ok(None);
     };

@@ -1,5 +1,7 @@
 //! What a connection needs from a wire format. A dialect only translates.
 
+use std::time::Duration;
+
 use tokio::task::JoinHandle;
 
 use crate::domain::access::Scope;
@@ -26,7 +28,11 @@ pub trait Dialect: Send + Sync {
 
 /// Frames that are not events.
 pub enum Notice<'a> {
-    Connected(&'a Scope),
+    Connected {
+        scope: &'a Scope,
+        /// A member of a group is told how long each event may wait for its `ack`.
+        ack_timeout: Option<Duration>,
+    },
     CaughtUp(Seq),
     /// The events from `from` through `to` are no longer in the log.
     Gap {
@@ -34,6 +40,8 @@ pub enum Notice<'a> {
         to: Seq,
     },
     Error(&'a Failure),
+    /// A frame named an event that does not await this socket.
+    NotAwaited(Seq, &'a Failure),
 }
 
 #[allow(
@@ -49,6 +57,11 @@ pub enum Incoming {
         answer: Box<dyn FnOnce(ReplyResult) -> Option<String> + Send + Sync>,
     },
     Ack(Seq),
+    /// The peer is still working on an event, and may want its customer to see that.
+    Working {
+        seq: Seq,
+        is_typing: bool,
+    },
     /// A frame that the dialect has refused by itself; this is its answer.
     Refused(String),
 }

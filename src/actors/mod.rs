@@ -18,7 +18,7 @@ pub use self::connection::session::Session;
 pub use self::conversation::active::ActiveConversations;
 pub use self::conversation::dispatch::Submission;
 pub use self::dialect::{Dialect, Incoming, Notice, PendingFrame};
-pub use self::sockets::registry::{Interest, Sockets};
+pub use self::sockets::registry::{Interest, Sockets, StartAfter};
 pub use self::sockets::tap::FrameDirection;
 use crate::wiring::Relay;
 

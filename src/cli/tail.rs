@@ -64,6 +64,7 @@ fn describe(event: &Event) -> String {
                 tag.name
             ),
         },
+        EventBody::Control(change) => format!("control  {}", change.after.in_charge),
         EventBody::Erased => "erased".into(),
     }
 }

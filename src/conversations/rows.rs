@@ -132,12 +132,12 @@ pub fn count_chat(
 }
 
 /// Reads a row of an account and a conversation's id.
-pub(super) fn read_place(row: &Row<'_>) -> Result<(AccountId, ConversationId)> {
+pub fn read_place(row: &Row<'_>) -> Result<(AccountId, ConversationId)> {
     Ok((row.get(0)?, row.get(1)?))
 }
 
 /// Runs `work` for each conversation, under the lock of that conversation's account alone.
-pub(super) async fn write_to_each(
+pub async fn write_to_each(
     database: &Database,
     conversations: Vec<(AccountId, ConversationId)>,
     work: fn(&mut Batch<'_>, ConversationId) -> Result<()>,

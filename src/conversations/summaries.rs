@@ -15,6 +15,8 @@ pub struct Summary {
     pub conversation: Conversation,
     pub created_at: Timestamp,
     pub latest: Option<Message>,
+    /// Why its bot handed it off, for as long as a human is in charge.
+    pub handoff_reason: Option<String>,
 }
 
 macro_rules! select_summaries {
@@ -24,7 +26,8 @@ macro_rules! select_summaries {
             message_columns!(),
             ", ",
             conversation_columns!(),
-            ", c.created_at, c.latest_id FROM conversations c LEFT JOIN messages m ON m.id = c.latest_id ",
+            ", c.created_at, c.latest_id, c.handoff_reason
+             FROM conversations c LEFT JOIN messages m ON m.id = c.latest_id ",
             $rest
         )
     };
@@ -35,6 +38,7 @@ fn read_summary(row: &Row<'_>) -> Result<Summary> {
         conversation: rows::read_conversation(row, AFTER_MESSAGE)?,
         created_at: row.get(AFTER_CONVERSATION)?,
         latest: log::read_message_if_present(row)?,
+        handoff_reason: row.get(AFTER_CONVERSATION + 2)?,
     })
 }
 

@@ -19,6 +19,11 @@ pub struct Conversation {
 }
 
 impl Conversation {
+    /// Returns a copy of the conversation's own routing, which is empty if it has none.
+    pub fn own_routing(&self) -> Override {
+        self.routing.as_deref().copied().unwrap_or_default()
+    }
+
     pub fn assignment(&self) -> Assignment {
         self.routing
             .as_ref()

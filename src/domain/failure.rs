@@ -30,6 +30,10 @@ pub enum Code {
     SendPending,
     /// The send was withdrawn before the provider had it.
     SendCancelled,
+    /// The customer has written since the event that the reply named in `ifLatest`. Nothing was sent.
+    Superseded,
+    /// The reply had `ifBotInCharge`, and its sender is not the bot in charge. Nothing was sent.
+    TakenOver,
     /// The send has come too far for what was asked, or not far enough.
     Conflict,
     /// Nothing was done, and the same request may work later.
@@ -48,7 +52,11 @@ pub struct Failure {
     pub refusal: Option<Box<Refusal>>,
 }
 
-/// A node of storage format 1 cannot read a code that it does not know. So a cancellation is stored as `SEND_FAILED`.
+/// The codes that storage format 1 does not have.
+const NEWER_CODES: [Code; 3] = [Code::SendCancelled, Code::Superseded, Code::TakenOver];
+
+/// A node of storage format 1 cannot read a code that it does not know. So a newer code is stored beside
+/// `SEND_FAILED`, in a member that such a node passes over.
 #[derive(Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 struct StoredFailure {
@@ -58,35 +66,31 @@ struct StoredFailure {
     provider_code: Option<i64>,
     #[serde(skip_serializing_if = "Option::is_none")]
     refusal: Option<Box<Refusal>>,
-    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
-    is_cancelled: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    newer_code: Option<Code>,
 }
 
 impl From<Failure> for StoredFailure {
     fn from(failure: Failure) -> Self {
-        let is_cancelled = failure.code == Code::SendCancelled;
-        Self {
-            code: if is_cancelled {
-                Code::SendFailed
-            } else {
-                failure.code
-            },
+        let mut stored = Self {
+            code: failure.code,
             error: failure.message,
             provider_code: failure.provider_code,
             refusal: failure.refusal,
-            is_cancelled,
+            newer_code: None,
+        };
+        if NEWER_CODES.contains(&failure.code) {
+            stored.code = Code::SendFailed;
+            stored.newer_code = Some(failure.code);
         }
+        stored
     }
 }
 
 impl From<StoredFailure> for Failure {
     fn from(stored: StoredFailure) -> Self {
         Self {
-            code: if stored.is_cancelled {
-                Code::SendCancelled
-            } else {
-                stored.code
-            },
+            code: stored.newer_code.unwrap_or(stored.code),
             message: stored.error,
             provider_code: stored.provider_code,
             refusal: stored.refusal,
@@ -182,6 +186,18 @@ impl Failure {
             Code::ServiceWindowExpired,
             "Service window expired — last inbound message is older than 24 hours.",
         )
+    }
+
+    pub fn superseded() -> Self {
+        let message =
+            "The customer has written again since the event in `ifLatest`. Nothing was sent.";
+        Self::new(Code::Superseded, message)
+    }
+
+    pub fn taken_over() -> Self {
+        let message = "The reply has `ifBotInCharge`, and its sender is not the bot in charge of this conversation. \
+                       Nothing was sent.";
+        Self::new(Code::TakenOver, message)
     }
 
     pub fn outlived() -> Self {

@@ -1,6 +1,7 @@
 //! Types and pure rules. Nothing here does I/O, and rules take the time as an argument.
 
 pub mod access;
+pub mod control;
 pub mod conversation;
 pub mod credential;
 pub mod event;

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::failure::{Checked, Code, Failure};
 use super::files::Attachment;
 use super::identity::Identity;
-use super::ids::{ConversationId, KeyId, MediaId, MessageId};
+use super::ids::{ConversationId, KeyId, MediaId, MessageId, Seq};
 use super::message::{Content, Direction, Message, Origin, SendOutcome, Status};
 use super::time::Timestamp;
 
@@ -38,10 +38,22 @@ pub struct Receipt {
     pub is_typing: bool,
 }
 
+/// What must still be so for a reply to go out.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct Conditions {
+    /// The customer has written nothing after this event.
+    pub if_latest: Option<Seq>,
+    /// The reply's sender is the bot in charge.
+    pub if_bot_in_charge: bool,
+}
+
 /// A reply whose content has passed the checks that need no conversation.
 #[derive(Default)]
 pub struct Reply {
     pub content: Content,
+    /// For a reply in Markdown, these are the texts of the messages that follow `content`. Often there are none.
+    pub later_texts: Option<Vec<String>>,
+    pub conditions: Conditions,
     /// A file that is to be the message. It decides the content's kind if that is empty.
     pub file: Option<Box<NewFile>>,
     /// The number and recipient that the caller believes it is using. They never steer the
@@ -80,8 +92,13 @@ impl Reply {
                 format!("Only a failed send can be resent, and this one's status is `{status}`.");
             return Err(Failure::new(Code::Conflict, complaint));
         }
+        let mut content = Content::clone(&message.content);
+        // Each part of a reply is resent by itself.
+        if let Some(notes) = &mut content.notes {
+            notes.later_parts = None;
+        }
         Ok(Self {
-            content: Content::clone(&message.content),
+            content,
             idempotency_key: Some(resend_key(message.id)),
             wait,
             ..Self::default()
@@ -96,6 +113,13 @@ impl Reply {
         }
         Some(key.clone())
     }
+
+    /// Roughly the bytes that this holds.
+    pub fn weight(&self) -> usize {
+        let later_texts = self.later_texts.iter().flatten();
+        self.content.weight() + later_texts.map(String::len).sum::<usize>()
+    }
+
     pub fn is_refused_by_a_closed_window(&self) -> bool {
         self.content.needs_window() && !self.fails_late
     }
@@ -126,6 +150,8 @@ pub enum FileSource {
 #[derive(Clone)]
 pub struct Draft {
     pub content: Arc<Content>,
+    pub later_texts: Option<Vec<String>>,
+    pub conditions: Conditions,
     pub file: Option<Arc<Attachment>>,
     /// The key as it is stored.
     pub idempotency_key: Option<String>,
@@ -136,17 +162,37 @@ pub struct Draft {
 /// What became of a request.
 #[derive(Clone, Debug)]
 pub struct ReplyResult {
-    /// `None` when nothing was recorded.
+    /// `None` when nothing was recorded. For a reply in several parts, this is the first.
     pub send: Option<(ConversationId, MessageId)>,
+    /// For a reply in several parts, this is the first failure, or else the first part's outcome.
     pub outcome: SendOutcome,
+    /// What the recorded reply says that it answers. For a repeat, that may not be what the request said.
+    pub in_answer_to: Option<Seq>,
+    /// Only a reply in Markdown has parts.
+    pub parts: Option<Vec<PartResult>>,
+}
+
+#[derive(Clone, Debug)]
+pub struct PartResult {
+    pub send: MessageId,
+    /// `None` unless the provider has accepted the part.
+    pub provider_id: Option<String>,
+}
+
+impl ReplyResult {
+    pub fn new(send: Option<(ConversationId, MessageId)>, outcome: SendOutcome) -> Self {
+        Self {
+            send,
+            outcome,
+            in_answer_to: None,
+            parts: None,
+        }
+    }
 }
 
 impl From<Failure> for ReplyResult {
     fn from(failure: Failure) -> Self {
-        Self {
-            send: None,
-            outcome: Err(failure),
-        }
+        Self::new(None, Err(failure))
     }
 }
 

@@ -13,6 +13,9 @@ pub struct Timestamp(i64);
 const END_OF_YEAR_9999: i64 = 253_402_300_799_999;
 
 impl Timestamp {
+    /// No time is later, so this stands for "without an end".
+    pub const LATEST: Self = Self(END_OF_YEAR_9999);
+
     /// Drops the milliseconds, for comparing with providers' times, which have none.
     pub fn whole_seconds(self) -> Self {
         Self::from_seconds(self.seconds())

@@ -1,4 +1,4 @@
-//! Assigning a chat to a user or a group, and taking it over from a bot. `rules.rs` assigns chats automatically.
+//! Assigning a chat to a user or a group. `rules.rs` does so automatically, and `handoffs.rs` for a bot.
 
 use std::sync::Arc;
 
@@ -10,8 +10,8 @@ use crate::domain::access::Scope;
 use crate::domain::conversation::Conversation;
 use crate::domain::failure::{Checked, Failure};
 use crate::domain::ids::{AccountId, ConversationId, GroupId, UserId};
+use crate::domain::routing::Override;
 use crate::domain::team::{Action, Assignment, Change, Role};
-use crate::domain::time::Timestamp;
 use crate::routing;
 
 /// A caller's change to an assignment. A field that is `None` stays as it is, and `Some(None)` clears it.
@@ -47,29 +47,6 @@ impl Assignments {
                 assign(batch, &scope, chat, change)
             })
             .await?
-    }
-
-    /// Gives the conversation to a human until this time, or with `None` hands it back.
-    ///
-    /// An app that was assigned to the conversation loses it in a takeover.
-    pub async fn set_takeover(
-        &self,
-        account: &AccountId,
-        id: ConversationId,
-        until: Option<Timestamp>,
-    ) -> Result<()> {
-        self.database
-            .write_in(WriteScope::account(account), move |batch| {
-                let (account, chat) = conversations::load(batch, id)?;
-                let mut own_routing = chat.routing.as_deref().copied().unwrap_or_default();
-                own_routing.taken_over_until = until;
-                routing::set_override(batch, &account, &chat, own_routing)?;
-                if until.is_some() && own_routing.assignment.is_app {
-                    unassign_user(batch, chat.id)?;
-                }
-                Ok(())
-            })
-            .await
     }
 }
 
@@ -127,14 +104,28 @@ pub(super) fn reassign(
     after: Assignment,
     cause: Cause,
 ) -> Result<()> {
+    if chat.assignment() == after {
+        return Ok(());
+    }
+    let mut own_routing = chat.own_routing();
+    own_routing.assignment = after;
+    routing::set_override(batch, account, chat, own_routing, None)?;
+    record_assignment(batch, account, chat, own_routing, cause)
+}
+
+/// Records the change of assignment, if there is one, in an override that has just replaced that of `chat`.
+pub(super) fn record_assignment(
+    batch: &mut Batch<'_>,
+    account: &AccountId,
+    chat: &Conversation,
+    own_routing: Override,
+    cause: Cause,
+) -> Result<()> {
     let before = chat.assignment();
+    let after = own_routing.assignment;
     if before == after {
         return Ok(());
     }
-    let mut own_routing = chat.routing.as_deref().copied().unwrap_or_default();
-    own_routing.assignment = after;
-    routing::set_override(batch, account, chat, own_routing)?;
-
     let reassigned = Conversation {
         routing: Some(Arc::new(own_routing)),
         ..chat.clone()
@@ -151,8 +142,7 @@ fn assign(
 ) -> Result<Checked<Assignment>> {
     let (account, chat) = conversations::load(batch, chat)?;
     let before = chat.assignment();
-    let routed_by = (chat.id, &chat.number, chat.routing.as_deref());
-    let route = routing::route(batch, &account, routed_by)?;
+    let route = routing::route_now(batch, &account, &chat)?;
 
     // A user who stays is not checked again, since they may have been deactivated.
     let new_user = change.user.flatten().filter(|id| Some(*id) != before.user);
@@ -183,7 +173,7 @@ fn assign(
 }
 
 /// Takes the user off a chat. The chat stays with its group, if it has one.
-fn unassign_user(batch: &mut Batch<'_>, chat: ConversationId) -> Result<()> {
+pub(super) fn unassign_user(batch: &mut Batch<'_>, chat: ConversationId) -> Result<()> {
     let (account, chat) = conversations::load(batch, chat)?;
     let after = Assignment {
         group: chat.assignment().group,

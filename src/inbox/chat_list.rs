@@ -20,6 +20,7 @@ pub struct Chat {
     pub unread: i64,
     pub latest: Option<Entry>,
     pub tags: Vec<Tagging>,
+    pub handoff_reason: Option<String>,
 }
 
 pub struct ChatFilter {
@@ -107,6 +108,7 @@ struct PendingChat {
     unread: PendingRows<i64>,
     latest: Option<PendingEntry>,
     tags: PendingRows<Tagging>,
+    handoff_reason: Option<String>,
 }
 
 impl PendingChat {
@@ -119,6 +121,7 @@ impl PendingChat {
         Ok(Self {
             unread: marks::ask_for_unread_count(db, viewer, conversation.id)?,
             tags: taggings::ask_for_chat(db, conversation.id)?,
+            handoff_reason: summary.handoff_reason,
             latest,
             conversation,
         })
@@ -135,6 +138,7 @@ impl PendingChat {
             unread,
             latest,
             tags: self.tags.all(db)?,
+            handoff_reason: self.handoff_reason,
         })
     }
 }

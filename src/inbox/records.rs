@@ -9,6 +9,7 @@ use crate::accounts::{self, UserGroup};
 use crate::db::{self, Batch, Database, DbConnection, Result, WriteScope, params};
 use crate::domain::failure::{Checked, Code, Failure};
 use crate::domain::ids::AccountId;
+use crate::domain::routing::Routing;
 use crate::domain::team::{Tag, User};
 use crate::routing;
 
@@ -50,6 +51,8 @@ pub struct Directory {
     pub users: Vec<User>,
     pub groups: Vec<UserGroup>,
     pub tags: Vec<Tag>,
+    /// With this, a chat's view says who is in charge.
+    pub routing: Routing,
 }
 
 /// An account's tags, taggings, saved responses and contact providers.
@@ -68,10 +71,12 @@ impl InboxRecords {
         let account = account.clone();
         self.database
             .read(move |db| {
+                let routing = routing::ask_for_routing(db, &account)?;
                 Ok(Directory {
                     users: accounts::users_of(db, &account)?,
                     groups: accounts::user_groups_of(db, &account)?,
                     tags: tags(db, &account)?,
+                    routing: routing.first(db)?.unwrap_or_default(),
                 })
             })
             .await

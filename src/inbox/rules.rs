@@ -106,9 +106,7 @@ fn apply_directive(
         Err(refusal) => return Ok(Err(refusal)),
     };
 
-    let taken_over_until = chat.routing.as_ref().and_then(|own| own.taken_over_until);
-    let is_taken_over = taken_over_until.is_some_and(|until| until > batch.now);
-    if after.is_app && is_taken_over {
+    if after.is_app && routing::route_now(batch, account, chat)?.is_taken_over {
         return Ok(Ok(()));
     }
     reassign(batch, account, chat, after, Cause::Rule)?;

@@ -47,6 +47,10 @@ pub(super) fn store_message(
     let id = MessageId(batch.next_id());
     if arrival.origin == Origin::Echo {
         sending::note_said(batch, conversation.id, id, &arrival.content)?;
+        if routing::pause_for_echo(batch, account, conversation.id, arrival)? {
+            let (_, paused) = conversations::load(batch, conversation.id)?;
+            conversation.routing = paused.routing;
+        }
     }
     let content = if is_live {
         sending::with_choice(batch, conversation.id, arrival)?

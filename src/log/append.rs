@@ -8,7 +8,7 @@ use super::read::{read_head, select_heads};
 use crate::db::{Batch, DbError, PrefetchAnswer, Result, ToValue, Value};
 use crate::domain::conversation::Conversation;
 use crate::domain::event::{Event, EventBody};
-use crate::domain::ids::{AccountId, ConversationId, NumberId, Seq};
+use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId, Seq};
 use crate::domain::inbound::RepeatKey;
 use crate::domain::routing::{Override, Route};
 use crate::domain::window::Window;
@@ -149,4 +149,33 @@ pub fn current_window(batch: &Batch<'_>, conversation: ConversationId, stored: W
 pub fn has_unindexed_events(batch: &Batch<'_>, conversation: ConversationId) -> bool {
     let journal = batch.journal::<LogJournal>();
     journal.pending.index_rows.touches(conversation) || journal.backlog.read().touches(conversation)
+}
+
+/// Returns the events that the open transaction has appended to a conversation.
+pub fn appended_to<'a>(
+    batch: &'a Batch<'_>,
+    conversation: ConversationId,
+) -> impl Iterator<Item = &'a Event> {
+    let appended = &batch.journal::<LogJournal>().pending.events;
+    let events = appended.iter().map(|appended| &appended.event);
+    events.filter(move |event| event.conversation == Some(conversation))
+}
+
+/// Returns a conversation's committed messages after `seq` that may not be in its timeline yet, newest first.
+pub fn backlog_messages_after(
+    batch: &Batch<'_>,
+    conversation: ConversationId,
+    seq: Seq,
+) -> Vec<MessageId> {
+    let backlog = batch.journal::<LogJournal>().backlog.read();
+    let messages = backlog.messages_of(conversation);
+    let later = messages.take_while(|(own_seq, _)| *own_seq > seq);
+    later.map(|(_, message)| message).collect()
+}
+
+/// Whether the conversation is part of a merge whose timelines have not been joined yet.
+pub fn is_merging(batch: &Batch<'_>, conversation: ConversationId) -> bool {
+    let journal = batch.journal::<LogJournal>();
+    journal.pending.index_rows.is_merging(conversation)
+        || journal.backlog.read().is_merging(conversation)
 }

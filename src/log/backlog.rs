@@ -59,12 +59,10 @@ impl SharedBacklog {
         select: impl FnOnce(&mut dyn Iterator<Item = (Seq, MessageId)>) -> T,
     ) -> Option<T> {
         let backlog = self.read();
-        if backlog.parts().any(|part| part.is_merging(conversation)) {
+        if backlog.is_merging(conversation) {
             return None;
         }
-        let mut messages = backlog
-            .parts()
-            .flat_map(|part| part.messages_of(conversation));
+        let mut messages = backlog.messages_of(conversation);
         Some(select(&mut messages))
     }
 
@@ -199,6 +197,19 @@ impl Backlog {
         self.parts()
             .map(|part| part.window(conversation))
             .fold(Window::default(), Window::max)
+    }
+
+    /// Returns the conversation's messages with their `seq`, newest first.
+    pub fn messages_of(
+        &self,
+        conversation: ConversationId,
+    ) -> impl Iterator<Item = (Seq, MessageId)> {
+        self.parts()
+            .flat_map(move |part| part.messages_of(conversation))
+    }
+
+    pub fn is_merging(&self, conversation: ConversationId) -> bool {
+        self.parts().any(|part| part.is_merging(conversation))
     }
 
     pub fn touches(&self, conversation: ConversationId) -> bool {

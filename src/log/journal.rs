@@ -157,6 +157,9 @@ impl EncodedEvent {
             EventBody::Status { report, .. } => ("status", Some(db::json(report)?)),
             EventBody::Team(change) => ("team", Some(db::json(change)?)),
             EventBody::Call => ("call", None),
+            // During a rolling upgrade, a node of storage format 1 would stop at a kind that it does not know. It
+            // passes over calls, and never reads their detail.
+            EventBody::Control(change) => ("call", Some(db::json(change)?)),
             EventBody::Erased => ("erased", None),
             EventBody::Account(news) => ("account", Some(db::json(news)?)),
             EventBody::Merged(into) => ("merge", Some(into.0.to_string())),

@@ -14,8 +14,8 @@ mod repeats;
 mod rewinds;
 
 pub use self::append::{
-    NewEvent, announce_append, append, append_with_message, current_window, has_unindexed_events,
-    last_seq, prefetch_heads,
+    NewEvent, announce_append, append, append_with_message, appended_to, backlog_messages_after,
+    current_window, has_unindexed_events, is_merging, last_seq, prefetch_heads,
 };
 pub use self::backlog::{Backlog, SharedBacklog};
 pub use self::bus::{Bus, Delivery, ListenerQueue, Published, Redis, RedisQueue, Subscription};

@@ -71,7 +71,11 @@ fn read(account: &AccountId, row: &Row<'_>) -> Result<Event> {
             report: detail(row)?,
         },
         "erased" => EventBody::Erased,
-        "call" => EventBody::Call,
+        // `journal.rs` says why these two share a kind.
+        "call" => match row.json(column(6))? {
+            Some(change) => EventBody::Control(change),
+            None => EventBody::Call,
+        },
         kind @ ("expiring" | "closed") => EventBody::Window {
             is_closed: kind == "closed",
             contact: detail(row)?,
@@ -288,6 +292,14 @@ impl EventLog {
     pub async fn head(&self, account: &AccountId) -> Result<Seq> {
         let account = account.clone();
         self.database.read(move |db| head(db, &account)).await
+    }
+
+    /// Returns `None` for an event that has been removed or erased, or that is still to come.
+    pub async fn event(&self, account: &AccountId, seq: Seq) -> Result<Option<Event>> {
+        let account = account.clone();
+        self.database
+            .read(move |db| event_at(db, &account, seq))
+            .await
     }
 
     pub async fn all_heads(&self) -> Result<HashMap<AccountId, Seq>> {

@@ -25,6 +25,7 @@ pub struct Number {
     pub provider: Box<dyn Provider>,
     pub pacer: Arc<Pacer>,
     pub send_wait: Duration,
+    pub pause_after_echo: Option<Duration>,
     /// This is kept only for a provider that blocks a number whose downloads fail often.
     pub failed_fetches: Option<FailedFetches>,
 }

@@ -90,6 +90,7 @@ impl NumberSet {
             provider,
             pacer,
             send_wait: settings.send_wait,
+            pause_after_echo: settings.pause_after_echo,
         };
         self.by_id.insert(settings.id.clone(), Arc::new(number));
         self.order.push(settings.id.clone());

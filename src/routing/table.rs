@@ -1,19 +1,21 @@
 //! Changing who gets messages.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use foldhash::HashMap;
 
+use super::overrides::set_override;
 use crate::conversations;
-use crate::db::{self, Batch, Database, DbConnection, Result, WriteScope, WriterState, params};
+use crate::db::{
+    self, Batch, Database, DbConnection, PendingRows, Result, WriteScope, WriterState, params,
+};
 use crate::domain::access::Scope;
 use crate::domain::conversation::Conversation;
-use crate::domain::event::{EventBody, SubscriptionChange};
 use crate::domain::failure::Failure;
 use crate::domain::ids::{AccountId, ConversationId, NumberId, UserId};
 use crate::domain::routing::{Mode, Override, Route, Routing};
 use crate::domain::time::Timestamp;
-use crate::log::{self, NewEvent};
 use crate::numbers::{Number, Numbers};
 
 fn managed_by_the_system() -> Failure {
@@ -59,13 +61,26 @@ pub fn owner_of_shared(batch: &Batch<'_>, number: &NumberId) -> Option<AccountId
         .owner_of_shared(number)
 }
 
+pub(super) fn pause_after_echo(
+    batch: &Batch<'_>,
+    account: &AccountId,
+    number: &NumberId,
+) -> Option<Duration> {
+    let numbers = &batch.state::<RoutingCache>().numbers;
+    numbers.get(account, number)?.pause_after_echo
+}
+
+/// Asks for an account's routing. An account that has never changed it has none.
+pub fn ask_for_routing(db: &DbConnection, account: &AccountId) -> Result<PendingRows<Routing>> {
+    let sql = "SELECT state FROM routing WHERE account = ?1";
+    db.pipeline(sql, params![account], |row| {
+        Ok(row.json(0)?.unwrap_or_default())
+    })
+}
+
 pub fn load_routing(db: &DbConnection, account: &AccountId) -> Result<Routing> {
-    let found = db.first(
-        "SELECT state FROM routing WHERE account = ?1",
-        params![account],
-        |row| row.json(0),
-    )?;
-    Ok(found.flatten().unwrap_or_default())
+    let found = ask_for_routing(db, account)?.first(db)?;
+    Ok(found.unwrap_or_default())
 }
 
 /// Checks that the webhook and the agent are the account's. Another account's look like ones that do not exist.
@@ -109,6 +124,16 @@ pub fn route(
     Ok(routing_of(batch, account)?.resolve(of, is_shared, now))
 }
 
+/// Returns where a conversation's messages go at the time of this transaction.
+pub fn route_now(
+    batch: &mut Batch<'_>,
+    account: &AccountId,
+    conversation: &Conversation,
+) -> Result<Route> {
+    let own = conversation.routing.as_deref();
+    route(batch, account, (conversation.id, &conversation.number, own))
+}
+
 pub fn change_routing(
     batch: &mut Batch<'_>,
     account: &AccountId,
@@ -133,61 +158,6 @@ pub fn change_routing(
     Ok(())
 }
 
-/// Stores a conversation's own routing, and tells the webhooks that gain or lose the conversation by it.
-pub fn set_override(
-    batch: &mut Batch<'_>,
-    account: &AccountId,
-    before: &Conversation,
-    own: Override,
-) -> Result<()> {
-    let mut route = |own| route(batch, account, (before.id, &before.number, own));
-    let was = route(before.routing.as_deref())?;
-    let is = route(Some(&own))?;
-    conversations::forget(batch, before.id);
-    let sql = "UPDATE conversations SET routing = ?2, assigned_user = ?3, assigned_group = ?4 WHERE id = ?1";
-    let user = own.assignment.user.map_or(0, |id| id.0);
-    let group = own.assignment.group.map_or(0, |id| id.0);
-    batch
-        .db
-        .execute(sql, params![before.id, db::json(&own)?, user, group])?;
-    conversations::count_chat(batch, account, before.assignment(), -1)?;
-    conversations::count_chat(batch, account, own.assignment, 1)?;
-    let after = Conversation {
-        routing: Some(Arc::new(own)),
-        ..before.clone()
-    };
-    for (webhook, is_gained) in was.transition(is) {
-        let change = SubscriptionChange {
-            webhook,
-            is_gained,
-            mode: is.mode,
-            contact: after.contact.clone(),
-        };
-        log::append(
-            batch,
-            NewEvent::within(account, &after, EventBody::Subscription(Arc::new(change))),
-        )?;
-    }
-    Ok(())
-}
-
-pub fn merge_overrides(
-    batch: &mut Batch<'_>,
-    account: &AccountId,
-    ending: &Conversation,
-    lasting: &Conversation,
-) -> Result<()> {
-    // The ending conversation leaves the count of the unassigned. If it is assigned, `set_override`
-    // below moves it into that count.
-    conversations::count_chat(batch, account, Default::default(), -1)?;
-    if ending.routing.is_none() {
-        return Ok(());
-    }
-    let merged = routing_of(batch, account)?.merged(lasting, ending);
-    set_override(batch, account, ending, Override::default())?;
-    set_override(batch, account, lasting, merged)
-}
-
 /// Reads and changes where an account's conversations are routed.
 pub struct RoutingTable {
     pub(super) database: Arc<Database>,
@@ -208,11 +178,13 @@ impl RoutingTable {
         conversation: &Conversation,
     ) -> Result<Route, Failure> {
         let routing = self.of_account(&scope.account).await?;
-        Ok(routing.of(
-            conversation,
-            self.numbers.is_shared(&conversation.number),
-            Timestamp::now(),
-        ))
+        Ok(self.resolve(&routing, conversation))
+    }
+
+    /// Returns a conversation's route now, for a caller that has loaded its account's routing.
+    pub fn resolve(&self, routing: &Routing, conversation: &Conversation) -> Route {
+        let is_shared = self.numbers.is_shared(&conversation.number);
+        routing.of(conversation, is_shared, Timestamp::now())
     }
 
     pub async fn route_number(
@@ -296,7 +268,7 @@ impl RoutingTable {
                     return Ok(Err(refusal));
                 }
                 let own = routing.overriding(&before, mode, agent);
-                set_override(batch, &account, &before, own)?;
+                set_override(batch, &account, &before, own, None)?;
                 Ok(Ok(()))
             })
             .await

@@ -146,6 +146,8 @@ impl Drafts {
         }
         Ok(Draft {
             content: Arc::new(content),
+            later_texts: reply.later_texts,
+            conditions: reply.conditions,
             file: shown.map(Arc::new),
             idempotency_key,
             wait_until: wait.map(|wait| Timestamp::now() + wait),

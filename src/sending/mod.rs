@@ -1,5 +1,6 @@
 //! Sending replies: recording each one, calling its provider in order and at its pace, and following its statuses.
 
+mod conditions;
 mod drafts;
 mod lanes;
 mod menus;
@@ -8,6 +9,7 @@ mod orphans;
 mod outages;
 mod outbox;
 mod pace;
+mod parts;
 mod receipts;
 mod recording;
 mod records;
@@ -16,10 +18,12 @@ mod responder;
 mod standing;
 mod statuses;
 mod stored_send;
+mod typing;
 mod uploads;
 mod waiting;
 mod worker;
 
+pub use self::conditions::{PrefetchedConditions, prefetch_conditions};
 pub use self::drafts::{Drafts, with_file};
 pub use self::lanes::SendLaneId;
 pub use self::menus::{note_said, with_choice};

@@ -1,13 +1,15 @@
-//! Read receipts and typing indicators.
+//! Read receipts, each of which may bring the typing indicator. `typing.rs` keeps that up for a working bot.
 
 use std::sync::Arc;
 
+use super::typing::TypingState;
 use crate::conversations::{Conversations, Listing, Messages};
 use crate::domain::access::{Scope, out_of_scope};
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::ConversationId;
 use crate::domain::page::PageRequest;
 use crate::domain::reply::{Receipt, Target};
+use crate::domain::time::Timestamp;
 use crate::numbers::Numbers;
 use crate::people::{People, SharedNumbers};
 use crate::providers::retry::SendFault;
@@ -21,6 +23,7 @@ pub struct ReadReceipts {
     pub(super) numbers: Arc<Numbers>,
     pub(super) people: Arc<People>,
     pub(super) shared_numbers: Arc<SharedNumbers>,
+    pub(super) typing: TypingState,
 }
 
 fn no_message_to_mark() -> Failure {
@@ -43,6 +46,7 @@ impl ReadReceipts {
             numbers: numbers.clone(),
             people: people.clone(),
             shared_numbers: shared_numbers.clone(),
+            typing: TypingState::default(),
         }
     }
 
@@ -107,7 +111,7 @@ impl ReadReceipts {
             .mark_read(&message_id, None, receipt.is_typing)
             .await;
         marked.map_err(SendFault::of_other_request)?;
-        self.note_read(scope, message_id).await
+        self.note_read(scope, message_id, receipt.is_typing).await
     }
 
     async fn mark_in_conversation(
@@ -142,7 +146,7 @@ impl ReadReceipts {
             )
             .await;
         marked.map_err(SendFault::of_other_request)?;
-        self.note_read(scope, message_id).await
+        self.note_read(scope, message_id, receipt.is_typing).await
     }
 
     /// Returns the provider's id of the customer's latest message.
@@ -162,8 +166,17 @@ impl ReadReceipts {
     }
 
     /// Records the receipt, if the message is one of ours. The provider may know a message that we do not.
-    async fn note_read(&self, scope: &Scope, name: String) -> Result<String, Failure> {
+    async fn note_read(
+        &self,
+        scope: &Scope,
+        name: String,
+        is_typing: bool,
+    ) -> Result<String, Failure> {
         if let Ok((message, conversation)) = self.access.message_called(scope, &name).await {
+            if is_typing && self.numbers.is_sandbox(&conversation.number) {
+                self.typing
+                    .show_in_sandbox(conversation.id, Timestamp::now());
+            }
             self.conversations
                 .mark_read_through(&scope.account, conversation.id, message.id)
                 .await?;

@@ -1,36 +1,37 @@
 //! Recording a new send, and marking it as in flight in the same commit when nothing holds it back.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use foldhash::HashMap;
 
-use super::worker::Started;
-use super::{menus, pace};
+use super::parts::{ReplyPart, parts_of};
+use super::{conditions, menus, pace};
 use crate::conversations::{self, conversation_columns, current_id};
 use crate::db::{
     Batch, DbConnection, Duplicates, PrefetchAnswer, Result, Row, ToValue, Value, Work,
     WriterState, params, row,
 };
 use crate::domain::conversation::Conversation;
-use crate::domain::ids::{ConversationId, MessageId, NumberId};
+use crate::domain::failure::Failure;
+use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
 use crate::domain::message::{Direction, Message, Origin};
-use crate::domain::reply::Draft;
+use crate::domain::reply::{Conditions, Draft};
 use crate::log;
 use crate::media;
 
-pub enum Recorded {
-    /// The send is new. If it is marked as in flight already, this has what the call to the provider needs.
-    New(MessageId, Option<Started>),
+pub(super) enum Recorded {
+    /// The reply is new, and begins with this part. If that is marked as in flight already, this has its conversation.
+    New(ReplyPart, Option<Conversation>),
     /// The idempotency key was used before, for this send.
     Repeat(MessageId),
-    /// The conversation is gone.
-    Erased,
+    /// Nothing was recorded, because a condition does not hold or the conversation is gone.
+    Refused(Failure),
 }
 
 /// The writer's work for one new send.
 pub(super) struct RecordSend<F> {
     pub node: i64,
+    pub account: AccountId,
     pub conversation: ConversationId,
     pub number: NumberId,
     /// The time between two of the number's sends, if it is paced.
@@ -150,6 +151,47 @@ impl<F: Fn(MessageId) -> bool> RecordSend<F> {
         }))
     }
 
+    fn store_message(&self, batch: &mut Batch<'_>, part: &ReplyPart) -> Result<()> {
+        menus::take_notes(batch, self.conversation, part.id, &part.content)?;
+        let message = Message {
+            id: part.id,
+            provider_id: None,
+            sent_at: batch.now,
+            content: part.content.clone(),
+            file: self.draft.file.clone(),
+            origin: Origin::Live,
+            direction: Direction::Outbound(Box::default()),
+        };
+        log::insert_messages(batch.db, [(self.conversation, &message)].into_iter())?;
+        for file in part.content.our_files() {
+            media::show_file_in(batch, &file, self.conversation, part.id)?;
+        }
+        Ok(())
+    }
+
+    fn add_to_outbox(
+        &self,
+        batch: &Batch<'_>,
+        id: MessageId,
+        is_in_flight: bool,
+        conditions: Conditions,
+    ) -> Result<()> {
+        let into =
+            "outbox (message_id, conversation_id, node_id, in_flight, wait_until, widget_key,
+                            if_latest, if_bot_in_charge)";
+        let row = row![
+            id,
+            self.conversation,
+            self.node,
+            is_in_flight,
+            self.draft.wait_until,
+            self.draft.widget_key,
+            conditions.if_latest,
+            conditions.if_bot_in_charge,
+        ];
+        batch.db.insert_all(into, Duplicates::Fail, [row])
+    }
+
     /// Takes the send's turn, on this node and among the nodes, if that needs no wait.
     fn try_start(&self, batch: &mut Batch<'_>, id: MessageId) -> Result<bool> {
         let Some(spacing) = self.spacing else {
@@ -172,6 +214,7 @@ impl<F: Fn(MessageId) -> bool + Send + 'static> Work<Recorded> for RecordSend<F>
             .state_mut::<PrefetchedTargets>()
             .announced
             .push(self.prefetch_key());
+        conditions::announce_new_reply(batch, self.conversation, self.draft.conditions);
         if self.spacing.is_some() {
             pace::announce_number(batch, &self.number);
         }
@@ -179,66 +222,46 @@ impl<F: Fn(MessageId) -> bool + Send + 'static> Work<Recorded> for RecordSend<F>
 
     fn run(&mut self, batch: &mut Batch<'_>) -> Result<Recorded> {
         let Some(target) = self.load_target(batch)? else {
-            return Ok(Recorded::Erased);
+            return Ok(Recorded::Refused(Failure::no_such_conversation()));
         };
         if let Some(first) = target.first_use {
             return Ok(Recorded::Repeat(first));
+        }
+        let draft = &self.draft;
+        let checked = conditions::check(
+            batch,
+            &self.account,
+            &target.conversation,
+            &draft.content,
+            draft.conditions,
+        )?;
+        if let Err(refusal) = checked {
+            return Ok(Recorded::Refused(refusal));
         }
         // After a merge, two ids lead to one conversation, and the other's prefetched target does not know this send.
         let current = target.conversation.id;
         let loaded = &mut batch.state_mut::<PrefetchedTargets>().loaded;
         loaded.retain(|_, other| other.conversation.id != current);
 
-        let db = batch.db;
-        let id = MessageId(batch.next_id());
-        if let Some(key) = &self.draft.idempotency_key {
+        let (first, later) = parts_of(batch, draft);
+        if let Some(key) = &draft.idempotency_key {
             let into = "idempotency_keys (conversation_id, idempotency_key, message_id)";
-            db.insert_all(into, Duplicates::Fail, [row![current, *key, id]])?;
+            let row = row![current, *key, first.id];
+            batch.db.insert_all(into, Duplicates::Fail, [row])?;
         }
-        let content = match self.draft.content.stamped(id) {
-            Some(stamped) => Arc::new(stamped),
-            None => self.draft.content.clone(),
-        };
-        menus::take_notes(batch, self.conversation, id, &content)?;
-        let message = Message {
-            id,
-            provider_id: None,
-            sent_at: batch.now,
-            content: content.clone(),
-            file: self.draft.file.clone(),
-            origin: Origin::Live,
-            direction: Direction::Outbound(Box::default()),
-        };
-        log::insert_messages(db, [(self.conversation, &message)].into_iter())?;
-        let files: Vec<_> = content.our_files().collect();
-        for file in &files {
-            media::show_file_in(batch, file, self.conversation, id)?;
-        }
-
+        self.store_message(batch, &first)?;
+        let has_files = first.content.our_files().next().is_some();
         let is_started =
-            files.is_empty() && !target.may_have_earlier_sends && self.try_start(batch, id)?;
-        let into =
-            "outbox (message_id, conversation_id, node_id, in_flight, wait_until, widget_key)";
-        let Draft {
-            wait_until,
-            widget_key,
-            ..
-        } = self.draft;
-        db.insert_all(
-            into,
-            Duplicates::Fail,
-            [row![
-                id,
-                self.conversation,
-                self.node,
-                is_started,
-                wait_until,
-                widget_key
-            ]],
-        )?;
-        if !is_started {
-            return Ok(Recorded::New(id, None));
+            !has_files && !target.may_have_earlier_sends && self.try_start(batch, first.id)?;
+        self.add_to_outbox(batch, first.id, is_started, draft.conditions)?;
+        // Once the first part has gone out, the others follow whatever has happened since.
+        for part in &later {
+            self.store_message(batch, part)?;
+            self.add_to_outbox(batch, part.id, false, Conditions::default())?;
         }
-        Ok(Recorded::New(id, Some((target.conversation, content))))
+        Ok(Recorded::New(
+            first,
+            is_started.then_some(target.conversation),
+        ))
     }
 }

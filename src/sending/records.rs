@@ -10,7 +10,7 @@ use super::recording::{RecordSend, Recorded, first_use};
 use super::standing::record_is_gone;
 use super::stored_send::{self, OnSend, StoredSend};
 use super::waiting::key_was_revoked;
-use super::{menus, pace};
+use super::{conditions, menus, pace};
 use crate::accounts;
 use crate::db::{Batch, Database, KeyedWrite, Result, WriteScope, params};
 use crate::domain::conversation::Conversation;
@@ -90,7 +90,24 @@ pub(super) fn finish(
     };
     let conversation = people::learn_aliases(batch, &send.account, send.conversation, &recipient)?;
     report_outcome(batch, &send.account, &conversation, message)?;
+    if let Err(failure) = &standing
+        && !failure.is_unknown_outcome()
+        && let Some([next, ..]) = send.message.content.later_parts()
+    {
+        fail_part(batch, *next, failure)?;
+    }
     Ok(standing)
+}
+
+/// Ends a reply's part, and so those after it, because the one before it has failed. The customer is never sent an
+/// answer with a hole in it, and a resend finds the parts in their order.
+fn fail_part(batch: &mut Batch<'_>, id: MessageId, failure: &Failure) -> Result<()> {
+    if let Some(part) = stored_send::load_send(batch, id)?
+        && part.entry.as_ref().is_some_and(|entry| !entry.is_in_flight)
+    {
+        finish(batch, part, &Err(failure.clone()))?.ok();
+    }
+    Ok(())
 }
 
 fn report_outcome(
@@ -155,7 +172,7 @@ impl SendRecords {
 
     /// Records a send. `may_start` is asked only for a new one that no other node holds back. If it says yes, the
     /// same commit marks the send as in flight, in place of `begin_attempt`.
-    pub async fn record_send(
+    pub(super) async fn record_send(
         &self,
         address: &LaneAddress,
         draft: Draft,
@@ -164,6 +181,7 @@ impl SendRecords {
         let number = self.numbers.get(&address.account, &address.number);
         let work = RecordSend {
             node: self.database.node(),
+            account: address.account.clone(),
             conversation: address.lane.conversation,
             number: address.number.clone(),
             spacing: number.and_then(|number| number.pacer.spacing),
@@ -205,6 +223,12 @@ impl SendRecords {
         self.database
             .read(move |db| first_use(db, conversation, &key))
             .await
+    }
+
+    /// Returns what a send says, or `None` if its record is gone.
+    pub async fn content_of(&self, id: MessageId) -> Result<Option<Arc<Content>>> {
+        let send = self.database.read(move |db| StoredSend::load(db, id));
+        Ok(send.await?.map(|send| send.content()))
     }
 
     /// Like `send_with_key`, for a key that was stored before widgets had keys of their own.
@@ -281,6 +305,16 @@ impl SendRecords {
                 return Ok(SendAttempt::Settled(Err(Failure::not_joined())));
             }
             let mut content = send.content();
+            let checked = conditions::check(
+                batch,
+                &send.account,
+                &send.conversation,
+                &content,
+                entry.conditions,
+            )?;
+            if let Err(refusal) = checked {
+                return Ok(SendAttempt::Settled(Err(refusal)));
+            }
             let mut uploads = Vec::new();
             for file in content.our_files() {
                 match media::upload_of(batch, &file, &send.conversation.number)? {
@@ -308,6 +342,7 @@ impl SendRecords {
             id,
             address: address.clone(),
             is_paced: spacing.is_some(),
+            checks_conditions: true,
             work: begin,
         };
         let attempt = self.database.submit(self.scope_of(address), work).await?;
@@ -374,6 +409,7 @@ impl SendRecords {
             id,
             address: address.clone(),
             is_paced: false,
+            checks_conditions: false,
             work: finish_own,
         };
         let standing = self.database.submit(self.scope_of(address), work).await?;

@@ -3,7 +3,7 @@
 use tokio::sync::{OwnedSemaphorePermit, oneshot};
 
 use crate::domain::failure::{Code, Failure};
-use crate::domain::ids::{ConversationId, MessageId};
+use crate::domain::ids::{ConversationId, MessageId, Seq};
 use crate::domain::message::SendOutcome;
 use crate::domain::reply::ReplyResult;
 
@@ -13,6 +13,8 @@ pub struct Responder {
     /// Tells a caller that does not wait for the outcome that the send is recorded.
     pub on_record: Option<oneshot::Sender<MessageId>>,
     pub request_bytes: usize,
+    /// What the recorded reply says that it answers, which its result repeats.
+    pub(super) in_answer_to: Option<Seq>,
     /// Counts this reply among its account's unanswered ones.
     permit: Option<OwnedSemaphorePermit>,
 }
@@ -25,6 +27,7 @@ impl Responder {
         Self {
             deliver: Some(Box::new(deliver)),
             request_bytes,
+            in_answer_to: None,
             permit: None,
             on_record: None,
         }
@@ -53,7 +56,10 @@ impl Responder {
         // The permit is freed first, so that a caller who has its answer can send the next reply at once.
         self.permit = None;
         if let Some(deliver) = self.deliver.take() {
-            deliver(result.into());
+            deliver(ReplyResult {
+                in_answer_to: self.in_answer_to,
+                ..result.into()
+            });
         }
     }
 }
@@ -65,10 +71,7 @@ pub(super) fn answer_all(
     outcome: &SendOutcome,
 ) {
     for responder in responders {
-        responder.answer(ReplyResult {
-            send: Some(send),
-            outcome: outcome.clone(),
-        });
+        responder.answer(ReplyResult::new(Some(send), outcome.clone()));
     }
 }
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::lanes::{LaneAddress, SendLaneId};
-use super::{pace, recording};
+use super::{conditions, pace, recording};
 use crate::conversations;
 use crate::db::{
     self, Batch, DbConnection, KeyedWrite, PrefetchAnswer, Result, Row, ToValue, Value, Work,
@@ -16,6 +16,7 @@ use crate::domain::event::StatusReport;
 use crate::domain::ids::{AccountId, ConversationId, KeyId, MessageId, NumberId};
 use crate::domain::inbound::RepeatKey;
 use crate::domain::message::{Content, Direction, Message, Progress, SendState, Status};
+use crate::domain::reply::Conditions;
 use crate::domain::time::Timestamp;
 use crate::log::{self, AFTER_MESSAGE, read_message};
 
@@ -36,7 +37,7 @@ macro_rules! select_sends {
             "SELECT ",
             $crate::log::message_columns!(),
             ", o.node_id, o.in_flight, o.early_statuses, o.conversation_id, o.widget_key, o.wait_until,
-               o.waiting_since, c.account, ",
+               o.waiting_since, o.if_latest, o.if_bot_in_charge, c.account, ",
             $crate::conversations::conversation_columns!(),
             " FROM messages m JOIN conversations c ON c.id = ",
             $crate::conversations::current_id!("m.conversation_id"),
@@ -62,6 +63,7 @@ pub struct OutboxEntry {
     pub widget_key: Option<KeyId>,
     pub wait_until: Option<Timestamp>,
     pub waiting_since: Option<Timestamp>,
+    pub conditions: Conditions,
 }
 
 impl OutboxEntry {
@@ -83,6 +85,10 @@ impl OutboxEntry {
             widget_key,
             wait_until: row.get(AFTER_MESSAGE + 5)?,
             waiting_since: row.get(AFTER_MESSAGE + 6)?,
+            conditions: Conditions {
+                if_latest: row.get(AFTER_MESSAGE + 7)?,
+                if_bot_in_charge: row.get(AFTER_MESSAGE + 8)?,
+            },
         }))
     }
 }
@@ -200,8 +206,8 @@ impl StoredSend {
         };
         Ok(Self {
             entry: OutboxEntry::read(row)?,
-            account: row.get(AFTER_MESSAGE + 7)?,
-            conversation: conversations::read_conversation(row, AFTER_MESSAGE + 8)?,
+            account: row.get(AFTER_MESSAGE + 9)?,
+            conversation: conversations::read_conversation(row, AFTER_MESSAGE + 10)?,
             state: SendState {
                 provider_id: message.provider_id.clone(),
                 progress: Progress::clone(progress),
@@ -279,6 +285,8 @@ pub struct OnSend<F> {
     pub address: LaneAddress,
     /// Whether the work asks for a slot at the number's pace.
     pub is_paced: bool,
+    /// Whether the work checks the send's conditions.
+    pub checks_conditions: bool,
     pub work: F,
 }
 
@@ -288,6 +296,9 @@ impl<T, F: FnMut(&mut Batch<'_>, StoredSend) -> Result<T> + Send + 'static> Work
     fn announce(&self, batch: &mut Batch<'_>) {
         announce_send(batch, self.id);
         log::announce_append(batch, &self.address.account);
+        if self.checks_conditions {
+            conditions::announce_queued_send(batch, self.id);
+        }
         if self.is_paced {
             pace::announce_number(batch, &self.address.number);
         }

@@ -150,6 +150,7 @@ impl SendRecords {
             id,
             address: address.clone(),
             is_paced: false,
+            checks_conditions: false,
             work: mark,
         };
         let limit = self.database.submit(self.scope_of(address), work).await?;

@@ -11,6 +11,7 @@ use crate::domain::team::Role;
 use crate::domain::time::Timestamp;
 use crate::webhooks;
 use crate::webhooks::{Definition, WebhookFormat};
+use crate::worker_groups;
 
 const MAX_AGENTS: i64 = 1000;
 
@@ -152,6 +153,7 @@ impl Agents {
                 }
                 users::set_active(batch, &account, id, Role::App, false)?;
                 webhooks::save_owned_webhook(batch, &account, WebhookFormat::Inbox(id), None)?;
+                worker_groups::remove_groups_of(batch, &account, id)?;
                 accounts::remove_user(batch, id)?;
                 Ok(true)
             })

@@ -14,7 +14,9 @@ use crate::log::{self, Bus, LogHooks, LogJournal, SharedBacklog};
 use crate::numbers::Numbers;
 use crate::people::{self, AnnouncedSenders, MergeHooks};
 use crate::routing::{self, RoutingCache};
-use crate::sending::{self, NextSlots, PrefetchedSends, PrefetchedTargets, SplitLanes};
+use crate::sending::{
+    self, NextSlots, PrefetchedConditions, PrefetchedSends, PrefetchedTargets, SplitLanes,
+};
 
 const LOG_HOOKS: LogHooks = LogHooks {
     route: routing::route,
@@ -34,6 +36,7 @@ fn writer_parts(
             Box::new(HeldEventsFlag::default()),
             Box::new(PrefetchedSends::default()),
             Box::new(PrefetchedTargets::default()),
+            Box::new(PrefetchedConditions::default()),
             Box::new(NextSlots::default()),
             Box::new(AnnouncedSenders::default()),
             Box::new(split_lanes.clone()),
@@ -52,6 +55,7 @@ fn writer_setup(writers: Vec<WriterParts>, on_commit: OnCommit) -> WriterSetup {
             people::prefetch_senders,
             sending::prefetch_sends,
             sending::prefetch_targets,
+            sending::prefetch_conditions,
             sending::prefetch_slots,
         ],
         on_commit,

@@ -91,6 +91,9 @@ impl Relay {
                 conversations.watch_windows().await;
             },
         );
+        lifecycle.spawn("takeover_ends", &self.routing, async |routing| {
+            routing.watch_takeovers().await;
+        });
         // The waiting sends must know of an outage before they are taken up.
         self.outages.sync().await?;
         lifecycle.spawn("outages", &self.outages, Outages::keep_in_sync);
@@ -157,6 +160,7 @@ impl Relay {
     pub fn tidy(&self) {
         self.throttle.tidy();
         self.passwords.tidy();
+        self.receipts.tidy();
         for number in self.numbers.all() {
             number.pacer.tidy();
         }

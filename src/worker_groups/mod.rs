@@ -6,5 +6,5 @@
 mod records;
 mod rules;
 
-pub use self::records::{GroupFilter, Synced, WorkerGroups, handling_of};
+pub use self::records::{GroupFilter, Synced, WorkerGroups, handling_of, remove_groups_of};
 pub use self::rules::{Handling, Member, Report, Share};

@@ -4,20 +4,28 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::rules::{Grant, Handling, Report, Roster, Unacked};
+use crate::accounts;
 use crate::db::{self, Batch, Database, DbConnection, Result, Row, WriteScope, params};
 use crate::domain::access::Scope;
 use crate::domain::event::{Event, Topics};
-use crate::domain::ids::{AccountId, NumberId, Seq};
+use crate::domain::failure::{Checked, Failure};
+use crate::domain::ids::{AccountId, NumberId, Seq, UserId};
 use crate::domain::page::{Page, PageRequest};
 use crate::domain::retention::Gap;
 use crate::domain::time::Timestamp;
 use crate::log::{self, RewindGaps};
+
+/// Each agent has a limit of its own, so that none can use up the account's.
+const MAX_GROUPS: i64 = 100;
+const MAX_GROUPS_OF_AGENT: i64 = 10;
 
 /// What a group hears. Its first member decides.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct GroupFilter {
     pub topics: Topics,
     pub number: Option<NumberId>,
+    /// The agent whose conversations the group hears. Without one, it hears those of the account's own bots.
+    pub agent: Option<UserId>,
 }
 
 pub struct Group {
@@ -55,7 +63,7 @@ pub struct Parked {
 macro_rules! select_groups {
     ($rest:literal) => {
         concat!(
-            "SELECT id, name, topics, number, state, created_at, account FROM consumer_groups ",
+            "SELECT id, name, topics, number, state, created_at, account, agent FROM consumer_groups ",
             $rest
         )
     };
@@ -68,6 +76,7 @@ fn read(row: &Row<'_>) -> Result<Group> {
         filter: GroupFilter {
             topics: Topics::parse(row.text(2)?).map_err(|_| db::damaged(2))?,
             number: row.get(3)?,
+            agent: row.get(7)?,
         },
         roster: row.json(4)?.ok_or_else(|| db::damaged(4))?,
         created_at: row.get(5)?,
@@ -87,15 +96,49 @@ fn save(db: &DbConnection, group: &Group) -> Result<()> {
     db.execute(sql, params![group.id, db::json(&group.roster)?])
 }
 
+fn check_room(
+    db: &DbConnection,
+    account: &AccountId,
+    agent: Option<UserId>,
+) -> Result<Checked<()>> {
+    let (owner, limit) = match agent {
+        Some(_) => ("agent", MAX_GROUPS_OF_AGENT),
+        None => ("account", MAX_GROUPS),
+    };
+    let sql = "SELECT count(*) FROM consumer_groups WHERE account = ?1 AND coalesce(agent, 0) = ?2";
+    if db.value(sql, params![account, agent.map_or(0, |id| id.0)])? >= Some(limit) {
+        let message = format!("An {owner} may have {limit} groups; delete one first.");
+        return Ok(Err(Failure::invalid(message)));
+    }
+    Ok(Ok(()))
+}
+
+/// Forgets the groups of an agent that is being deleted.
+pub fn remove_groups_of(batch: &Batch<'_>, account: &AccountId, agent: UserId) -> Result<()> {
+    let statements = [
+        "DELETE FROM parked_events
+         WHERE group_id IN (SELECT id FROM consumer_groups WHERE account = ?1 AND agent = ?2)",
+        "DELETE FROM consumer_groups WHERE account = ?1 AND agent = ?2",
+    ];
+    for sql in statements {
+        batch.db.execute(sql, params![account, agent])?;
+    }
+    Ok(())
+}
+
 /// How far each group that the event is for has come with it.
 pub fn handling_of(db: &DbConnection, event: &Event) -> Result<Vec<(String, Handling)>> {
     let sql = select_groups!("WHERE account = ?1 AND first_position < ?2 ORDER BY name");
     let mut all = Vec::new();
     for group in db.all(sql, params![event.account, event.seq], read)? {
-        let scope = Scope {
-            number: group.filter.number,
-            ..Scope::whole(event.account.clone())
-        };
+        let mut scope = Scope::whole(event.account.clone());
+        scope.number = group.filter.number;
+        if let Some(agent) = group.filter.agent {
+            let Some(grants) = accounts::grants_of(db, agent)? else {
+                continue;
+            };
+            scope.user = Some(grants);
+        }
         if scope.hears(event, group.filter.topics) {
             let sql = "SELECT seq FROM parked_events WHERE group_id = ?1 AND seq = ?2";
             let handling = match db.value::<Seq>(sql, params![group.id, event.seq])? {
@@ -166,24 +209,27 @@ impl WorkerGroups {
     }
 
     /// The group of this name, made if it is missing: after `after`, or else before the events
-    /// written since `first_replay_from`. `None` when the account has `limit` groups already.
+    /// written since `first_replay_from`.
+    ///
+    /// An agent's group is stored as `name@agent`, so that the same name may serve other agents and the account.
     pub async fn find_or_create(
         &self,
         account: AccountId,
-        name: String,
+        mut name: String,
         filter: GroupFilter,
         (after, first_replay_from): (Option<Seq>, Timestamp),
-        limit: i64,
-    ) -> Result<Option<Group>> {
+    ) -> Checked<Group> {
+        if let Some(agent) = filter.agent {
+            name = format!("{name}@{agent}");
+        }
         self.database
             .write_in(WriteScope::account(&account), move |batch| {
                 let db = batch.db;
                 if let Some(group) = by_name(db, &account, &name)? {
-                    return Ok(Some(group));
+                    return Ok(Ok(group));
                 }
-                let sql = "SELECT count(*) FROM consumer_groups WHERE account = ?1";
-                if db.value(sql, params![account])? >= Some(limit) {
-                    return Ok(None);
+                if let Err(full) = check_room(db, &account, filter.agent)? {
+                    return Ok(Err(full));
                 }
                 let start = match after {
                     Some(after) => after,
@@ -191,23 +237,16 @@ impl WorkerGroups {
                 };
                 let id = batch.next_id();
                 let topics = filter.topics.names().join(",");
-                db.execute(
-                    "INSERT INTO consumer_groups (id, account, name, topics, number, state, created_at, first_position)
-                 VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8)",
-                    params![
-                        id,
-                        account,
-                        name,
-                        topics,
-                        filter.number,
-                        db::json(&Roster::starting_after(start))?,
-                        batch.now,
-                        start
-                    ],
-                )?;
-                by_name(db, &account, &name)
+                let sql = "INSERT INTO consumer_groups
+                               (id, account, name, topics, number, agent, state, created_at, first_position)
+                           VALUES (?1, ?2, ?3, ?4, ?5, ?6, ?7, ?8, ?9)";
+                let roster = db::json(&Roster::starting_after(start))?;
+                let values = params![id, account, name, topics, filter.number, filter.agent, roster, batch.now, start];
+                db.execute(sql, values)?;
+                let made = by_name(db, &account, &name)?;
+                made.map(Ok).ok_or_else(|| db::damaged(0))
             })
-            .await
+            .await?
     }
 
     /// Exchanges a member's report for its grant. Returns `None` when the group has been deleted.

@@ -9,6 +9,7 @@ use crate::actors::dialect::{Incoming, Notice};
 use crate::actors::sockets::tap::{FrameDirection, Tap};
 use crate::domain::failure::{Checked, Failure};
 use crate::domain::ids::{ConversationId, Seq};
+use crate::domain::message::Accepted;
 use crate::domain::reply::{ReplyResult, Target};
 use crate::sending::Responder;
 
@@ -29,6 +30,12 @@ impl Session {
         match self.dialect.read(text) {
             Incoming::Refused(answer) => self.refuse(answer),
             Incoming::Ack(seq) => self.take_ack(seq),
+            Incoming::Working { seq, is_typing } => {
+                if let Some(tap) = &self.tap {
+                    tap.note_about_event(seq, text);
+                }
+                self.take_working(seq, is_typing);
+            }
             Incoming::Request {
                 target,
                 request,
@@ -67,15 +74,56 @@ impl Session {
 
     /// An `ack` that was asked for counts against no rate.
     fn take_ack(&mut self, seq: Seq) {
-        let acknowledged = match &mut self.member {
-            Some(member) => member.ack(seq),
-            None => Err(Failure::invalid(
-                "`ack` is for groups. On this socket, answering pings confirms receipt.",
-            )),
+        let Some(member) = &mut self.member else {
+            let message = "`ack` is for groups. On this socket, answering pings confirms receipt.";
+            return self.refuse(self.error_frame(&Failure::invalid(message)));
         };
-        if let Err(failure) = acknowledged {
-            self.refuse(self.error_frame(&failure));
+        if let Err(failure) = member.ack(seq) {
+            self.refuse(self.dialect.notice(Notice::NotAwaited(seq, &failure)));
         }
+    }
+
+    /// Outside a group no event has a timeout, so only the typing indicator is left to see to. Inside one, a frame
+    /// about an event that awaits its `ack` counts against no rate.
+    fn take_working(&mut self, seq: Seq, is_typing: bool) {
+        match &mut self.member {
+            Some(member) => {
+                if let Err(failure) = member.keep_working(seq) {
+                    return self.refuse(self.dialect.notice(Notice::NotAwaited(seq, &failure)));
+                }
+            }
+            None => {
+                if let Err(limited) = self.count_against_rate() {
+                    return self.control.send_frame(self.error_frame(&limited));
+                }
+            }
+        }
+        if is_typing {
+            self.show_typing(seq);
+        }
+    }
+
+    /// The peer hears of this only if it fails.
+    fn show_typing(&self, seq: Seq) {
+        let relay = self.sockets.relay.clone();
+        if !relay.receipts.is_typing_due(self.caller.key, seq) {
+            return;
+        }
+        self.control.expect_answer();
+        let control = self.control.clone();
+        let dialect = self.dialect.clone();
+        let mut responder = Responder::new(0, move |result: ReplyResult| {
+            let failure = result.outcome.err();
+            control.answer(failure.map(|failure| dialect.notice(Notice::Error(&failure))));
+        });
+        let scope = self.scope().into_owned();
+        if let Err(full) = relay.outbox.admit(&scope.account, &mut responder) {
+            return responder.answer(full);
+        }
+        tokio::spawn(async move {
+            let shown = relay.receipts.show_typing(&relay.log, &scope, seq).await;
+            responder.answer(ReplyResult::new(None, shown.map(|()| Accepted::default())));
+        });
     }
 
     /// A bad frame counts against the rate too. Past the rate, the peer is told only that.

@@ -28,7 +28,6 @@ use crate::worker_groups::{self, GroupFilter, Report, Share, Synced};
 /// Each sync is a write, so the members of a large group ask less often.
 const SYNC_EVERY: Duration = Duration::from_millis(250);
 const MEMBERS_AT_FULL_RATE: usize = 8;
-const MAX_GROUPS: i64 = 100;
 /// This is longer than any socket lives, and short enough to add to a clock.
 const MAX_VALIDITY: Duration = Duration::from_secs(365 * 24 * 60 * 60);
 
@@ -91,21 +90,13 @@ impl GroupSocket {
         let filter = GroupFilter {
             topics,
             number: scope.number.clone(),
+            agent: scope.agent(),
         };
         let start = (after, Timestamp::now() - FIRST_REPLAY);
-        let group = relay.worker_groups.find_or_create(
-            account.clone(),
-            name,
-            filter.clone(),
-            start,
-            MAX_GROUPS,
-        );
-        let full = || {
-            Failure::invalid(format!(
-                "An account may have {MAX_GROUPS} groups; delete one first."
-            ))
-        };
-        let group = group.await?.ok_or_else(full)?;
+        let group = relay
+            .worker_groups
+            .find_or_create(account.clone(), name, filter.clone(), start)
+            .await?;
         if group.filter != filter {
             return Err(other_filter(&group.name, &group.filter));
         }
@@ -125,6 +116,7 @@ impl GroupSocket {
                 identity,
                 settings.window.get() as usize,
                 settings.ack_timeout,
+                settings.max_working_time,
             ),
             inherited: HashMap::new(),
             untold_gap: None,
@@ -240,14 +232,25 @@ impl GroupSocket {
         if self.share.ack(seq, Instant::now()) {
             return Ok(());
         }
-        Err(Failure::invalid(format!(
-            "Event {seq} does not await this socket's `ack`: it has had one, timed out, or went to another member."
-        )))
+        Err(not_awaited(seq))
+    }
+
+    pub fn keep_working(&mut self, seq: Seq) -> Result<(), Failure> {
+        if self.share.keep_working(seq, Instant::now()) {
+            return Ok(());
+        }
+        Err(not_awaited(seq))
     }
 
     pub fn outstanding(&self) -> usize {
         self.share.outstanding()
     }
+}
+
+fn not_awaited(seq: Seq) -> Failure {
+    Failure::invalid(format!(
+        "Event {seq} does not await this socket's `ack`: it has had one, timed out, or went to another member."
+    ))
 }
 
 /// The refusal for a socket that asks for other events than its group was made with.

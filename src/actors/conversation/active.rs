@@ -27,7 +27,7 @@ impl ReplyRequest {
     /// Counts the reply against its account, by the size of its request or of what was made of that.
     pub(super) fn admit(&mut self, outbox: &Outbox) -> Result<(), Failure> {
         if let Ok(reply) = &self.reply {
-            self.responder.request_bytes = self.responder.request_bytes.max(reply.content.weight());
+            self.responder.request_bytes = self.responder.request_bytes.max(reply.weight());
         }
         outbox.admit(&self.scope.account, &mut self.responder)
     }

@@ -14,8 +14,7 @@ use crate::actors::waker::{ActorWaker, WakeUp};
 use crate::domain::access::Scope;
 use crate::domain::conversation::Conversation;
 use crate::domain::event::EventBody;
-use crate::domain::failure::Failure;
-
+use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::MessageId;
 use crate::domain::reply::{Draft, Reply};
 use crate::domain::team::Action;
@@ -153,7 +152,9 @@ impl ConversationActor {
                     .send(&scope.account, &conversation, draft, responder)
                     .await
             }
-            Ok((_, CheckedReply::Repeat(lane, first))) => outbox.follow(lane, first, responder),
+            Ok((_, CheckedReply::Repeat(lane, first))) => {
+                outbox.follow(lane, first, responder).await
+            }
             Err(failure) => responder.answer(failure),
         }
     }
@@ -181,15 +182,18 @@ impl ConversationActor {
                 .await?
                 .map(Box::new);
         }
-        let conversation = relay
+        let conversation = scope.admit(state.conversation.as_deref())?.clone();
+        let admitted = relay
             .access
-            .admit(scope, Action::Write, state.conversation.as_deref())
-            .await?
-            .clone();
-        let mut reply = reply?;
-        if let Some(user) = scope.user_id() {
-            reply.content.notes_mut().sender = Some(user);
+            .admit(scope, Action::Write, Some(&conversation))
+            .await;
+        if let Err(refusal) = admitted {
+            let repeat = self.check_after_loss(scope, &conversation, reply, refusal);
+            let repeat = Box::pin(repeat).await?;
+            return Ok((conversation, repeat));
         }
+        let mut reply = reply?;
+        reply.content.note_author(scope, reply.widget_key.is_some());
         if scope.is_restricted() {
             Box::pin(
                 relay
@@ -240,6 +244,36 @@ impl ConversationActor {
             )
             .await?;
         Ok((conversation, CheckedReply::Send(draft)))
+    }
+
+    /// Decides on a reply from a user who may not write to the conversation. An agent that has asked for
+    /// `ifBotInCharge` is told `TAKEN_OVER`, as any bot is, and still gets the result of a reply that it made in time.
+    async fn check_after_loss(
+        &self,
+        scope: &Scope,
+        conversation: &Conversation,
+        reply: Result<Reply, Failure>,
+        refusal: Failure,
+    ) -> Result<CheckedReply, Failure> {
+        let (Some(agent), Ok(reply)) = (scope.agent(), reply) else {
+            return Err(refusal);
+        };
+        if refusal.code != Code::Forbidden || !reply.conditions.if_bot_in_charge {
+            return Err(refusal);
+        }
+        let relay = self.relay();
+        if let Some(key) = reply.stored_key()
+            && let Some(first) = relay.sends.send_with_key(conversation.id, key).await?
+            && let Some(content) = relay.sends.content_of(first).await?
+            && content.sender() == Some(agent)
+        {
+            let lane = SendLaneId {
+                conversation: conversation.id,
+                is_for_widgets: false,
+            };
+            return Ok(CheckedReply::Repeat(lane, first));
+        }
+        Err(Failure::taken_over())
     }
 
     /// Keeps the widgets fed during slow work. The caller must ask the queue of events for its wake-up again.

@@ -96,10 +96,7 @@ fn send_receipt(
     let relay = relay.clone();
     tokio::spawn(async move {
         let marked = relay.receipts.mark_read(&scope, target, receipt).await;
-        responder.answer(ReplyResult {
-            send: None,
-            outcome: marked.map(Into::into),
-        });
+        responder.answer(ReplyResult::new(None, marked.map(Into::into)));
     });
 }
 

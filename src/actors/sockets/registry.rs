@@ -33,12 +33,20 @@ use crate::wiring::Relay;
 const MAX_UNREAD_BYTES: usize = 8 * 1024 * 1024;
 const MAX_UNREAD_WIDGET_BYTES: usize = 256 * 1024;
 
+/// Where in the log a socket asks to start.
+#[derive(Clone, Copy)]
+pub enum StartAfter {
+    Event(Seq),
+    /// At the log's end.
+    Now,
+}
+
 /// What a socket asks for. Its scope has been checked against the caller's.
 pub struct Interest {
     pub scope: Scope,
     pub topics: Topics,
     /// With a group, this counts only when the group is made.
-    pub after: Option<Seq>,
+    pub after: Option<StartAfter>,
     pub group: Option<String>,
 }
 
@@ -123,9 +131,14 @@ impl Sockets {
             MAX_UNREAD_BYTES
         };
         let control = Arc::new(SocketControl::new(max_unread_bytes));
-        control.send_frame(dialect.notice(Notice::Connected(scope)));
+        let ack_timeout = interest
+            .group
+            .as_ref()
+            .map(|_| relay.settings.groups.ack_timeout);
+        control.send_frame(dialect.notice(Notice::Connected { scope, ack_timeout }));
         let mut replay_after = match interest.after {
-            Some(after) => Some(
+            Some(StartAfter::Now) => Some(relay.log.head(&scope.account).await?),
+            Some(StartAfter::Event(after)) => Some(
                 self.clamp_to_log(&scope.account, after, &control, &*dialect)
                     .await?,
             ),

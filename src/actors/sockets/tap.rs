@@ -6,7 +6,7 @@ use std::sync::Arc;
 use parking_lot::Mutex;
 
 use crate::domain::event::Event;
-use crate::domain::ids::ConversationId;
+use crate::domain::ids::{ConversationId, Seq};
 use crate::domain::time::Timestamp;
 use crate::numbers::Numbers;
 
@@ -29,6 +29,8 @@ pub struct TappedFrame {
     pub text: String,
     pub is_cut: bool,
     conversation: ConversationId,
+    /// The event that this frame delivered.
+    event: Option<Seq>,
 }
 
 pub struct Tap {
@@ -44,6 +46,32 @@ struct TappedFrames {
 }
 
 impl TappedFrames {
+    fn push(
+        &mut self,
+        conversation: ConversationId,
+        direction: FrameDirection,
+        frame: &str,
+        event: Option<Seq>,
+    ) {
+        let at = Timestamp::now();
+        let id = self
+            .frames
+            .back()
+            .map_or(at.millis() * 1000, |last| last.id + 1);
+        if self.frames.len() == KEPT_FRAMES {
+            self.frames.pop_front();
+        }
+        self.frames.push_back(TappedFrame {
+            id,
+            at,
+            direction,
+            text: frame[..frame.floor_char_boundary(MAX_FRAME_BYTES)].into(),
+            is_cut: frame.len() > MAX_FRAME_BYTES,
+            conversation,
+            event,
+        });
+    }
+
     fn watch(&mut self, conversation: ConversationId) {
         self.conversations.retain(|known| *known != conversation);
         self.conversations.push_front(conversation);
@@ -63,8 +91,18 @@ impl Tap {
         if let Some((conversation, number)) = event.conversation.zip(event.number.as_ref())
             && self.numbers.is_sandbox(number)
         {
-            self.kept.lock().watch(conversation);
-            self.note(conversation, FrameDirection::ToBot, frame);
+            let mut kept = self.kept.lock();
+            kept.watch(conversation);
+            kept.push(conversation, FrameDirection::ToBot, frame, Some(event.seq));
+        }
+    }
+
+    /// Notes a bot's frame that names only an event, if that event's own frame is kept.
+    pub(in crate::actors) fn note_about_event(&self, seq: Seq, frame: &str) {
+        let mut kept = self.kept.lock();
+        let delivery = kept.frames.iter().rfind(|kept| kept.event == Some(seq));
+        if let Some(conversation) = delivery.map(|delivery| delivery.conversation) {
+            kept.push(conversation, FrameDirection::FromBot, frame, None);
         }
     }
 
@@ -76,25 +114,9 @@ impl Tap {
         frame: &str,
     ) {
         let mut kept = self.kept.lock();
-        if !kept.conversations.contains(&conversation) {
-            return;
+        if kept.conversations.contains(&conversation) {
+            kept.push(conversation, direction, frame, None);
         }
-        let at = Timestamp::now();
-        let id = kept
-            .frames
-            .back()
-            .map_or(at.millis() * 1000, |last| last.id + 1);
-        if kept.frames.len() == KEPT_FRAMES {
-            kept.frames.pop_front();
-        }
-        kept.frames.push_back(TappedFrame {
-            id,
-            at,
-            direction,
-            text: frame[..frame.floor_char_boundary(MAX_FRAME_BYTES)].into(),
-            is_cut: frame.len() > MAX_FRAME_BYTES,
-            conversation,
-        });
     }
 
     /// Returns the frames after the one with this id, oldest first. The caller has checked that the conversation

@@ -33,6 +33,8 @@ impl IntoResponse for GraphError {
             // The last two may have been sent, so they get a status and a code that nobody retries.
             Code::Conflict
             | Code::SendCancelled
+            | Code::Superseded
+            | Code::TakenOver
             | Code::SendFailed
             | Code::SendOutcomeUnknown
             | Code::SendPending => (400, 135_000, "Generic user error"),

@@ -11,8 +11,9 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::upload;
+use super::{markdown, upload};
 use crate::api::http::error::ApiResult;
+use crate::api::http::extract::json_body;
 use crate::api::http::input::{
     Bounded, JsonObject, OptionalShortText, ShortText, Unchecked, invalid_member,
 };
@@ -22,7 +23,7 @@ use crate::domain::identity::Identity;
 use crate::domain::message::{CALLBACK_DATA, Content};
 use crate::domain::outgoing::{self, MAX_CAPTION_CHARS, check_text, check_words};
 use crate::domain::reply::{
-    MAX_WAIT_SECONDS, Receipt, Reply, Request, Target, check_idempotency_key,
+    Conditions, MAX_WAIT_SECONDS, Receipt, Reply, Request, Target, check_idempotency_key,
 };
 use crate::providers::sinch::generic::Renderer;
 
@@ -53,7 +54,60 @@ struct TargetMembers {
 struct ReplyMembers {
     idempotency_key: OptionalShortText,
     pool_number_id: Unchecked<OptionalShortText>,
+}
+
+/// The members that say when a reply may go out, and what it answers. Every frame that sends takes them.
+#[derive(Deserialize)]
+#[serde(rename_all = "camelCase")]
+struct TurnMembers {
     wait_seconds: Option<WaitSeconds>,
+    if_latest: Option<Bounded<0>>,
+    if_bot_in_charge: Option<bool>,
+    in_answer_to: Option<Bounded<0>>,
+    format: Option<TextFormat>,
+}
+
+#[derive(Clone, Copy, Deserialize, PartialEq)]
+#[serde(rename_all = "lowercase")]
+enum TextFormat {
+    Text,
+    Markdown,
+}
+
+impl TurnMembers {
+    /// In a `send` frame each member may be in either object, and the one in `routing` wins.
+    fn read(routing: JsonObject<'_>, message: JsonObject<'_>) -> ApiResult<Self> {
+        let outer: Self = routing.parse()?;
+        let inner: Self = message.parse()?;
+        Ok(Self {
+            wait_seconds: outer.wait_seconds.or(inner.wait_seconds),
+            if_latest: outer.if_latest.or(inner.if_latest),
+            if_bot_in_charge: outer.if_bot_in_charge.or(inner.if_bot_in_charge),
+            in_answer_to: outer.in_answer_to.or(inner.in_answer_to),
+            format: outer.format.or(inner.format),
+        })
+    }
+
+    fn apply_to(self, reply: &mut Reply) {
+        reply.wait = self.wait_seconds.map(Duration::from);
+        reply.conditions = Conditions {
+            if_latest: self.if_latest.map(|seq| seq.0),
+            if_bot_in_charge: self.if_bot_in_charge.unwrap_or(false),
+        };
+        if let Some(seq) = self.in_answer_to {
+            reply.content.notes_mut().in_answer_to = Some(seq.0);
+        }
+    }
+}
+
+/// Adds the wait and the conditions in `data` to a reply that has no text.
+pub fn add_turn_members(data: JsonObject<'_>, reply: &mut Reply) -> ApiResult<()> {
+    let members: TurnMembers = data.parse()?;
+    if members.format == Some(TextFormat::Markdown) {
+        return Err(markdown::has_no_text());
+    }
+    members.apply_to(reply);
+    Ok(())
 }
 
 /// How long a reply may wait while its provider is not taking messages.
@@ -135,12 +189,15 @@ pub fn read(
         check_idempotency_key(key)?;
     }
 
-    let mut reply = reply_with_content(message)?;
+    let turn = TurnMembers::read(routing, message)?;
+    let mut reply = match turn.format {
+        Some(TextFormat::Markdown) => reply_in_markdown(message)?,
+        Some(TextFormat::Text) | None => reply_with_content(message)?,
+    };
+    turn.apply_to(&mut reply);
     add_quote(message, &mut reply.content)?;
     add_callback_data(message, &mut reply.content)?;
     reply.idempotency_key = idempotency_key;
-    let wait_in_message = message.parse_member("waitSeconds")?;
-    reply.wait = members.wait_seconds.or(wait_in_message).map(Duration::from);
     reply.claimed_number = members.pool_number_id.check()?.0;
     let recipient = recipient(message)?;
     // Without a conversation, the recipient is the target and not a claim about it.
@@ -221,6 +278,16 @@ fn reply_with_content(message: JsonObject<'_>) -> ApiResult<Reply> {
         reply.content = content_without_file(message, &kind)?;
     }
     Ok(reply)
+}
+
+/// Converts the message's words first, since WhatsApp's limits apply to what comes of that.
+fn reply_in_markdown(message: JsonObject<'_>) -> ApiResult<Reply> {
+    let converted = markdown::convert(message)?;
+    let document = json_body(converted.message.as_bytes())?;
+    Ok(Reply {
+        later_texts: Some(converted.later_texts),
+        ..reply_with_content(JsonObject::root(&document))?
+    })
 }
 
 /// A file's caption is `caption`, or else `text`. A blank one counts as none.

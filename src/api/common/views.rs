@@ -18,7 +18,7 @@ use crate::domain::window::Window;
 use crate::json::Document;
 
 /// Our own members. A provider's member of the same name does not replace them.
-const OWN_MEMBERS: [&str; 27] = [
+const OWN_MEMBERS: &[&str] = &[
     "seq",
     "attempt",
     "messageId",
@@ -37,6 +37,8 @@ const OWN_MEMBERS: [&str; 27] = [
     "parentUserId",
     "username",
     "sendId",
+    "author",
+    "inAnswerTo",
     "status",
     "code",
     "error",
@@ -219,6 +221,8 @@ fn outbound_entries<M: SerializeMap>(
     map.serialize_entry("direction", "outbound")?;
     map.serialize_entry("sendId", &message.id)?;
     map.serialize_entry("status", progress.status.name())?;
+    map.serialize_entry("author", &message.author())?;
+    optional_entry(map, "inAnswerTo", message.content.in_answer_to())?;
     // A message that came from a provider may have `errors` of its own. Those are shown, and no name is written twice.
     if !message.content.members.contains_key("errors") {
         optional_entry(map, "errors", progress.errors.as_ref())?;

@@ -13,7 +13,7 @@ use tokio::time::timeout;
 use super::answer::InboxResult;
 use super::views::{InboxViews, MessageFields, news_of};
 use crate::accounts::Traffic;
-use crate::actors::{Dialect, Incoming, Interest, Notice, PendingFrame, Session};
+use crate::actors::{Dialect, Incoming, Interest, Notice, PendingFrame, Session, StartAfter};
 use crate::api::App;
 use crate::api::http::error::ApiResult;
 use crate::api::http::extract::json_object;
@@ -104,7 +104,7 @@ impl Dialect for InboxFrames {
 
     fn notice(&self, notice: Notice<'_>) -> String {
         match notice {
-            Notice::Connected(_) => {
+            Notice::Connected { .. } => {
                 let message = format!("Welcome, {}!", self.username);
                 encode(&InboxFrame::Token {
                     status: "success",
@@ -113,7 +113,7 @@ impl Dialect for InboxFrames {
             }
             Notice::CaughtUp(seq) => encode(&InboxFrame::CaughtUp { seq }),
             Notice::Gap { from, to } => encode(&InboxFrame::Gap { from, to }),
-            Notice::Error(failure) => refusal(failure),
+            Notice::Error(failure) | Notice::NotAwaited(_, failure) => refusal(failure),
         }
     }
 
@@ -203,7 +203,7 @@ async fn admit(app: &App, frame: &[u8]) -> ApiResult<Session> {
     let interest = Interest {
         scope,
         topics: Topics::INBOX,
-        after: frame.after.map(|after| after.0),
+        after: frame.after.map(|after| StartAfter::Event(after.0)),
         group: None,
     };
     app.actors

@@ -22,7 +22,9 @@ pub fn status(code: Code) -> StatusCode {
         Code::Forbidden | Code::ServiceWindowExpired => StatusCode::FORBIDDEN,
         Code::NotFound => StatusCode::NOT_FOUND,
         Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
-        Code::Conflict | Code::SendCancelled => StatusCode::CONFLICT,
+        Code::Conflict | Code::SendCancelled | Code::Superseded | Code::TakenOver => {
+            StatusCode::CONFLICT
+        }
         Code::PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
         Code::RateLimited => StatusCode::TOO_MANY_REQUESTS,
         Code::InternalError => StatusCode::INTERNAL_SERVER_ERROR,

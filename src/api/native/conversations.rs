@@ -15,9 +15,11 @@ use crate::api::http::extract::{AnyCaller, KeyCaller, PathPart, SenderCaller};
 use crate::api::http::input::{Bounded, QueryString, RequestBody};
 use crate::conversations::{Listing, Summary};
 use crate::domain::access::Scope;
+use crate::domain::control::{Control, InCharge};
 use crate::domain::credential::{Secret, TOKEN_PREFIX};
 use crate::domain::failure::Failure;
-use crate::domain::ids::{ConversationId, NumberId};
+use crate::domain::ids::{ConversationId, NumberId, UserId};
+use crate::domain::routing::Route;
 use crate::domain::team::Action;
 use crate::domain::time::Timestamp;
 
@@ -36,6 +38,9 @@ struct ConversationView<'a> {
     username: Option<&'a str>,
     window_open: bool,
     window_expires_at: Option<Timestamp>,
+    in_charge: InCharge,
+    agent_id: Option<UserId>,
+    handoff_reason: Option<&'a str>,
     created_at: Timestamp,
     last_message: Option<MessageView<'a>>,
 }
@@ -69,7 +74,8 @@ pub struct WidgetTokenAnswer {
 }
 
 impl<'a> ConversationView<'a> {
-    fn new(summary: &'a Summary, views: &'a MessageViews<'a>) -> Self {
+    fn new(summary: &'a Summary, views: &'a MessageViews<'a>, route: Route) -> Self {
+        let control = Control::of(route);
         let conversation = &summary.conversation;
         let contact = &conversation.contact;
         Self {
@@ -82,6 +88,9 @@ impl<'a> ConversationView<'a> {
             username: contact.username.as_deref(),
             window_open: conversation.window.is_open(Timestamp::now()),
             window_expires_at: conversation.window.expires_at(),
+            in_charge: control.in_charge,
+            agent_id: control.agent,
+            handoff_reason: summary.handoff_reason.as_deref(),
             created_at: summary.created_at,
             last_message: summary
                 .latest
@@ -121,6 +130,7 @@ pub async fn list(
         .conversations
         .list(account.clone(), number, query.page()?)
         .await?;
+    let routing = app.relay.routing.of_account(&account).await?;
     let all_views: Vec<_> = page
         .items
         .iter()
@@ -130,7 +140,10 @@ pub async fn list(
         .items
         .iter()
         .zip(&all_views)
-        .map(|(summary, views)| ConversationView::new(summary, views))
+        .map(|(summary, views)| {
+            let route = app.relay.routing.resolve(&routing, &summary.conversation);
+            ConversationView::new(summary, views, route)
+        })
         .collect();
     Ok(Json(ConversationPage {
         conversations,
@@ -151,13 +164,20 @@ pub async fn show(
         .conversations
         .summary(scope.account.clone(), id)
         .await?;
-    let summary = summary.ok_or_else(Failure::no_such_conversation)?;
-    app.relay
-        .access
-        .admit(scope, Action::Read, Some(&summary.conversation))
+    let mut summary = summary.ok_or_else(Failure::no_such_conversation)?;
+    scope.admit(Some(&summary.conversation))?;
+    let route = app
+        .relay
+        .routing
+        .route_of(scope, &summary.conversation)
         .await?;
+    scope.admit_routed(Action::Read, route)?;
+    // The reason is written for the team, and a widget may be on the customer's page.
+    if caller.is_widget() {
+        summary.handoff_reason = None;
+    }
     let views = MessageViews::new(&app, &scope.account, &summary.conversation);
-    Ok(Json(ConversationView::new(&summary, &views)).into_response())
+    Ok(Json(ConversationView::new(&summary, &views, route)).into_response())
 }
 
 pub async fn messages(

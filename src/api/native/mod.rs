@@ -4,6 +4,7 @@ mod account_events;
 mod activations;
 mod console;
 mod conversations;
+mod handoffs;
 mod health;
 mod kept_items;
 mod media;
@@ -40,6 +41,8 @@ pub fn routes() -> Routes {
             "/v1/conversations/{id}/token",
             post(conversations::create_token),
         )
+        .route("/v1/conversations/{id}/handoff", post(handoffs::hand_off))
+        .route("/v1/conversations/{id}/handback", post(handoffs::hand_back))
         .route("/v1/groups", get(worker_groups::list))
         .route("/v1/groups/{name}", delete(worker_groups::delete))
         .route("/v1/groups/{name}/parked", get(worker_groups::parked))

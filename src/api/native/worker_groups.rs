@@ -11,7 +11,7 @@ use crate::api::http::error::ApiResult;
 use crate::api::http::extract::{KeyCaller, PathPart};
 use crate::api::http::input::{Bounded, QueryString, RequestBody};
 use crate::domain::failure::{Code, Failure};
-use crate::domain::ids::{NumberId, Seq};
+use crate::domain::ids::{NumberId, Seq, UserId};
 use crate::domain::time::Timestamp;
 
 /// A replay fills a group's unacknowledged events up to this many, since they are all held in memory.
@@ -23,6 +23,7 @@ struct WorkerGroupView {
     name: String,
     events: Vec<&'static str>,
     pool_number_id: Option<NumberId>,
+    agent_id: Option<UserId>,
     members: usize,
     position: Seq,
     lag: i64,
@@ -76,6 +77,7 @@ pub async fn list(
         name: summary.group.name,
         events: summary.group.filter.topics.names(),
         pool_number_id: summary.group.filter.number,
+        agent_id: summary.group.filter.agent,
         members: summary.members,
         position: summary.group.roster.position(),
         lag: summary.lag,

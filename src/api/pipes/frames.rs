@@ -2,6 +2,7 @@
 
 use std::borrow::Cow;
 use std::sync::Arc;
+use std::time::Duration;
 
 use serde::Serialize;
 use serde_json::{Map, Value};
@@ -12,8 +13,9 @@ use crate::actors::{Dialect, Incoming, Notice};
 use crate::api::common::views::{AccountEventView, MessageView, status_errors};
 use crate::api::http::error::FlatFailure;
 use crate::domain::access::Scope;
+use crate::domain::control::InCharge;
 use crate::domain::event::{Event, EventBody};
-use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId, Seq};
+use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId, Seq, UserId};
 use crate::domain::message::{CALLBACK_DATA, Direction};
 use crate::domain::time::Timestamp;
 use crate::json;
@@ -103,6 +105,23 @@ struct AppEventOrigin<'a> {
 }
 
 #[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ControlData<'a> {
+    #[serde(flatten)]
+    place: EventPlace<'a>,
+    in_charge: InCharge,
+    agent_id: Option<UserId>,
+    reason: Option<&'a str>,
+}
+
+#[derive(Serialize)]
+struct EventErrorData<'a> {
+    seq: Seq,
+    #[serde(flatten)]
+    failure: FlatFailure<'a>,
+}
+
+#[derive(Serialize)]
 struct CaughtUpData {
     seq: Seq,
 }
@@ -130,6 +149,8 @@ struct ConnectedFrame<'a> {
     pool_number_id: Option<&'a NumberId>,
     #[serde(skip_serializing_if = "Option::is_none")]
     conversation_id: Option<ConversationId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ack_timeout_seconds: Option<f64>,
 }
 
 /// Writes a frame whose members are under `data`.
@@ -182,7 +203,7 @@ impl PipesFrames {
         })
     }
 
-    fn connected(&self, scope: &Scope) -> String {
+    fn connected(&self, scope: &Scope, ack_timeout: Option<Duration>) -> String {
         let scope_name = if scope.conversation.is_some() {
             "conversation"
         } else if scope.number.is_some() {
@@ -201,6 +222,7 @@ impl PipesFrames {
             app_id: self.is_for_apps.then_some(&scope.account),
             pool_number_id: scope.number.as_ref(),
             conversation_id: scope.conversation,
+            ack_timeout_seconds: ack_timeout.map(|timeout| timeout.as_secs_f64()),
         })
     }
 }
@@ -275,6 +297,15 @@ impl Dialect for PipesFrames {
                 };
                 event_frame(kind, data, attempt)
             }
+            EventBody::Control(change) => {
+                let data = ControlData {
+                    place,
+                    in_charge: change.after.in_charge,
+                    agent_id: change.after.agent,
+                    reason: change.reason.as_deref(),
+                };
+                event_frame("control_changed", data, attempt)
+            }
             EventBody::Call
             | EventBody::Erased
             | EventBody::Subscription(_)
@@ -284,10 +315,14 @@ impl Dialect for PipesFrames {
 
     fn notice(&self, notice: Notice<'_>) -> String {
         match notice {
-            Notice::Connected(scope) => self.connected(scope),
+            Notice::Connected { scope, ack_timeout } => self.connected(scope, ack_timeout),
             Notice::CaughtUp(seq) => frame("caught_up", CaughtUpData { seq }),
             Notice::Gap { from, to } => frame("gap", GapData { from, to, seq: to }),
             Notice::Error(failure) => frame("error", FlatFailure::of(failure)),
+            Notice::NotAwaited(seq, failure) => {
+                let failure = FlatFailure::of(failure);
+                frame("error", EventErrorData { seq, failure })
+            }
         }
     }
 

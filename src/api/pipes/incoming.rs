@@ -8,7 +8,7 @@ use super::app_error::AppError;
 use super::frames::frame;
 use super::outcome::{AppSendAnswer, ReplyStatus};
 use crate::actors::Incoming;
-use crate::api::common::send_request::{self, WaitSeconds};
+use crate::api::common::send_request;
 use crate::api::common::upload;
 use crate::api::http::error::ApiResult;
 use crate::api::http::extract::json_object;
@@ -25,7 +25,6 @@ use crate::json;
 struct ReplyClaims {
     pool_number_id: OptionalShortText,
     to_number: OptionalShortText,
-    wait_seconds: Option<WaitSeconds>,
 }
 
 #[derive(Deserialize)]
@@ -33,6 +32,12 @@ struct ReplyClaims {
 struct ReactionData {
     message_id: ShortText,
     emoji: Option<String>,
+}
+
+#[derive(Deserialize)]
+struct WorkingData {
+    seq: Bounded<1>,
+    typing: Option<bool>,
 }
 
 /// The members of this frame are not under `data`.
@@ -59,8 +64,15 @@ pub fn read(text: &str) -> ApiResult<Incoming> {
             let seq: Bounded<1> = envelope.object("data")?.parse_member("seq")?;
             Ok(Incoming::Ack(seq.0))
         }
+        "working" => {
+            let data: WorkingData = envelope.object("data")?.parse()?;
+            Ok(Incoming::Working {
+                seq: data.seq.0,
+                is_typing: data.typing.unwrap_or(false),
+            })
+        }
         other => Err(Failure::invalid(format!(
-            "Unknown frame type `{other}`; this socket takes `whatsapp_reply`, `send` and `ack`."
+            "Unknown frame type `{other}`; this socket takes `whatsapp_reply`, `send`, `ack` and `working`."
         ))),
     }
 }
@@ -107,22 +119,21 @@ fn reply(
     })
 }
 
-fn reply_with_claims(data: JsonObject<'_>) -> ApiResult<Reply> {
+fn with_claims(data: JsonObject<'_>, mut reply: Reply) -> ApiResult<Request> {
     let claims: ReplyClaims = data.parse()?;
-    Ok(Reply {
-        claimed_number: claims.pool_number_id.0,
-        claimed_recipient: claims.to_number.0,
-        wait: claims.wait_seconds.map(Into::into),
-        ..Reply::default()
-    })
+    reply.claimed_number = claims.pool_number_id.0;
+    reply.claimed_recipient = claims.to_number.0;
+    send_request::add_turn_members(data, &mut reply)?;
+    Ok(Request::Send(reply))
 }
 
 fn media_reply(data: JsonObject<'_>) -> ApiResult<Request> {
     let file = upload::new_file(data.object("media")?, "data")?;
-    Ok(Request::Send(Reply {
+    let reply = Reply {
         file: Some(Box::new(file)),
-        ..reply_with_claims(data)?
-    }))
+        ..Reply::default()
+    };
+    with_claims(data, reply)
 }
 
 fn reaction(data: JsonObject<'_>) -> ApiResult<Request> {
@@ -133,10 +144,11 @@ fn reaction(data: JsonObject<'_>) -> ApiResult<Request> {
         ("type".into(), "reaction".into()),
         ("reaction".into(), reaction),
     ]);
-    Ok(Request::Send(Reply {
+    let reply = Reply {
         content: outgoing::read(message)?,
-        ..reply_with_claims(data)?
-    }))
+        ..Reply::default()
+    };
+    with_claims(data, reply)
 }
 
 /// Reads a `send` frame, whose members are not under `data`.

@@ -2,7 +2,7 @@
 
 use super::app_error::AppError;
 use crate::api::http::error::FlatFailure;
-use crate::domain::ids::{ConversationId, MessageId};
+use crate::domain::ids::{ConversationId, MessageId, Seq};
 use crate::domain::message::{Accepted, Status};
 use crate::domain::reply::ReplyResult;
 use serde::Serialize;
@@ -10,6 +10,35 @@ use serde_json::value::RawValue;
 
 fn message_status(accepted: &Accepted) -> Option<&'static str> {
     accepted.is_held.then(|| Status::Held.name())
+}
+
+/// The members that only some replies' answers have.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct ReplyDetails {
+    /// For a reply in Markdown, these are the provider's ids of the parts that it has accepted.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    message_ids: Option<Vec<String>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    send_ids: Option<Vec<MessageId>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    in_answer_to: Option<Seq>,
+}
+
+impl ReplyDetails {
+    fn of(result: &ReplyResult) -> Self {
+        let mut details = Self {
+            message_ids: None,
+            send_ids: None,
+            in_answer_to: result.in_answer_to,
+        };
+        if let Some(parts) = &result.parts {
+            let accepted = parts.iter().filter_map(|part| part.provider_id.clone());
+            details.message_ids = Some(accepted.collect());
+            details.send_ids = Some(parts.iter().map(|part| part.send).collect());
+        }
+        details
+    }
 }
 
 /// The answer in `reply_status` and at `/v1/messages/send`.
@@ -26,6 +55,8 @@ pub struct ReplyStatus<'a> {
     failure: Option<FlatFailure<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     send_id: Option<MessageId>,
+    #[serde(flatten)]
+    details: ReplyDetails,
     #[serde(skip_serializing_if = "Option::is_none")]
     request_id: Option<&'a RawValue>,
 }
@@ -44,6 +75,7 @@ impl<'a> ReplyStatus<'a> {
             message_status: accepted.and_then(message_status),
             failure: result.outcome.as_ref().err().map(FlatFailure::of),
             send_id: result.send.map(|(_, send)| send),
+            details: ReplyDetails::of(result),
             request_id,
         }
     }
@@ -61,6 +93,8 @@ pub struct AppSendAnswer {
     send_id: Option<MessageId>,
     #[serde(skip_serializing_if = "Option::is_none")]
     message_status: Option<&'static str>,
+    #[serde(flatten)]
+    details: ReplyDetails,
 }
 
 impl AppSendAnswer {
@@ -73,6 +107,7 @@ impl AppSendAnswer {
                 conversation_id,
                 send_id,
                 message_status: message_status(accepted),
+                details: ReplyDetails::of(result),
             }),
             Err(failure) => Err(AppError {
                 failure: failure.clone(),

@@ -7,13 +7,13 @@ use axum::http::HeaderMap;
 use axum::response::Response;
 use serde::Deserialize;
 
-use crate::actors::Interest;
+use crate::actors::{Interest, StartAfter};
 use crate::api::App;
 use crate::api::http::error::ApiResult;
 use crate::api::http::extract::identify;
 use crate::api::http::input::{Bounded, QueryString, Unchecked};
 use crate::domain::access::{Caller, Scope};
-use crate::domain::event::Topics;
+use crate::domain::event::{Topic, Topics};
 use crate::domain::failure::{Code, Failure};
 
 const MAX_FRAME_BYTES: usize = 1024 * 1024;
@@ -45,15 +45,27 @@ pub async fn connect(
 ) -> ApiResult<Response> {
     let caller = identify(&app, &query, &headers).await?;
     app.relay.throttle.admit_upgrade(&caller)?;
+    let starts_now = query.get("after") == Some("now");
     let query: SocketQuery = query.parse()?;
     let scope = narrowed_scope(&app, &caller, &query).await?;
     if let Some(name) = &query.group {
         check_group(name, &caller, &scope)?;
     }
+    let topics = topics(query.events.as_deref(), &caller)?;
+    // A control event has the bot's reason for a hand-off, which is written for the team.
+    if topics.contains(Topic::Control) {
+        caller.require_key()?;
+    }
+    let after = if starts_now {
+        Some(StartAfter::Now)
+    } else {
+        let seq = query.after.check()?;
+        seq.map(|seq| StartAfter::Event(seq.0))
+    };
     let interest = Interest {
         scope,
-        topics: topics(query.events.as_deref(), &caller)?,
-        after: query.after.check()?.map(|after| after.0),
+        topics,
+        after,
         group: query.group,
     };
     let upgrade = upgrade
@@ -83,10 +95,10 @@ pub async fn connect(
 
 fn check_group(name: &str, caller: &Caller, scope: &Scope) -> ApiResult<()> {
     caller.require_key()?;
-    if scope.user.is_some() {
+    if scope.user.is_some() && scope.agent().is_none() {
         return Err(Failure::new(
             Code::Forbidden,
-            "A `group` needs a key of the account, not a user's.",
+            "A `group` needs a key of the account or of an agent, not a teammate's.",
         ));
     }
     if scope.conversation.is_some() {
@@ -115,7 +127,8 @@ fn topics(events: Option<&str>, caller: &Caller) -> ApiResult<Topics> {
     };
     Topics::parse(events).map_err(|unknown| {
         Failure::invalid(format!(
-            "`events` has `{unknown}`; the choices are messages, statuses, outgoing, window and account."
+            "`events` has `{unknown}`; \
+             the choices are messages, statuses, outgoing, window, account and control."
         ))
     })
 }

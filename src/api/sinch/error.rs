@@ -83,7 +83,9 @@ fn status_name(code: Code) -> &'static str {
         Code::NotFound => "NOT_FOUND",
         Code::MethodNotAllowed => "UNIMPLEMENTED",
         Code::InvalidRequest | Code::PayloadTooLarge => "INVALID_ARGUMENT",
-        Code::ServiceWindowExpired | Code::Conflict => "FAILED_PRECONDITION",
+        Code::ServiceWindowExpired | Code::Conflict | Code::Superseded | Code::TakenOver => {
+            "FAILED_PRECONDITION"
+        }
         Code::SendCancelled => "CANCELLED",
         Code::RateLimited => "RESOURCE_EXHAUSTED",
         Code::Unavailable | Code::MetaUnreachable => "UNAVAILABLE",

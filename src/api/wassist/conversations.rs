@@ -12,7 +12,7 @@ use serde::Deserialize;
 use super::messages::{self, WassistSendOutcome};
 use super::numbers;
 use super::routing::{RequestedMode, WassistRoutingRequest, agent_id_or_unknown};
-use super::views::{WassistConversation, WassistViews, load_conversation};
+use super::views::{WassistConversation, WassistViews, active_agent_of, load_conversation};
 use crate::api::App;
 use crate::api::http::error::ApiResult;
 use crate::api::http::extract::{KeyCaller, PathPart, SenderCaller, idempotency_key, json_body};
@@ -29,7 +29,7 @@ use crate::domain::identity::Identity;
 use crate::domain::ids::UserId;
 use crate::domain::reply::Reply;
 use crate::domain::routing::{Mode, Routing};
-use crate::domain::team::{Action, Role};
+use crate::domain::team::Action;
 use crate::domain::time::Timestamp;
 use crate::numbers::Number;
 
@@ -213,9 +213,7 @@ pub async fn hand_back(
     SenderCaller(caller): SenderCaller,
     PathPart(id): PathPart,
 ) -> ApiResult<Json<WassistConversation>> {
-    if let Some(user) = &caller.scope.user
-        && user.role == Role::App
-    {
+    if caller.scope.agent().is_some() {
         caller.require_account_key()?;
     }
     set_takeover(&app, &caller.scope, &id, None).await
@@ -260,7 +258,7 @@ fn list_filter(
         let now = Timestamp::now();
         filter.test = Some(Box::new(move |conversation: &Conversation| {
             let route = routing.of(conversation, numbers.is_shared(&conversation.number), now);
-            let has_wanted_agent = wanted_agent.is_none() || wanted_agent == route.agent;
+            let has_wanted_agent = wanted_agent.is_none() || wanted_agent == active_agent_of(route);
             has_wanted_agent && scope.admit_routed(Action::Read, route).is_ok()
         }));
     }

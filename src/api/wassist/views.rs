@@ -6,9 +6,10 @@ use super::message_view::role_of;
 use crate::api::App;
 use crate::api::http::error::ApiResult;
 use crate::conversations::Summary;
+use crate::domain::control::{Control, InCharge};
 use crate::domain::failure::Failure;
 use crate::domain::ids::{AccountId, ConversationId, NumberId, UserId, WebhookId};
-use crate::domain::routing::Routing;
+use crate::domain::routing::{Route, Routing};
 use crate::domain::time::Timestamp;
 use crate::numbers::Number;
 use crate::team::Agent;
@@ -63,6 +64,7 @@ pub struct WassistConversation {
     chat_window_remaining_time: u64,
     last_message: Option<WassistLastMessage>,
     is_human_takeover: bool,
+    in_charge: InCharge,
     /// Whether the service window is open.
     active: bool,
     routing: Option<&'static str>,
@@ -150,6 +152,7 @@ impl<'a> WassistViews<'a> {
             .get(self.account, &conversation.number);
         let is_shared = number.as_ref().is_some_and(|number| number.is_shared);
         let route = self.routing.of(conversation, is_shared, now);
+        let in_charge = Control::of(route).in_charge;
         let window_end = conversation.window.expires_at();
         WassistConversation {
             id: conversation.id,
@@ -157,7 +160,7 @@ impl<'a> WassistViews<'a> {
                 phone_number: conversation.contact.shown().into_owned(),
                 name: conversation.contact.name.clone(),
             },
-            active_agent: self.active_agent(route.agent),
+            active_agent: self.active_agent(active_agent_of(route)),
             whatsapp_number: number.map(|number| WassistConversationNumber {
                 id: number.id.clone(),
                 number: number.phone[1..].to_owned(),
@@ -169,7 +172,8 @@ impl<'a> WassistViews<'a> {
                 created_at: message.sent_at,
                 role: role_of(message),
             }),
-            is_human_takeover: route.is_taken_over,
+            is_human_takeover: in_charge == InCharge::Human,
+            in_charge,
             active: conversation.window.is_open(now),
             routing: route.mode.name(),
             webhook_id: route.mode.webhook(),
@@ -196,6 +200,16 @@ impl<'a> WassistViews<'a> {
             name: state.webhook.definition.name,
             url: state.webhook.definition.url,
         }))
+    }
+}
+
+/// Returns the agent that a conversation shows. While a webhook or nobody is in charge, that is the agent which is
+/// still connected to it, as for a number.
+pub fn active_agent_of(route: Route) -> Option<UserId> {
+    let control = Control::of(route);
+    match control.in_charge {
+        InCharge::Bot | InCharge::Human => control.agent,
+        InCharge::Webhook | InCharge::Nobody => route.agent,
     }
 }
 

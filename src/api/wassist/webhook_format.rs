@@ -148,7 +148,7 @@ pub fn event_body(relay: &Relay, webhook: &Webhook, kind: Kind, event: &Event) -
         }
         EventBody::Window { .. } => body["windowExpiresAt"] = json!(event.window.expires_at()),
         EventBody::Subscription(change) => mode = change.mode,
-        EventBody::Call | EventBody::Erased | EventBody::Team(_) => {}
+        EventBody::Call | EventBody::Control(_) | EventBody::Erased | EventBody::Team(_) => {}
     }
     if kind.is_about_subscription() {
         body["routing"] = json!(mode.name());

@@ -37,6 +37,7 @@ impl Caller {
             Request::Send(reply) => {
                 reply.file.is_none()
                     && reply.content.notes.is_none()
+                    && reply.later_texts.is_none()
                     && ["text", "reaction"].contains(&&*reply.content.kind)
                     && reply.content.named_files().is_empty()
             }

@@ -41,6 +41,12 @@ impl Scope {
         self.user.as_ref().map(|grants| grants.user)
     }
 
+    /// Returns the scope's user, if that is an agent.
+    pub fn agent(&self) -> Option<UserId> {
+        let grants = self.user.as_ref()?;
+        (grants.role == Role::App).then_some(grants.user)
+    }
+
     /// Whether the scope is limited to one number or one conversation.
     pub fn is_narrowed(&self) -> bool {
         self.number.is_some() || self.conversation.is_some()
@@ -161,6 +167,11 @@ impl Scope {
         // A user who loses a chat is told so.
         if let EventBody::Team(team) = &event.body
             && team.change.assignment_before().is_some_and(may_read)
+        {
+            return true;
+        }
+        if let EventBody::Control(change) = &event.body
+            && (change.before.agent == Some(grants.user) || may_read(change.assignment_before))
         {
             return true;
         }

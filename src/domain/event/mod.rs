@@ -7,6 +7,7 @@ use std::sync::Arc;
 use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value};
 
+use super::control::ControlChange;
 use super::event::account::AccountEvent;
 use super::identity::Identity;
 use super::ids::{AccountId, ConversationId, MessageId, NumberId, Seq, WebhookId};
@@ -56,6 +57,7 @@ pub enum EventBody {
     },
     Subscription(Arc<SubscriptionChange>),
     Team(Arc<TeamEvent>),
+    Control(Arc<ControlChange>),
     /// With a conversation, that has just been erased. Without, this stands in for an event that was.
     Erased,
 }
@@ -108,6 +110,7 @@ impl Event {
             EventBody::Account(_) | EventBody::Merged(_) => Some(Topic::Account),
             EventBody::Window { .. } => Some(Topic::Window),
             EventBody::Team(_) => Some(Topic::Team),
+            EventBody::Control(_) => Some(Topic::Control),
             EventBody::Call | EventBody::Erased | EventBody::Subscription(_) => None,
         }
     }
@@ -134,6 +137,7 @@ impl Event {
                         0
                     }
             }
+            EventBody::Control(change) => FIXED + change.reason.as_ref().map_or(0, String::len),
             _ => FIXED,
         }
     }
@@ -181,6 +185,7 @@ pub enum Topic {
     Outgoing,
     Account,
     Window,
+    Control,
     /// Assignments and taggings, which only the inbox's consumers ask for.
     Team,
 }
@@ -203,7 +208,9 @@ impl Topics {
     );
 
     /// In the order of `Topic`.
-    const NAMES: [&str; 5] = ["messages", "statuses", "outgoing", "account", "window"];
+    const NAMES: [&str; 6] = [
+        "messages", "statuses", "outgoing", "account", "window", "control",
+    ];
 
     /// Reads a comma-separated list. The error is the name that is not a topic.
     pub fn parse(list: &str) -> Result<Self, &str> {

@@ -1,5 +1,6 @@
 //! Messages in both directions, and how far a sent one has come.
 
+pub mod author;
 pub mod notes;
 
 use std::sync::Arc;

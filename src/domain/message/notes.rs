@@ -5,7 +5,8 @@ use serde::{Deserialize, Serialize};
 use serde_json::{Map, Value, json};
 
 use super::Content;
-use crate::domain::ids::{MessageId, UserId};
+use super::author::Author;
+use crate::domain::ids::{MessageId, Seq, UserId};
 use crate::domain::time::Timestamp;
 
 /// The serialised forms in this file are stored.
@@ -22,6 +23,15 @@ pub struct Notes {
     pub correlation: Option<Correlation>,
     /// The user who sent it.
     pub sender: Option<UserId>,
+    /// This is set only where `sender` does not tell it: for an agent and for a widget.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub author: Option<Author>,
+    /// The last event that this reply answers, as its bot has said.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub in_answer_to: Option<Seq>,
+    /// For a part of a reply in Markdown, these are the parts that follow it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub later_parts: Option<Vec<MessageId>>,
     /// It is not to be sent after this.
     pub expires_at: Option<Timestamp>,
     /// For a customer's message: the choice that it is.
@@ -125,6 +135,14 @@ fn number_in(text: &str) -> Option<usize> {
 impl Content {
     pub fn notes_mut(&mut self) -> &mut Notes {
         self.notes.get_or_insert_default()
+    }
+
+    pub fn in_answer_to(&self) -> Option<Seq> {
+        self.notes.as_ref()?.in_answer_to
+    }
+
+    pub fn later_parts(&self) -> Option<&[MessageId]> {
+        self.notes.as_ref()?.later_parts.as_deref()
     }
 
     pub fn picked(&self) -> Option<&Picked> {

@@ -21,6 +21,14 @@ impl Assignment {
     pub fn is_empty(self) -> bool {
         self.user.is_none() && self.group.is_none()
     }
+
+    /// Whether a teammate has the chat, or a team has it and none of its apps does.
+    pub fn is_to_humans(self) -> bool {
+        match self.user {
+            Some(_) => !self.is_app,
+            None => self.group.is_some(),
+        }
+    }
 }
 
 /// Whom a rule, or a rule engine, gives a chat to.

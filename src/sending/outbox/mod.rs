@@ -21,6 +21,7 @@ use self::adoption::UncertainCommit;
 use self::repeats::WatchedSends;
 use super::lanes::{LaneAddress, SendLaneId, SendLanes};
 use super::outages::Outages;
+use super::parts;
 use super::recording::Recorded;
 use super::records::SendRecords;
 use super::responder::{Responder, answer_all};
@@ -150,7 +151,7 @@ impl Outbox {
         account: &AccountId,
         conversation: &Conversation,
         draft: Draft,
-        mut responder: Responder,
+        responder: Responder,
     ) {
         let address = LaneAddress {
             account: account.clone(),
@@ -170,24 +171,27 @@ impl Outbox {
             .await;
         let early_turn = early_turn.lock().take();
         match recorded {
-            Ok(Recorded::New(id, started)) => {
-                responder.note_recorded(id);
-                let started = started.zip(early_turn).map(|(send, turn)| EarlyStart {
-                    id,
-                    send,
-                    open_call: turn.open_call,
-                });
-                // Only the first send of a lane can have started.
-                if self
-                    .services
-                    .lanes
-                    .push(address.lane, id, wait_until, responder)
-                {
-                    self.tasks.spawn(self.clone().run_lane(address, started));
+            Ok(Recorded::New(first, started_in)) => {
+                let mut started =
+                    started_in
+                        .zip(early_turn)
+                        .map(|(conversation, turn)| EarlyStart {
+                            id: first.id,
+                            send: (conversation, first.content.clone()),
+                            open_call: turn.open_call,
+                        });
+                for (id, responder) in parts::responders_for(&first, responder) {
+                    // Only the first send of a lane can have started.
+                    let started = started.take();
+                    let lanes = &self.services.lanes;
+                    if lanes.push(address.lane, id, wait_until, responder) {
+                        self.tasks
+                            .spawn(self.clone().run_lane(address.clone(), started));
+                    }
                 }
             }
-            Ok(Recorded::Erased) => responder.answer(Failure::no_such_conversation()),
-            Ok(Recorded::Repeat(first)) => self.follow(address.lane, first, responder),
+            Ok(Recorded::Refused(refusal)) => responder.answer(refusal),
+            Ok(Recorded::Repeat(first)) => self.follow(address.lane, first, responder).await,
             Err(error) if error.may_have_committed() => {
                 let started = early_turn.map(|turn| turn.id);
                 self.uncertain_commits

@@ -8,6 +8,7 @@ use crate::domain::failure::Failure;
 use crate::domain::ids::MessageId;
 use crate::domain::message::SendOutcome;
 use crate::sending::lanes::SendLaneId;
+use crate::sending::parts::{self, ReplyPart};
 use crate::sending::responder::{Responder, answer_all};
 use crate::sending::standing::SendStanding;
 use crate::sending::worker::OTHER_NODE_POLL;
@@ -16,17 +17,31 @@ use crate::sending::worker::OTHER_NODE_POLL;
 pub(super) type WatchedSends = HashMap<SendLaneId, BTreeMap<MessageId, Vec<Responder>>>;
 
 impl Outbox {
-    /// Answers with the result of an earlier send, once it has one or begins to wait for its provider.
-    pub fn follow(self: &Arc<Self>, lane: SendLaneId, id: MessageId, mut responder: Responder) {
-        responder.note_recorded(id);
-        let lanes = &self.services.lanes;
-        let mut watched = self.watched.lock();
+    /// Answers with the result of the earlier reply that begins with the send `id`, once it has one or begins to wait
+    /// for its provider.
+    pub async fn follow(self: &Arc<Self>, lane: SendLaneId, id: MessageId, responder: Responder) {
+        let content = match self.services.sends.content_of(id).await {
+            Ok(content) => content.unwrap_or_default(),
+            Err(error) => return responder.answer(Failure::from(error)),
+        };
         // Repeats hold permits too, so a lane may have only as many of them as of sends.
-        let watching = watched.get(&lane).into_iter().flat_map(BTreeMap::values);
-        let repeats = lanes.count_repeats(lane) + watching.map(Vec::len).sum::<usize>();
-        if let Err(full) = self.check_room_in(lane, repeats) {
+        if let Err(full) = self.check_room_in(lane, self.count_repeats(lane)) {
             return responder.answer(full);
         }
+        for (id, responder) in parts::responders_for(&ReplyPart { id, content }, responder) {
+            self.follow_send(lane, id, responder);
+        }
+    }
+
+    fn count_repeats(&self, lane: SendLaneId) -> usize {
+        let watched = self.watched.lock();
+        let watching = watched.get(&lane).into_iter().flat_map(BTreeMap::values);
+        self.services.lanes.count_repeats(lane) + watching.map(Vec::len).sum::<usize>()
+    }
+
+    fn follow_send(self: &Arc<Self>, lane: SendLaneId, id: MessageId, responder: Responder) {
+        let lanes = &self.services.lanes;
+        let mut watched = self.watched.lock();
         let Some(responder) = lanes.follow(lane, id, responder) else {
             return;
         };

@@ -14,6 +14,7 @@ pub struct Share {
     member: Member,
     window: usize,
     ack_timeout: Duration,
+    max_working_time: Duration,
     partitions: BTreeMap<usize, HeldPartition>,
     /// How far the log has been offered.
     position: Seq,
@@ -34,6 +35,7 @@ struct HeldPartition {
 struct AckDeadline {
     /// Which delivery to this member it was.
     delivery: u64,
+    delivered_at: Instant,
     due: Instant,
 }
 
@@ -42,11 +44,17 @@ fn is_suspect(event: &Unacked) -> bool {
 }
 
 impl Share {
-    pub fn new(member: Member, window: usize, ack_timeout: Duration) -> Self {
+    pub fn new(
+        member: Member,
+        window: usize,
+        ack_timeout: Duration,
+        max_working_time: Duration,
+    ) -> Self {
         Self {
             member,
             window,
             ack_timeout,
+            max_working_time,
             partitions: BTreeMap::new(),
             position: Seq::MAX,
             out: BTreeMap::new(),
@@ -120,6 +128,7 @@ impl Share {
         self.deliveries += 1;
         let deadline = AckDeadline {
             delivery: self.deliveries,
+            delivered_at: now,
             due: now + self.ack_timeout,
         };
         self.out.insert(event.seq, (event, deadline));
@@ -135,6 +144,27 @@ impl Share {
         for (_, deadline) in self.out.values_mut() {
             if deadline.delivery > acked.delivery {
                 deadline.due = now + self.ack_timeout;
+            }
+        }
+        true
+    }
+
+    /// Starts an event's timeout again, and those of the events that wait behind it in its conversation. No timeout
+    /// moves past the ceiling, so a member that is stuck but still says that it works is found in the end.
+    ///
+    /// Returns false when the event is not out with this member.
+    pub fn keep_working(&mut self, seq: Seq, now: Instant) -> bool {
+        let Some((worked_on, _)) = self.out.get(&seq) else {
+            return false;
+        };
+        let conversation = worked_on.conversation;
+        for (_, (event, deadline)) in self.out.range_mut(seq..) {
+            if event.conversation == conversation {
+                let worked_for = now.saturating_duration_since(deadline.delivered_at);
+                let time_left = self.max_working_time.saturating_sub(worked_for);
+                if !time_left.is_zero() {
+                    deadline.due = deadline.due.max(now + time_left.min(self.ack_timeout));
+                }
             }
         }
         true

@@ -54,7 +54,7 @@ impl World {
             id: self.joined,
             node: self.joined,
         };
-        let share = Share::new(member, 4, TIMEOUT);
+        let share = Share::new(member, 4, TIMEOUT, TIMEOUT * 3);
         self.workers.push(Worker {
             member,
             share,

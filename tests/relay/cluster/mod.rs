@@ -12,6 +12,7 @@ mod round_trips;
 mod setup;
 mod shared_state;
 mod supervision;
+mod turns;
 mod waiting;
 
 use crate::support::*;

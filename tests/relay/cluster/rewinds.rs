@@ -79,6 +79,41 @@ async fn assert_goes_on_after_a_gap(socket: &mut Socket, is_member: bool) {
 }
 
 #[tokio::test]
+async fn a_node_that_comes_back_late_to_a_lossy_failover_makes_no_second_gap() {
+    let servers = Replicated::start().await;
+    let relay = node_on(servers.url()).await;
+    let slow_link = Proxy::to(servers.standby.address).await;
+    relay.edit_settings(
+        &servers.standby.address.to_string(),
+        &slow_link.address.to_string(),
+    );
+    let late = relay.another_node().await;
+    let mut bot = late.bot().await;
+    say_each(&relay, &["kept 1", "kept 2"]).await;
+    servers.stop_replicating().await;
+    say_each(&relay, &["lost 1", "lost 2", "lost 3"]).await;
+    bot.messages(5).await;
+
+    // The late node hears of the new events through Redis before it has seen the new server.
+    slow_link.cut();
+    servers.fail_over().await;
+    say_each(&relay, &NEW).await;
+    slow_link.restore();
+    assert_goes_on_after_a_gap(&mut bot, false).await;
+    let gaps = servers
+        .standby
+        .sql("SELECT count(*) FROM log_gaps WHERE account = 'acme'");
+    assert_eq!(gaps.await.unwrap(), "1");
+
+    let traffic = relay.get("/v1/traffic?minutes=60").await;
+    let periods = list(&traffic["periods"]).iter();
+    let received: i64 = periods
+        .map(|period| period["received"].as_i64().unwrap())
+        .sum();
+    assert_eq!(received, 7);
+}
+
+#[tokio::test]
 async fn after_a_lossy_failover_every_consumer_is_told_of_the_gap_and_skips_nothing_new() {
     let servers = Replicated::start().await;
     let relay = node_on(servers.url()).await;

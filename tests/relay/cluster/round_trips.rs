@@ -74,3 +74,24 @@ async fn statuses_share_their_round_trips() {
     );
     assert!(counts.iter().any(|count| *count <= 4), "{counts:?}");
 }
+
+#[tokio::test]
+async fn a_reply_with_conditions_and_parts_and_its_outcomes_add_no_round_trip() {
+    let (relay, recorder) = recorded_relay().await;
+    let conversation = relay.conversation_with(CUSTOMER).await;
+    let seq = relay.last_seq(&conversation).await;
+    let mut recordings = Vec::new();
+    let mut outcomes = Vec::new();
+    for attempt in 0..TRIES {
+        let marker = format!("reply, try {attempt}");
+        let text = format!("{marker}\n\n{}", "word ".repeat(2000));
+        let reply =
+            json!({ "text": text, "format": "markdown", "ifLatest": seq, "ifBotInCharge": true });
+        let reply = with(reply, json!({ "idempotencyKey": marker }));
+        let sent = relay.reply_as(KEY, &conversation, reply).await.expect(200);
+        recordings.push(recorder.round_trips_of(&marker));
+        outcomes.push(recorder.round_trips_of(&string(&sent["messageId"])));
+    }
+    assert!(recordings.iter().any(|count| *count <= 2), "{recordings:?}");
+    assert!(outcomes.iter().any(|count| *count <= 2), "{outcomes:?}");
+}

@@ -4,6 +4,7 @@
 
 use std::fs;
 use std::path::Path;
+use std::time::{Duration, SystemTime};
 
 use crate::support::payloads::*;
 use crate::support::*;
@@ -195,6 +196,24 @@ async fn record(backend: Backend, folder: &Path) {
     fs::write(folder.join("expected.json"), format!("{expected:#}\n")).unwrap();
 }
 
+async fn stopped_relay_with(backend: Backend, set: &Path) -> Relay {
+    let mut relay = Relay::start_with(Setup {
+        backend: Some(backend),
+        ..Setup::default()
+    })
+    .await;
+    relay.wipe().await;
+    match &relay.shared {
+        Some(shared) => drop(
+            shared
+                .sql(&fs::read_to_string(set.join("dump.sql")).unwrap())
+                .await,
+        ),
+        None => copy_folder(&set.join("files"), &relay.folder.path().join("data")),
+    }
+    relay
+}
+
 async fn open_each(backend: Backend, name: &str) {
     let all = in_repository("tests/stored").join(name);
     let is_this_backend =
@@ -205,20 +224,7 @@ async fn open_each(backend: Backend, name: &str) {
     let sets = Vec::from_iter(all.read_dir().unwrap().map(|entry| entry.unwrap().path()));
     assert!(!sets.is_empty());
     for set in sets {
-        let mut relay = Relay::start_with(Setup {
-            backend: Some(backend),
-            ..Setup::default()
-        })
-        .await;
-        relay.wipe().await;
-        match &relay.shared {
-            Some(shared) => drop(
-                shared
-                    .sql(&fs::read_to_string(set.join("dump.sql")).unwrap())
-                    .await,
-            ),
-            None => copy_folder(&set.join("files"), &relay.folder.path().join("data")),
-        }
+        let mut relay = stopped_relay_with(backend, &set).await;
         relay.start_again().await;
         let expected: Value =
             serde_json::from_slice(&fs::read(set.join("expected.json")).unwrap()).unwrap();
@@ -283,6 +289,46 @@ async fn every_stored_sqlite_folder_opens_whole() {
 #[tokio::test]
 async fn every_stored_postgres_database_opens_whole() {
     open_each(Backend::Postgres, "postgres").await;
+}
+
+#[tokio::test]
+async fn an_upgrade_tells_agents_from_teammates_and_reports_the_end_of_a_running_takeover() {
+    for (backend, name) in [(Backend::Sqlite, "sqlite"), (Backend::Postgres, "postgres")] {
+        let set = in_repository("tests/stored").join(name).join("format-1");
+        let mut relay = stopped_relay_with(backend, &set).await;
+        let ends_at =
+            humantime::format_rfc3339_millis(SystemTime::now() + Duration::from_secs(600));
+        let notes = |user| format!(r#"{{"sender":"usr_{user:016x}","expiresAt":null}}"#);
+        // User 4 is the admin, and user 9 becomes an agent.
+        for statement in [
+            "UPDATE users SET role = 'app' WHERE id = 9".to_owned(),
+            format!(
+                "UPDATE messages SET notes = '{}' WHERE text = 'An answer'",
+                notes(9)
+            ),
+            format!(
+                "UPDATE messages SET notes = '{}' WHERE text = 'Refused'",
+                notes(4)
+            ),
+            format!(
+                r#"UPDATE conversations SET routing = replace(routing, 'Until":null', 'Until":"{ends_at}"')"#
+            ),
+        ] {
+            relay.sql(&statement).await;
+        }
+        relay.start_again().await;
+
+        let conversations = relay.get("/v1/conversations").await;
+        let oldest = list(&conversations["conversations"]).last().unwrap();
+        let history = relay.history(&string(&oldest["conversationId"])).await;
+        let sent = history
+            .iter()
+            .filter(|message| message["direction"] == "outbound");
+        assert_eq!(each(sent, "author"), ["bot", "teammate"]);
+        let ends = "SELECT CAST(takeover_ends_at / 1000 AS TEXT) FROM conversations WHERE takeover_ends_at > 0";
+        let end: u64 = relay.sql(ends).await[0].parse().unwrap();
+        assert!((now()..=now() + 601).contains(&end));
+    }
 }
 
 #[tokio::test]

@@ -17,6 +17,7 @@ pub mod samples;
 mod server;
 mod socket;
 mod team;
+mod turns;
 mod waiting;
 
 use std::time::Duration;

@@ -4,10 +4,12 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{InboxGroup, InboxUser, InboxViews};
+use crate::domain::control::{Control, InCharge};
 use crate::domain::conversation::Conversation;
 use crate::domain::files::Attachment;
 use crate::domain::identity::Identity;
-use crate::domain::ids::{ConversationId, NumberId, UserId};
+use crate::domain::ids::{ConversationId, NumberId};
+use crate::domain::message::author::Author;
 use crate::domain::message::{Direction, Message, Reached};
 use crate::domain::team::Tag;
 use crate::domain::time::Timestamp;
@@ -44,6 +46,8 @@ pub struct InboxChat<'a> {
     tags: Vec<InboxAppliedTag<'a>>,
     number: &'a NumberId,
     conversation_id: ConversationId,
+    in_charge: InCharge,
+    handoff_reason: Option<&'a str>,
 }
 
 #[derive(Serialize)]
@@ -71,6 +75,7 @@ pub struct InboxMessageCore<'a> {
     failure: Option<String>,
     media: Option<Value>,
     source: Option<&'static str>,
+    author: Option<Author>,
 }
 
 /// A tag where it has been put on a chat or a message.
@@ -86,6 +91,10 @@ impl InboxViews<'_> {
     pub fn chat<'a>(&'a self, chat: &'a Chat) -> InboxChat<'a> {
         let conversation = &chat.conversation;
         let assignment = conversation.assignment();
+        let route = self
+            .relay
+            .routing
+            .resolve(&self.directory.routing, conversation);
         InboxChat {
             contact: InboxPerson::of(conversation),
             new_messages: chat.unread,
@@ -96,6 +105,8 @@ impl InboxViews<'_> {
             tags: self.applied_tags(&chat.tags),
             number: &conversation.number,
             conversation_id: conversation.id,
+            in_charge: Control::of(route).in_charge,
+            handoff_reason: chat.handoff_reason.as_deref(),
         }
     }
 
@@ -123,13 +134,14 @@ impl InboxViews<'_> {
         };
         InboxMessageCore {
             id: wire_id(message),
+            author: message.author(),
             waba_payload: self.waba_message(chat, message),
             waba_statuses: progress
                 .map(|progress| progress.reached)
                 .unwrap_or_default(),
             contact: InboxPerson::of(chat),
             from_us: progress.is_some(),
-            sender: self.user(sending_user(message)),
+            sender: self.user(message.content.sender()),
             customer_wa_id: wa_id(&chat.contact),
             number: &chat.number,
             status: progress.map(|progress| progress.status.name()),
@@ -200,8 +212,4 @@ pub(super) fn waba_contact(person: &Identity) -> Value {
     let mut contact = write::contact(person);
     contact["wa_id"] = wa_id(person).into();
     contact
-}
-
-pub(super) fn sending_user(message: &Message) -> Option<UserId> {
-    message.content.notes.as_ref()?.sender
 }

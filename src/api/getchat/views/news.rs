@@ -3,7 +3,7 @@
 use serde_json::{Value, json};
 
 use super::InboxViews;
-use super::chats::{sending_user, waba_contact};
+use super::chats::waba_contact;
 use crate::domain::access::Scope;
 use crate::domain::conversation::Conversation;
 use crate::domain::event::{Event, EventBody};
@@ -87,7 +87,9 @@ pub async fn news_of(
 impl<'a> InboxViews<'a> {
     /// Loads what one message needs. Most name no user and no tag, and then nothing is read.
     async fn load_for(relay: &'a Relay, scope: &'a Scope, entry: &Entry) -> Result<Self, Failure> {
-        if entry.tags.is_empty() && entry.quoted.is_none() && sending_user(&entry.message).is_none()
+        if entry.tags.is_empty()
+            && entry.quoted.is_none()
+            && entry.message.content.sender().is_none()
         {
             return Ok(Self {
                 relay,

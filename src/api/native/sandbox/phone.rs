@@ -46,6 +46,7 @@ struct ReceivedPage<'a> {
 pub struct PhoneView {
     conversation_id: Option<ConversationId>,
     read_through: Option<String>,
+    is_typing: bool,
     frames: Vec<FrameView>,
 }
 
@@ -159,6 +160,7 @@ pub async fn show(
     Ok(Json(PhoneView {
         conversation_id: Some(id),
         read_through: app.relay.conversations.last_read(id).await?,
+        is_typing: app.relay.receipts.is_typing_in_sandbox(id).await?,
         frames: frames.collect(),
     }))
 }

@@ -26,3 +26,23 @@ CREATE TABLE number_outages (
 -- Up to this message, widgets' idempotency keys are stored like those of bots.
 INSERT INTO counters (name, value)
 SELECT 'shared_keys_through', id FROM messages ORDER BY id DESC LIMIT 1;
+
+-- The conditions that are checked again when the send's turn comes.
+ALTER TABLE outbox ADD COLUMN if_latest INTEGER;
+ALTER TABLE outbox ADD COLUMN if_bot_in_charge INTEGER NOT NULL DEFAULT 0;
+
+-- The agent whose key made the group.
+ALTER TABLE consumer_groups ADD COLUMN agent INTEGER;
+
+-- Why the bot handed the conversation off, for as long as a human is in charge.
+ALTER TABLE conversations ADD COLUMN handoff_reason TEXT;
+-- As in routing, for the index.
+ALTER TABLE conversations ADD COLUMN takeover_ends_at INTEGER;
+UPDATE conversations SET takeover_ends_at = (unixepoch(substr(routing ->> 'takenOverUntil', 1, 19)) + 1) * 1000
+WHERE routing ->> 'takenOverUntil' > strftime('%Y-%m-%dT%H:%M:%S');
+CREATE INDEX conversations_by_takeover_end ON conversations (takeover_ends_at) WHERE takeover_ends_at IS NOT NULL;
+
+-- A message that names a sender and no author is a teammate's, so agents' messages are marked as a bot's.
+UPDATE messages SET notes = '{"author":"bot",' || substr(notes, 2)
+WHERE EXISTS (SELECT 1 FROM users WHERE role = 'app')
+  AND notes ->> 'sender' IN (SELECT printf('usr_%016x', id) FROM users WHERE role = 'app');

@@ -13,7 +13,9 @@ CREATE TABLE log_gaps (
 ALTER TABLE outbox
     ADD COLUMN wait_until BIGINT,
     ADD COLUMN waiting_since BIGINT,
-    ADD COLUMN widget_key BIGINT;
+    ADD COLUMN widget_key BIGINT,
+    ADD COLUMN if_latest BIGINT,
+    ADD COLUMN if_bot_in_charge BIGINT NOT NULL DEFAULT 0;
 
 CREATE TABLE number_outages (
     number  TEXT COLLATE "C" PRIMARY KEY,
@@ -23,6 +25,22 @@ CREATE TABLE number_outages (
 
 INSERT INTO counters (name, value)
 SELECT 'shared_keys_through', id FROM messages ORDER BY id DESC LIMIT 1;
+
+ALTER TABLE consumer_groups ADD COLUMN agent BIGINT;
+
+ALTER TABLE conversations
+    ADD COLUMN handoff_reason TEXT,
+    ADD COLUMN takeover_ends_at BIGINT;
+UPDATE conversations
+SET takeover_ends_at = extract(epoch FROM (routing::json ->> 'takenOverUntil')::timestamptz) * 1000
+WHERE (routing::json ->> 'takenOverUntil')::timestamptz > now();
+CREATE INDEX conversations_by_takeover_end ON conversations (takeover_ends_at) WHERE takeover_ends_at IS NOT NULL;
+
+-- Notes may hold an escaped NUL, which PostgreSQL's JSON functions refuse.
+UPDATE messages SET notes = '{"author":"bot",' || substr(notes, 2)
+WHERE EXISTS (SELECT 1 FROM users WHERE role = 'app')
+  AND substring(notes FROM '"sender":"usr_([0-9a-f]{16})","expiresAt"')
+      IN (SELECT lpad(to_hex(id), 16, '0') FROM users WHERE role = 'app');
 
 -- The server that the nodes last agreed to write to. It has one row.
 CREATE TABLE known_server (
