@@ -76,6 +76,7 @@ impl FailoverGuard {
             last_history: Mutex::default(),
         }
     }
+
     /// Judges the server, and carries the verdict out in the same transaction.
     fn settle(
         &self,
@@ -88,17 +89,24 @@ impl FailoverGuard {
             ServerVerdict::Undecided | ServerVerdict::AlreadyKnown => return Ok(verdict),
             ServerVerdict::NothingLost => {}
             ServerVerdict::Rewound => {
-                log::skip_lost_events(db, &self.bus.known_heads())?;
+                self.make_gap(db, server)?;
                 sending::mark_all_as_cut_short(db)?;
             }
             ServerVerdict::MayBeRewound => {
-                log::skip_lost_events(db, &self.bus.known_heads())?;
+                self.make_gap(db, server)?;
                 // A node that has confirmed has all its outcomes on this server, so its other sends have not gone out.
                 sending::mark_as_cut_short_except(db, &confirmed_nodes(db, server)?)?;
             }
         }
         remember(db, server)?;
         Ok(verdict)
+    }
+
+    fn make_gap(&self, db: &DbConnection, server: &ServerRun) -> Result<()> {
+        log::skip_lost_events(db, &self.bus.known_heads())?;
+        let sql = "INSERT INTO counters (name, value) VALUES (?1, 1) ON CONFLICT DO NOTHING";
+        let mark = gap_mark(server);
+        db.execute(sql, params![mark])
     }
 
     fn judge(
@@ -152,11 +160,11 @@ impl FailoverGuard {
         if last_history.is_none_or(|last| last == server.history) {
             return Ok(false);
         }
-        let gaps = log::RewindGaps::load(db)?;
-        let seen = self.bus.known_heads();
-        Ok(seen
-            .iter()
-            .any(|(account, head)| !gaps.has_gap_past(account, *head)))
+        // The heads that this node knows cannot tell, since Redis may have brought it events from after the gap.
+        let sql = "SELECT value FROM counters WHERE name = ?1";
+        let mark = gap_mark(server);
+        let has_gap = db.value::<i64>(sql, params![mark])?.is_some();
+        Ok(!has_gap && !self.bus.known_heads().is_empty())
     }
 
     /// Returns how many nodes have a lease, and how many of those have confirmed the server.
@@ -173,6 +181,11 @@ impl FailoverGuard {
         })?;
         Ok(counts.unwrap_or_default())
     }
+}
+
+/// Names the row of `counters` which says that the logs have gone on after a gap in this server's history.
+fn gap_mark(server: &ServerRun) -> String {
+    format!("gap in {}", server.history)
 }
 
 fn confirmed_nodes(db: &DbConnection, server: &ServerRun) -> Result<Vec<i64>> {
