@@ -23,22 +23,23 @@ pub(super) fn periods(
     let current_start = Timestamp::from_millis(now - now % length.as_millis() as i64);
     let first_start = current_start - length * (count - 1);
 
+    let gaps = log::RewindGaps::load(db)?;
     let mut tally = Tally::default();
     let mut periods = Vec::new();
     let mut position = log::position_at(db, account, first_start)?;
     for index in 0..count {
         let start = first_start + length * index;
         let end_position = log::position_at(db, account, start + length)?.max(position);
-        let total = end_position - position;
+        let total = gaps.lag(account, position, end_position);
         let read = total.min(MAX_EVENTS_PER_PERIOD);
-        let samples = samples(db, account, position, position + read)?;
+        let samples = samples(db, account, position, end_position)?;
         periods.push(tally.next(start, &samples, read, total));
         position = end_position;
     }
     Ok(periods)
 }
 
-/// Returns the live messages among the events after `after`, up to and including `through`.
+/// Returns the live messages among the first events after `after`, up to and including `through`.
 fn samples(
     db: &DbConnection,
     account: &AccountId,
@@ -46,10 +47,13 @@ fn samples(
     through: Seq,
 ) -> Result<Vec<Sample>> {
     let sql = "SELECT e.conversation_id, e.created_at, m.status, m.sent_at
-               FROM events e JOIN messages m ON m.id = e.message_id
-               WHERE e.account = ?1 AND e.seq > ?2 AND e.seq <= ?3 AND e.kind = 'message' AND m.origin IS NULL
+               FROM (SELECT seq, kind, conversation_id, message_id, created_at FROM events
+                     WHERE account = ?1 AND seq > ?2 AND seq <= ?3 ORDER BY seq LIMIT ?4) AS e
+               JOIN messages m ON m.id = e.message_id
+               WHERE e.kind = 'message' AND m.origin IS NULL
                ORDER BY e.seq";
-    db.all(sql, params![account, after, through], read_sample)
+    let values = params![account, after, through, MAX_EVENTS_PER_PERIOD];
+    db.all(sql, values, read_sample)
 }
 
 fn read_sample(row: &Row<'_>) -> Result<Sample> {

@@ -69,19 +69,11 @@ impl RewindGaps {
         Ok(Self(by_account))
     }
 
-    pub fn has_gap_past(&self, account: &AccountId, position: Seq) -> bool {
-        self.0
-            .get(account)
-            .into_iter()
-            .flatten()
-            .any(|gap| gap.to > position)
-    }
-
     /// Returns how many events a consumer at `position` is behind `head`.
     pub fn lag(&self, account: &AccountId, position: Seq, head: Seq) -> i64 {
         let mut lag = head - position;
         for gap in self.0.get(account).into_iter().flatten() {
-            let skipped = gap.to - position.max(gap.from - 1);
+            let skipped = gap.to.min(head) - position.max(gap.from - 1);
             lag -= skipped.max(0);
         }
         lag.max(0)
