@@ -79,6 +79,7 @@ impl Settings {
             data_dir: "data".into(),
             cluster: None,
             bucket: None,
+            transcription: None,
             outbound: OutboundSettings::default(),
             groups: GroupSettings::DEFAULT,
             webhooks: WebhookSettings::DEFAULT,

@@ -10,11 +10,13 @@ mod number;
 mod parse;
 mod settings;
 mod table;
+mod transcription;
 
 pub use self::load::Secrets;
 pub use self::number::{ProviderReader, ProviderSettings};
 pub use self::settings::*;
 pub use self::table::Table;
+pub use self::transcription::TranscriptionSettings;
 
 /// One thing that is wrong in a settings file.
 #[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]

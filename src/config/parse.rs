@@ -14,6 +14,7 @@ use super::convert::{
 };
 use super::number::number;
 use super::table::{SettingsDocument, Table};
+use super::transcription::transcription;
 use super::{
     AccountSettings, AdminSettings, BucketKeys, BucketSettings, ClusterSettings, GroupSettings,
     Limits, OutboundSettings, ProviderReader, Secrets, Settings, SettingsFault, Timeouts,
@@ -29,7 +30,7 @@ pub const TOP_LEVEL: [&str; 5] = [
     "trusted_proxies",
     "metrics_token",
 ];
-const RELOADED: [&str; 3] = ["accounts", "numbers", "metrics_token"];
+const RELOADED: [&str; 4] = ["accounts", "numbers", "metrics_token", "transcription"];
 
 pub fn settings(
     text: &str,
@@ -132,6 +133,7 @@ fn top_level(table: &mut Table<'_>, providers: &[ProviderReader]) -> Settings {
         data_dir: (table.optional("data_dir", &text)).map_or(starter.data_dir, Into::into),
         cluster: table.table("cluster", cluster).flatten(),
         bucket: table.table("s3", bucket).flatten(),
+        transcription: table.table("transcription", transcription).flatten(),
         outbound: table.table("outbound", outbound).unwrap_or_default(),
         groups: table.table("groups", groups).unwrap_or(starter.groups),
         webhooks: table

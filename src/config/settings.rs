@@ -10,7 +10,7 @@ use std::time::Duration;
 use anyhow::Context;
 use ipnet::IpNet;
 
-use super::ProviderSettings;
+use super::{ProviderSettings, TranscriptionSettings};
 use crate::domain::credential::Secret;
 use crate::domain::ids::{AccountId, NumberId};
 use crate::domain::retention::Retention;
@@ -25,6 +25,7 @@ pub struct Settings {
     pub data_dir: PathBuf,
     pub cluster: Option<ClusterSettings>,
     pub bucket: Option<BucketSettings>,
+    pub transcription: Option<TranscriptionSettings>,
     pub outbound: OutboundSettings,
     pub groups: GroupSettings,
     pub webhooks: WebhookSettings,
