@@ -164,6 +164,7 @@ channels:
                     media:
                       description: By the provider's media id.
                       additionalProperties: { $ref: "./openapi.yaml#/components/schemas/Media" }
+                    transcript: { $ref: "./openapi.yaml#/components/schemas/Transcript" }
       send:
         summary: A message to a phone number or BSUID. Its members are not under `data`.
         payload:

@@ -1057,6 +1057,7 @@ components:
         status: { type: [string, "null"] }
         failure: { type: [string, "null"] }
         media: { type: [object, "null"], description: "The file's type, size, name and state, as in a frame." }
+        transcript: { $ref: "./openapi.yaml#/components/schemas/Transcript" }
         source: { type: [string, "null"], description: "`echo`, `history` or `standby`." }
     InboxMessage:
       allOf:

@@ -491,6 +491,7 @@ paths:
                 replyTo: { type: string }
                 type: { type: string }
                 media: { type: string, description: "As in a reply, but of any type." }
+                voice: { type: boolean, description: "With audio in `media`: whether it is a voice note. Without this, Ogg is taken for one." }
                 mimeType: { type: string }
                 fileName: { type: string }
                 poolNumberId: { type: string, description: Needed when the account has several sandbox numbers. }
@@ -1156,6 +1157,7 @@ components:
         windowExpiresAt: { $ref: "#/components/schemas/TimeOrNull" }
         source: { enum: [echo, history, standby], description: Missing for a live message. }
         media: { $ref: "#/components/schemas/Media" }
+        transcript: { $ref: "#/components/schemas/Transcript" }
         image: { $ref: "#/components/schemas/CloudFile" }
         video: { $ref: "#/components/schemas/CloudFile" }
         audio: { $ref: "#/components/schemas/CloudFile" }
@@ -1176,6 +1178,12 @@ components:
             forwarded: { type: boolean }
             frequently_forwarded: { type: boolean }
             referred_product: { type: object, description: Makes the message a product enquiry. }
+
+    Transcript:
+      type: string
+      description: >-
+        The words in a customer's voice note, if the relay has `[transcription]`. Missing when there is none, or none
+        yet: one that comes after the deadline makes no event, and is in the history.
 
     CloudFile:
       type: object

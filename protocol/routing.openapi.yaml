@@ -622,6 +622,7 @@ components:
         createdAt: { $ref: "./openapi.yaml#/components/schemas/Time" }
         replyTo: { type: [string, "null"], description: The `waId` of the quoted message. }
         content: { type: object, description: The whole message in the Cloud API's shape. }
+        transcript: { $ref: "./openapi.yaml#/components/schemas/Transcript" }
         text: { type: [object, "null"], required: [body] }
         image: { type: [object, "null"], required: [url, caption] }
         cta: { type: [object, "null"], required: [body, buttonText, url, image] }
@@ -688,6 +689,7 @@ components:
         name: { type: [string, "null"] }
         type: { type: string }
         media: { $ref: "#/components/schemas/Links" }
+        transcript: { $ref: "./openapi.yaml#/components/schemas/Transcript" }
         content: { type: object }
 
     AgentReply:
@@ -788,6 +790,7 @@ components:
           required: [id, waId, body, media, buttons, type, content]
           properties:
             media: { $ref: "#/components/schemas/Links" }
+            transcript: { $ref: "./openapi.yaml#/components/schemas/Transcript" }
             buttons: { type: array, maxItems: 1, description: The button or row that was tapped. }
             content: { type: object, description: The Cloud API's members. }
             status: { type: string, description: In `message.sent`. }
@@ -821,6 +824,7 @@ components:
           required: [conversationId, poolNumberId, seq]
           properties:
             media: { $ref: "./openapi.yaml#/components/schemas/Media" }
+            transcript: { $ref: "./openapi.yaml#/components/schemas/Transcript" }
 
     Notice:
       anyOf:

@@ -95,8 +95,8 @@ pub fn index_entry(account: &str, text: &str) -> String {
     spell(&hash_pieces(account, pieces))
 }
 
-/// Returns the searchable text of a message: its own, a file's name, a place's name and address, and the names on
-/// contact cards. A NUL stands between the parts, so that no phrase is found across two of them.
+/// Returns the searchable text of a message: its own, a transcript, a file's name, a place's name and address, and the
+/// names on contact cards. A NUL stands between the parts, so that no phrase is found across two of them.
 pub fn text_of_message(content: &Content) -> String {
     let part = content.part();
     let own_fields = [&part["filename"], &part["name"], &part["address"]];
@@ -104,6 +104,10 @@ pub fn text_of_message(content: &Content) -> String {
     let card_names = cards.map(|card| &card["name"]["formatted_name"]);
 
     let mut text = content.text.clone();
+    if let Some(transcript) = content.transcript() {
+        text.push('\0');
+        text.push_str(transcript);
+    }
     for field in own_fields.into_iter().chain(card_names) {
         if let Some(more) = field.as_str() {
             text.push('\0');

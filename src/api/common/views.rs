@@ -104,6 +104,7 @@ impl Serialize for MessageView<'_> {
         if let Some(file) = &message.file {
             map.serialize_entry("media", &file.describe())?;
         }
+        optional_entry(&mut map, "transcript", content.transcript())?;
         if let Some(picked) = content.picked() {
             let choice = PickedChoiceView {
                 message_id: picked.provider_id.as_deref(),
@@ -114,7 +115,8 @@ impl Serialize for MessageView<'_> {
             map.serialize_entry("choice_response_message", &choice)?;
         }
         for (name, value) in &content.members {
-            if !OWN_MEMBERS.contains(&name.as_str()) {
+            let is_replaced = name == "transcript" && content.transcript().is_some();
+            if !OWN_MEMBERS.contains(&name.as_str()) && !is_replaced {
                 map.serialize_entry(name, simplified(name, value).as_ref().unwrap_or(value))?;
             }
         }

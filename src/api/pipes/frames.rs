@@ -100,6 +100,8 @@ struct AppEventOrigin<'a> {
     conversation_id: Option<ConversationId>,
     /// Our description of the message's file, under the provider's id for it.
     media: Map<String, Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    transcript: Option<&'a str>,
 }
 
 #[derive(Serialize)]
@@ -167,6 +169,10 @@ impl PipesFrames {
         {
             media.insert(id.into(), file.describe());
         }
+        let transcript = match &event.body {
+            EventBody::Message(message) => message.content.transcript(),
+            _ => None,
+        };
         Some(AppEventData {
             id: format!("evt_{}", event.id_for("socket").simple()),
             seq: event.seq,
@@ -177,6 +183,7 @@ impl PipesFrames {
                 pool_number_id: event.number.as_ref(),
                 conversation_id: event.conversation,
                 media,
+                transcript,
             },
             whatsapp: value,
         })

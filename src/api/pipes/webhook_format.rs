@@ -34,6 +34,9 @@ pub fn event_body(relay: &Relay, event: &Event) -> String {
             if let Some(file) = &message.file {
                 own["media"] = file.describe();
             }
+            if let Some(transcript) = message.content.transcript() {
+                own["transcript"] = transcript.into();
+            }
         }
         EventBody::Status { report, .. } => {
             value["statuses"][0]["timestamp"] = json!(Timestamp::from_millis(report.at_millis));

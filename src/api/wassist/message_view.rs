@@ -24,6 +24,8 @@ pub struct WassistMessage<'a> {
     reply_to: Option<&'a Value>,
     /// The whole message in the Cloud API's shape.
     content: Value,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    transcript: Option<&'a str>,
     #[serde(flatten)]
     typed_content: WassistContent<'a>,
 }
@@ -116,6 +118,7 @@ impl<'a> WassistMessage<'a> {
             created_at: message.sent_at,
             reply_to: context.and_then(|context| context.get("id").or(context.get("message_id"))),
             content: content.to_cloud(),
+            transcript: content.transcript(),
             typed_content: WassistContent::new(content, file),
         }
     }

@@ -30,6 +30,8 @@ struct DeliveredMessage<'a> {
     id: MessageId,
     wa_id: Option<&'a str>,
     body: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    transcript: Option<&'a str>,
     media: Vec<DeliveredFile<'a>>,
     buttons: Vec<TappedButton<'a>>,
     r#type: &'a str,
@@ -50,6 +52,8 @@ struct TappedButton<'a> {
 #[derive(Serialize)]
 struct AgentRequest<'a> {
     message: &'a str,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    transcript: Option<&'a str>,
     image: Option<String>,
     phone_number: Cow<'a, str>,
     reply_callback: String,
@@ -89,6 +93,7 @@ fn message_view<'a>(relay: &Relay, event: &Event, message: &'a Message) -> Deliv
         id: message.id,
         wa_id: message.provider_id.as_deref(),
         body: &content.text,
+        transcript: content.transcript(),
         media: files_of(relay, event, message),
         buttons: Vec::from_iter(button),
         r#type: &content.kind,
@@ -171,6 +176,7 @@ pub fn agent_body(relay: &Relay, webhook: &Webhook, event: &Event) -> String {
     };
     json::encode(&AgentRequest {
         message: &content.text,
+        transcript: content.transcript(),
         image,
         phone_number: who.shown(),
         reply_callback: relay

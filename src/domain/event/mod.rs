@@ -146,7 +146,8 @@ impl Content {
         // An offer repeats the generic message's postback data.
         let notes = 2 * generic.map_or(0, size_in_memory);
         let picked = self.picked().map_or(0, |picked| picked.postback.len());
-        self.text.len() + size_of_members(&self.members) + notes + picked
+        let transcript = self.transcript().map_or(0, str::len);
+        self.text.len() + size_of_members(&self.members) + notes + picked + transcript
     }
 }
 

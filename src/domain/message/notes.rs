@@ -26,6 +26,9 @@ pub struct Notes {
     pub expires_at: Option<Timestamp>,
     /// For a customer's message: the choice that it is.
     pub picked: Option<Picked>,
+    /// For a customer's voice note: the words in it. It is never empty.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub transcript: Option<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -129,6 +132,10 @@ impl Content {
 
     pub fn picked(&self) -> Option<&Picked> {
         self.notes.as_ref()?.picked.as_ref()
+    }
+
+    pub fn transcript(&self) -> Option<&str> {
+        self.notes.as_ref()?.transcript.as_deref()
     }
 
     /// The provider's id for the message that this one quotes or answers.

@@ -70,6 +70,8 @@ pub struct InboxMessageCore<'a> {
     status: Option<&'static str>,
     failure: Option<String>,
     media: Option<Value>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    transcript: Option<String>,
     source: Option<&'static str>,
 }
 
@@ -135,6 +137,7 @@ impl InboxViews<'_> {
             status: progress.map(|progress| progress.status.name()),
             failure: progress.and_then(|progress| progress.reason()),
             media: message.file.as_deref().map(Attachment::describe),
+            transcript: message.content.transcript().map(str::to_owned),
             source: message.origin.name(),
         }
     }

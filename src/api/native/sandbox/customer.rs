@@ -59,6 +59,11 @@ struct PlayedCaption {
     text: Option<String>,
 }
 
+#[derive(Deserialize)]
+struct PlayedAudio {
+    voice: Option<bool>,
+}
+
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct PlayedAnswer {
@@ -186,6 +191,14 @@ async fn content_with_file(
     part["sha256"] = hash.map(|hash| BASE64_STANDARD.encode(hash)).into();
     part["mime_type"] = file.mime_type.into();
     part["url"] = format!("{}/v1/media/download/{}", app.relay.links.base(), file.id).into();
+    if content.kind == "audio" {
+        let audio: PlayedAudio = request.parse()?;
+        if let Some(is_voice) = audio.voice {
+            part["voice"] = is_voice.into();
+        }
+    } else if request.has("voice") {
+        return Err(Failure::invalid("`voice` goes only with audio."));
+    }
     Ok(message)
 }
 
