@@ -39,6 +39,7 @@ mod sending;
 mod supervision;
 mod team;
 mod text_search;
+mod transcripts;
 mod webhooks;
 mod wiring;
 mod worker_groups;

@@ -10,6 +10,7 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::metrics::histogram::Histogram;
 use prometheus_client::registry::Registry;
+use strum::IntoEnumIterator;
 
 use crate::domain::ids::{AccountId, NumberId};
 use crate::domain::time::Timestamp;
@@ -54,10 +55,26 @@ pub fn of_account_with(account: &AccountId, name: &'static str, word: &'static s
     ]
 }
 
+/// What has finally come of one voice note.
+#[derive(Clone, Copy, strum::EnumIter, strum::IntoStaticStr)]
+#[strum(serialize_all = "snake_case")]
+pub enum TranscriptOutcome {
+    /// The transcript is in the message's event.
+    InTime,
+    /// The transcript came after the message had gone on.
+    Late,
+    /// The server has heard no words.
+    Empty,
+    Failed,
+    /// It was not sent to the server.
+    Skipped,
+}
+
 pub struct Metrics {
     webhooks: Family<Labels<2>, Counter>,
     last_webhook: Family<Labels<1>, Gauge>,
     ingest: Histogram,
+    transcripts: Family<Labels<2>, Counter>,
     frames: Family<Labels<1>, Counter>,
     attempts: Family<Labels<2>, Counter>,
     calls: Family<Labels<2>, Counter>,
@@ -74,6 +91,7 @@ impl Metrics {
             webhooks: Family::default(),
             last_webhook: Family::default(),
             ingest: Histogram::new(SECONDS),
+            transcripts: Family::default(),
             frames: Family::default(),
             attempts: Family::default(),
             calls: Family::default(),
@@ -100,6 +118,11 @@ impl Metrics {
             "ingest_seconds",
             "Time to put a provider's webhook on disk",
             self.ingest.clone(),
+        );
+        all.register(
+            "transcripts",
+            "Voice notes: in_time, late, empty, failed or skipped",
+            self.transcripts.clone(),
         );
         all.register(
             "socket_events",
@@ -178,6 +201,21 @@ impl Metrics {
                 .get_or_create(&of_account(account))
                 .set(Timestamp::now().seconds());
         }
+    }
+
+    /// Makes the accounts' series of transcripts exist at zero.
+    pub fn declare_transcripts(&self, accounts: &[AccountId]) {
+        for account in accounts {
+            for outcome in TranscriptOutcome::iter() {
+                let labels = of_account_with(account, "outcome", outcome.into());
+                drop(self.transcripts.get_or_create(&labels));
+            }
+        }
+    }
+
+    pub fn transcribed(&self, account: &AccountId, outcome: TranscriptOutcome) {
+        let labels = of_account_with(account, "outcome", outcome.into());
+        self.transcripts.get_or_create(&labels).inc();
     }
 
     /// Makes a task's series exist at zero.

@@ -27,6 +27,23 @@ pub fn run(settings: &Settings) -> anyhow::Result<()> {
             bucket.endpoint
         );
     }
+    if let Some(transcription) = &settings.transcription {
+        let key = if transcription.api_key.is_some() {
+            "a key"
+        } else {
+            "no key"
+        };
+        say!(
+            "Send voice notes to {} (model {}, {}, {key}), and wait up to {} for each transcript",
+            transcription.base_url,
+            transcription.model,
+            match &transcription.language {
+                Some(code) => format!("language {code}"),
+                None => "any language".into(),
+            },
+            humantime::format_duration(transcription.deadline)
+        );
+    }
     for account in &settings.accounts {
         say!(
             "Account {}: {} key(s) in the settings",

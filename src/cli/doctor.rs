@@ -12,6 +12,7 @@ use crate::numbers::Numbers;
 use crate::outbound;
 use crate::providers::checkup::{ExpectedHook, Finding};
 use crate::providers::http_client;
+use crate::transcripts::TranscriptionClient;
 use crate::wiring;
 
 const NUMBERS_AT_ONCE: usize = 8;
@@ -86,6 +87,14 @@ async fn check_bucket(bucket: &BucketSettings) -> Vec<Finding> {
     findings
 }
 
+async fn check_transcription(client: &TranscriptionClient) -> Finding {
+    let fix = "Check `[transcription]`, that the server runs, and that it takes Ogg Opus.";
+    match client.check().await {
+        Ok(()) => Finding::Good("a second of silence was transcribed".into()),
+        Err(fault) => Finding::Fault(fault.cause().into(), fix.into()),
+    }
+}
+
 async fn check_public_url(url: &str) -> anyhow::Result<Finding> {
     let what = match http_client(TIMEOUT)?
         .get(format!("{url}/healthz"))
@@ -141,6 +150,9 @@ pub async fn run(settings: &Settings) -> anyhow::Result<()> {
     }
     if let Some(bucket) = &settings.bucket {
         report.add("Bucket", check_bucket(bucket).await);
+    }
+    if let Some(client) = TranscriptionClient::from_settings(settings)? {
+        report.add("Transcription", [check_transcription(&client).await]);
     }
     let in_order = settings
         .numbers

@@ -11,6 +11,7 @@ use crate::config::{Secrets, Settings};
 use crate::metrics::METRICS;
 use crate::providers;
 use crate::supervision::supervise;
+use crate::transcripts::TranscriptionClient;
 use crate::webhooks::WebhookEngine;
 use crate::wiring::Relay;
 
@@ -30,7 +31,11 @@ async fn reload(relay: &Relay) -> anyhow::Result<()> {
     new.timeouts = running.timeouts;
     new.outbound = running.outbound.clone();
     let numbers = relay.prepare_numbers(&new)?;
+    let transcription = TranscriptionClient::from_settings(&new)?;
     setup::apply(&new, &relay.accounts).await?;
+    relay
+        .transcriber
+        .use_client(transcription, &numbers.accounts);
     relay.serve_numbers(numbers).await?;
     for setting in new.needs_restart_after(running) {
         tracing::warn!(setting, "a change needs a restart");

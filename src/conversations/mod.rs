@@ -11,9 +11,10 @@ mod windows;
 
 pub use self::cache::{ConversationCache, ConversationState, forget, has_changed, recent_senders};
 pub use self::history::{Listing, latest_messages};
+pub(crate) use self::holds::is_first_held;
 pub use self::holds::{
     HeldEvents, HeldEventsFlag, has_held_events, hold_message, is_holding, prefetch_holds,
-    release_held,
+    release_held, stop_awaiting_transcript,
 };
 pub use self::listing::ConversationFilter;
 pub use self::messages::{MessageFilter, Messages, ask_for_message, message_in, messages_in};

@@ -1,6 +1,6 @@
 //! The storage format's version, which is that of the last migration. Both backends have the same.
 
-pub const FORMAT: i64 = 2;
+pub const FORMAT: i64 = 3;
 
 pub const SELECT_STORED: &str = "SELECT CAST(max(version) AS BIGINT) FROM refinery_schema_history";
 

@@ -24,5 +24,5 @@ pub use self::history::{HistoryFilter, HistoryKind};
 pub use self::merges::{follow_merge, merge_marks};
 pub use self::records::{Directory, InboxRecords, RecordKind};
 pub use self::rules::apply_rules;
-pub use self::search::SearchIndex;
+pub use self::search::{SearchIndex, mark_search_entry_stale};
 pub use self::taggings::Tagging;

@@ -13,8 +13,9 @@ use crate::media;
 use crate::people::{self, AccountNumber, Encounter};
 use crate::routing;
 use crate::sending;
+use crate::transcripts;
 
-/// Stores a message that is not a repeat. `node` is to fetch its file, and to ask the rule engine about it.
+/// Stores a message that is not a repeat. `node` is to fetch and transcribe its file, and to ask the rule engine.
 pub(super) fn store_message(
     batch: &mut Batch<'_>,
     account: &AccountId,
@@ -72,6 +73,8 @@ pub(super) fn store_message(
             || asking_node.is_some()
             || conversations::is_holding(batch, conversation.id)?
         {
+            let transcript_deadline =
+                transcripts::expect_transcript(batch, account, &message, node)?;
             return conversations::hold_message(
                 batch,
                 conversation.id,
@@ -79,6 +82,7 @@ pub(super) fn store_message(
                 &message,
                 key,
                 asking_node,
+                transcript_deadline,
             );
         }
     } else {

@@ -14,6 +14,7 @@ use crate::domain::time::Timestamp;
 use crate::log;
 use crate::media;
 use crate::sending;
+use crate::transcripts;
 
 /// How many rows one transaction removes. It is small, so that messages are not kept waiting.
 pub(super) const ROWS_PER_STEP: i64 = 200;
@@ -115,8 +116,13 @@ fn remove_message(
     id: MessageId,
 ) -> Result<()> {
     let db = batch.db;
-    let sql = "SELECT provider_id FROM messages WHERE id = ?1";
-    if let Some(provider_id) = db.value::<String>(sql, params![id])?
+    let sql = "SELECT provider_id, kind FROM messages WHERE id = ?1";
+    let found = db.first(sql, params![id], |row| Ok((row.get(0)?, row.get(1)?)))?;
+    let (provider_id, kind): (Option<String>, String) = found.unwrap_or_default();
+    if kind == "audio" {
+        transcripts::forget_pending_transcript(db, id)?;
+    }
+    if let Some(provider_id) = provider_id
         && let Some(number) = &event.number
     {
         for key in RepeatKey::all_of(number, &provider_id) {

@@ -15,6 +15,7 @@ use crate::numbers::Numbers;
 use crate::people::{self, AnnouncedSenders, MergeHooks};
 use crate::routing::{self, RoutingCache};
 use crate::sending::{self, NextSlots, PrefetchedSends, PrefetchedTargets, SplitLanes};
+use crate::transcripts::CurrentTranscriptionClient;
 
 const LOG_HOOKS: LogHooks = LogHooks {
     route: routing::route,
@@ -25,6 +26,7 @@ fn writer_parts(
     journal: LogJournal,
     numbers: &Arc<Numbers>,
     split_lanes: &SplitLanes,
+    transcription: &CurrentTranscriptionClient,
 ) -> WriterParts {
     WriterParts {
         journal: Box::new(journal),
@@ -32,6 +34,7 @@ fn writer_parts(
             Box::new(ConversationCache::default()),
             Box::new(RoutingCache::new(numbers.clone())),
             Box::new(HeldEventsFlag::default()),
+            Box::new(transcription.clone()),
             Box::new(PrefetchedSends::default()),
             Box::new(PrefetchedTargets::default()),
             Box::new(NextSlots::default()),
@@ -67,6 +70,7 @@ pub(super) async fn open_for_relay(
     settings: &Settings,
     numbers: &Arc<Numbers>,
     split_lanes: &SplitLanes,
+    transcription: &CurrentTranscriptionClient,
     backlog: &SharedBacklog,
     bus: &Arc<Bus>,
     on_commit: OnCommit,
@@ -77,7 +81,7 @@ pub(super) async fn open_for_relay(
     let mut writers = Vec::new();
     for _ in 0..database.writer_count() {
         let journal = LogJournal::recover(&database, LOG_HOOKS, backlog, bus)?;
-        writers.push(writer_parts(journal, numbers, split_lanes));
+        writers.push(writer_parts(journal, numbers, split_lanes, transcription));
     }
     Ok(Arc::new(
         database.start(node, writer_setup(writers, on_commit))?,
@@ -88,7 +92,12 @@ pub(super) async fn open_for_relay(
 pub async fn open_for_command(settings: &Settings) -> anyhow::Result<Arc<Database>> {
     let database = OpenDatabase::for_command(settings).await?;
     let journal = LogJournal::new(&database, LOG_HOOKS);
-    let writer = writer_parts(journal, &Arc::default(), &SplitLanes::default());
+    let writer = writer_parts(
+        journal,
+        &Arc::default(),
+        &SplitLanes::default(),
+        &CurrentTranscriptionClient::default(),
+    );
     let setup = writer_setup(vec![writer], Box::new(drop));
     Ok(Arc::new(database.start(new_node_id(), setup)?))
 }

@@ -17,6 +17,7 @@ use crate::numbers::NumberSet;
 use crate::retention::Sweeper;
 use crate::sending::{Outages, Outbox};
 use crate::supervision::supervise;
+use crate::transcripts::Transcriber;
 
 /// The parts of a relay that only starting and stopping it need.
 pub(super) struct Lifecycle {
@@ -78,6 +79,7 @@ impl Relay {
         }
         let lifecycle = &self.lifecycle;
         lifecycle.spawn("file_fetcher", &lifecycle.fetcher, FileFetcher::run);
+        lifecycle.spawn("transcriber", &self.transcriber, Transcriber::run);
         lifecycle.spawn(
             "search_indexer",
             &lifecycle.search_index,

@@ -23,6 +23,7 @@ use crate::retention::{PersonalData, Sweeper};
 use crate::routing::{Access, RoutingTable};
 use crate::sending::{Drafts, Outages, Outbox, ReadReceipts, SendRecords, SplitLanes, Uploader};
 use crate::team::{Agents, Team};
+use crate::transcripts::{CurrentTranscriptionClient, Transcriber, TranscriptionClient};
 use crate::webhooks::WebhookRecords;
 use crate::worker_groups::WorkerGroups;
 
@@ -72,6 +73,7 @@ pub struct Relay {
     pub inbox_records: Arc<InboxRecords>,
 
     pub ingest: Arc<Ingest>,
+    pub transcriber: Arc<Transcriber>,
 
     pub webhook_records: Arc<WebhookRecords>,
     pub worker_groups: Arc<WorkerGroups>,
@@ -106,9 +108,18 @@ impl Relay {
         };
         let numbers = Arc::new(Numbers::default());
         let split_lanes = SplitLanes::default();
+        let transcription = CurrentTranscriptionClient::default();
         let backlog = SharedBacklog::default();
-        let database =
-            open_for_relay(&settings, &numbers, &split_lanes, &backlog, &bus, on_commit).await?;
+        let database = open_for_relay(
+            &settings,
+            &numbers,
+            &split_lanes,
+            &transcription,
+            &backlog,
+            &bus,
+            on_commit,
+        )
+        .await?;
 
         let guard = Arc::new(Guard::new(&settings.outbound));
         let log = Arc::new(EventLog::new(&database, &bus));
@@ -132,6 +143,13 @@ impl Relay {
         files.clear_spool();
         let file_records = Arc::new(FileRecords::new(&database));
         let media = Arc::new(Media::new(&file_records, &files, &guard, &access));
+        let transcriber = Arc::new(Transcriber::new(
+            &database,
+            transcription,
+            &file_records,
+            &files,
+        ));
+        let transcription_client = TranscriptionClient::from_settings(&settings)?;
 
         let sends = Arc::new(SendRecords::new(&database, &numbers, split_lanes));
         let outages = Arc::new(Outages::new(&database, &numbers));
@@ -234,7 +252,11 @@ impl Relay {
             sends,
             outages,
             ingest,
+            transcriber,
         });
+        relay
+            .transcriber
+            .use_client(transcription_client, &prepared_numbers.accounts);
         relay.serve_numbers(prepared_numbers).await?;
         Ok(relay)
     }

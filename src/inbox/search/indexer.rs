@@ -51,6 +51,8 @@ impl SearchIndex {
             let new_events = self.count_new_events(&mut accounts).await;
             if new_events <= busy_events_per_second {
                 self.run_round(&mut accounts).await;
+                // The database logs its own faults, and the next round tries again.
+                let _ = self.refresh_stale_entries().await;
             }
         }
     }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use super::engine::{CandidateQuery, Corpus};
 use super::index::SearchIndex;
 use super::matching::{CHUNK, ids_with_matching_tag, wanted_matches};
+use super::stale::stale_ids;
 use crate::conversations::{self, CONVERSATION_COLUMNS, conversation_columns, current_id};
 use crate::db::{DbConnection, Result, params};
 use crate::domain::conversation::Conversation;
@@ -33,7 +34,7 @@ struct MessageSearch {
 enum DirectMatches {
     /// The chats were few enough to be read whole, so these are all the matches.
     Complete(Vec<MessageId>),
-    /// These are the matches that the index does not know of: the newest ones, and those by a tag.
+    /// These are the matches that the index does not know of: the newest ones, changed ones, and those by a tag.
     Partial(Vec<MessageId>),
 }
 
@@ -118,6 +119,8 @@ impl MessageSearch {
             return Ok(DirectMatches::Complete(all));
         }
         let mut found = self.in_log_after(db, indexed_through)?;
+        let changed = stale_ids(db, account)?;
+        found.extend(self.sift(db, &changed, |message| self.has_needle(message))?);
         let newest_tagged: Vec<i64> = tagged.into_iter().rev().collect();
         // These match by their tags, whatever their text is.
         found.extend(self.sift(db, &newest_tagged, |_| true)?);

@@ -2,7 +2,8 @@
 //!
 //! A loop of its own (`indexer.rs`) builds the index from the log. The index only gives candidates, and a search
 //! (`messages.rs`, `chats.rs`) checks each against the stored text. What the index has not reached yet is read from
-//! the log, so a result never depends on how far the index has come.
+//! the log, so a result never depends on how far the index has come. The same holds for a message whose text has
+//! grown since it was indexed (`stale.rs`).
 //!
 //! All that differs between the two databases is behind the trait in `engine.rs`.
 
@@ -14,5 +15,7 @@ mod index;
 mod indexer;
 mod matching;
 mod messages;
+mod stale;
 
 pub use self::index::SearchIndex;
+pub use self::stale::mark_search_entry_stale;

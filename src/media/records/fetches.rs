@@ -4,7 +4,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::files::{self, FileRecords};
-use crate::conversations;
+use crate::conversations::{self, is_first_held};
 use crate::db::{self, Batch, DbConnection, Leftover, Result, Row, WriteScope, params};
 use crate::domain::files::{Attachment, FileState, KINDS, UNKNOWN_TYPE, clean_name};
 use crate::domain::ids::{AccountId, ConversationId, MediaId, MessageId, NumberId};
@@ -108,11 +108,16 @@ impl FileRecords {
         file: Attachment,
         sha256: Option<String>,
     ) -> Result<()> {
-        self.database
+        let is_audio = self
+            .database
             .write_in(WriteScope::account(account), move |batch| {
                 finish(batch, &file, sha256.as_deref())
             })
-            .await
+            .await?;
+        if is_audio {
+            self.audio_fetched.notify_one();
+        }
+        Ok(())
     }
 }
 
@@ -187,9 +192,13 @@ fn find_work(db: &DbConnection, node: i64) -> Result<MediaWork> {
 }
 
 fn earliest_due(db: &DbConnection, node: i64, now: Timestamp) -> Result<EarliestDue> {
-    let sql = "SELECT (SELECT min(due_at) FROM held_events),
-                      (SELECT min(due_at) FROM media_fetches WHERE node_id = ?1 AND due_at > ?2),
-                      (SELECT min(due_at) FROM media_fetches WHERE node_id NOT IN (SELECT id FROM nodes))";
+    let sql = concat!(
+        "SELECT (SELECT min(h.due_at) FROM held_events h WHERE ",
+        is_first_held!(),
+        "),
+                (SELECT min(due_at) FROM media_fetches WHERE node_id = ?1 AND due_at > ?2),
+                (SELECT min(due_at) FROM media_fetches WHERE node_id NOT IN (SELECT id FROM nodes))"
+    );
     let found = db.first(sql, params![node, now], |row| {
         Ok(EarliestDue {
             held_event: row.get(0)?,
@@ -214,18 +223,23 @@ fn read_fetch(row: &Row<'_>, now: Timestamp) -> Result<Fetch> {
     })
 }
 
-fn finish(batch: &mut Batch<'_>, file: &Attachment, sha256: Option<&str>) -> Result<()> {
+/// Returns whether the file belongs to an audio message.
+fn finish(batch: &mut Batch<'_>, file: &Attachment, sha256: Option<&str>) -> Result<bool> {
     let db = batch.db;
-    let sql = "SELECT message_id, conversation_id FROM media_fetches WHERE media_id = ?1";
+    let sql = "SELECT f.message_id, f.conversation_id, (SELECT kind FROM messages WHERE id = f.message_id)
+               FROM media_fetches f WHERE f.media_id = ?1";
     let queued = db.first(sql, params![file.id], |row| {
-        Ok((row.get::<MessageId>(0)?, row.get::<ConversationId>(1)?))
+        let message: MessageId = row.get(0)?;
+        let conversation: ConversationId = row.get(1)?;
+        let kind: Option<String> = row.get(2)?;
+        Ok((message, conversation, kind))
     })?;
-    let Some((message, conversation)) = queued else {
+    let Some((message, conversation, kind)) = queued else {
         // If the file was erased while it was being fetched, the bytes that have just been stored must go too.
         if !files::exists(db, &file.id)? {
             db::schedule_cleanup(batch, &Leftover::File(file.id.clone()))?;
         }
-        return Ok(());
+        return Ok(false);
     };
 
     let json = db::json(file)?;
@@ -235,5 +249,6 @@ fn finish(batch: &mut Batch<'_>, file: &Attachment, sha256: Option<&str>) -> Res
     db.execute(sql, params![file.id, json, sha256])?;
     let sql = "UPDATE messages SET file = ?2 WHERE id = ?1";
     db.execute(sql, params![message, json])?;
-    conversations::release_held(batch, conversation)
+    conversations::release_held(batch, conversation)?;
+    Ok(kind.as_deref() == Some("audio"))
 }

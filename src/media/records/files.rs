@@ -27,6 +27,8 @@ pub struct FileRecords {
     pub(in crate::media) database: Arc<Database>,
     /// Notified when a file has been queued for fetching, or is waited for.
     pub fetch_wanted: Arc<Notify>,
+    /// Notified when this node has stored the file of an audio message, or has given it up.
+    pub audio_fetched: Notify,
 }
 
 impl FileRecords {
@@ -34,6 +36,7 @@ impl FileRecords {
         Self {
             database: database.clone(),
             fetch_wanted: Arc::default(),
+            audio_fetched: Notify::new(),
         }
     }
 
