@@ -25,5 +25,6 @@ mod routing;
 mod sending;
 mod supervision;
 mod support;
+mod transcripts;
 mod webhooks;
 mod worker_groups;

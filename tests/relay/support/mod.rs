@@ -26,6 +26,7 @@ pub use fakes::{
     Act, Delivery, FakeContacts, FakeMeta, FakeSinch, File, NO_RETRIES, PNG, QUICK_RETRIES,
     Reaction, Receiver, S3, base64,
 };
+pub use fakes::{FakeTranscription, TRANSCRIPTION_KEY, spoken};
 pub use files::files_under;
 pub use http::Answer;
 pub use members::{next_of_any, until_rebalanced};
