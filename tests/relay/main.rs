@@ -25,6 +25,7 @@ mod routing;
 mod sending;
 mod supervision;
 mod support;
+mod transcripts;
 mod turns;
 mod webhooks;
 mod worker_groups;

@@ -42,6 +42,26 @@ WHERE EXISTS (SELECT 1 FROM users WHERE role = 'app')
   AND substring(notes FROM '"sender":"usr_([0-9a-f]{16})","expiresAt"')
       IN (SELECT lpad(to_hex(id), 16, '0') FROM users WHERE role = 'app');
 
+ALTER TABLE held_events ADD COLUMN transcript_deadline BIGINT;
+
+CREATE TABLE pending_transcripts (
+    message_id BIGINT PRIMARY KEY,
+    account    TEXT COLLATE "C" NOT NULL,
+    media_id   TEXT COLLATE "C" NOT NULL,
+    node_id    BIGINT NOT NULL,
+    failures   BIGINT NOT NULL DEFAULT 0,
+    due_at     BIGINT NOT NULL,
+    deadline   BIGINT NOT NULL
+);
+CREATE INDEX pending_transcripts_by_account ON pending_transcripts (account);
+
+CREATE TABLE stale_search_entries (
+    message_id BIGINT PRIMARY KEY,
+    account    TEXT COLLATE "C" NOT NULL,
+    seq        BIGINT NOT NULL,
+    due_at     BIGINT NOT NULL
+);
+
 -- The server that the nodes last agreed to write to. It has one row.
 CREATE TABLE known_server (
     history    TEXT NOT NULL,
