@@ -2,7 +2,7 @@
 import { all } from "./api.js";
 
 /** @import { Json } from "../shared/dom.js" */
-/** @import { Card, Message } from "../shared/thread.js" */
+/** @import { Card, Message } from "../shared/types.js" */
 
 const PLACEHOLDER = /\{\{\s*(\w+)\s*\}\}/g;
 

@@ -11,7 +11,7 @@ import { isMine, windowLeft } from "./model.js";
 import { pickTemplate } from "./template-picker.js";
 
 /** @import { Json } from "../shared/dom.js" */
-/** @import { Message } from "../shared/thread.js" */
+/** @import { Message } from "../shared/types.js" */
 /** @import { Draft, Quote } from "./drafts.js" */
 
 const MAX_FILE_BYTES = 100 * 1024 * 1024;

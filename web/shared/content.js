@@ -1,9 +1,10 @@
 // What each kind of message looks like. Nothing that a customer wrote becomes a link or is fetched.
 import { h, isolated } from "./dom.js";
 import { size } from "./format.js";
+import { marked } from "./marks.js";
 
 /** @import { Child, Json } from "./dom.js" */
-/** @import { Card, Choice, Message, Options } from "./thread.js" */
+/** @import { Card, Choice, Message, Options } from "./types.js" */
 
 /** @type {Json} */
 const LABELS = {
@@ -32,6 +33,9 @@ export const summary = ({ type, text, members }) => text || `${label(type)} ${me
 
 /** @param {Child} text */
 const words = (text, kind = "words") => text && h("p", { class: kind, dir: "auto" }, text);
+
+/** @param {string | undefined} text @param {Message} message */
+const prose = (text, message) => text && marked(text, message.isOutbound);
 
 /** @param {Child} title @param {Child[]} lines */
 const box = (title, ...lines) =>
@@ -103,7 +107,7 @@ function showCard({ header, body, footer, list, choices, cards }, message, optio
     { class: "card" },
     part && attachment(header?.type, part, url ? { url, mimeType: "image/png", byteSize: 0 } : message.file),
     words(header?.text, "title"),
-    words(body),
+    prose(body, message),
     words(footer, "detail"),
     list ? h("details", {}, h("summary", { class: "choice" }, list), rows) : rows,
     cards?.map((card) => showCard(card, message, options)),
@@ -112,7 +116,7 @@ function showCard({ header, body, footer, list, choices, cards }, message, optio
 
 /** @param {Message} message @param {Options} options @returns {Child | Child[]} */
 function body(message, options) {
-  const { type, text, members } = message;
+  const { type, text, transcript, members } = message;
   const part = members[type] ?? {};
   /** @param {unknown} list @returns {Json[]} */
   const each = (list) => (Array.isArray(list) ? list : []);
@@ -120,13 +124,13 @@ function body(message, options) {
   switch (type) {
     case "text":
     case "button":
-      return words(text);
+      return prose(text, message);
     case "image":
     case "video":
     case "audio":
     case "sticker":
     case "document":
-      return [attachment(type, part, message.file), words(text)];
+      return [attachment(type, part, message.file), prose(text, message), transcript && box("Transcript", transcript)];
     case "location": {
       const north = Number(part.latitude);
       const east = Number(part.longitude);

@@ -3,7 +3,7 @@ import { randomKey } from "./dom.js";
 import { STATUSES } from "./thread.js";
 
 /** @import { Json } from "./dom.js" */
-/** @import { Message } from "./thread.js" */
+/** @import { Message } from "./types.js" */
 
 const RELAY = new URL("../../", import.meta.url);
 /** A reply's status is awaited for longer than the relay waits for the provider. */
@@ -218,6 +218,7 @@ export class Conversation {
       time: Date.parse(data.timestamp),
       type: data.type,
       text: data.body,
+      transcript: data.transcript,
       members: data,
       file: data.media && { ...data.media, url: data.media.mediaId && this.fileUrl(data.media.mediaId) },
       status: data.status,

@@ -3,44 +3,7 @@ import { content, summary } from "./content.js";
 import { arrange, h, isolated } from "./dom.js";
 import { clock, day } from "./format.js";
 
-/** @import { Json } from "./dom.js" */
-/** @typedef {{ title: string, detail?: string, url?: string, answer?: Json }} Choice */
-/**
- * @typedef {object} Card
- * @property {Json} [header]
- * @property {string} [body]
- * @property {string} [footer]
- * @property {string} [list]
- * @property {Choice[]} choices
- * @property {Card[]} [cards]
- */
-/**
- * @typedef {object} Message
- * @property {string} id The provider's, if it has one.
- * @property {boolean} isOutbound
- * @property {number} time
- * @property {string} type
- * @property {string} text
- * @property {Json} members The Cloud API's.
- * @property {{ url?: string, mimeType: string, byteSize: number, fileName?: string }} [file]
- * @property {Card} [card]
- * @property {Message} [quoted]
- * @property {string} [sender]
- * @property {string} [status]
- * @property {string} [error]
- * @property {boolean} [isLocal] The relay does not have it.
- * @property {boolean} [isEditable]
- */
-/**
- * @typedef {object} Options
- * @property {boolean} [isCustomers] Puts the customer on the right.
- * @property {(id: string) => string} [fileUrl]
- * @property {(answer: Json, message: Message) => void} [onChoice]
- * @property {(message: Message, button: HTMLElement) => void} [onMenu]
- * @property {(message: Message) => void} [onRetry]
- * @property {(message: Message) => void} [onEdit]
- * @property {(message: Message) => void} [onDiscard]
- */
+/** @import { Message, Options } from "./types.js" */
 
 /** The statuses of a sent message, from the earliest to the latest. @type {Record<string, string[]>} */
 export const STATUSES = {
@@ -173,6 +136,7 @@ export class Thread {
         "p",
         { class: "meta" },
         sender && isolated(sender),
+        message.isEdited && h("span", {}, "Edited"),
         h("time", { datetime: new Date(message.time).toISOString() }, clock(message.time)),
         tick && h("span", { class: `tick ${status}`, role: "img", "aria-label": meaning, title: meaning }, tick),
       ),
