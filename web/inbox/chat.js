@@ -14,11 +14,13 @@ import { fromInbox, isMine, onNumber } from "./model.js";
 import { forget, outbox, repliesTo, retry, send } from "./outbox.js";
 
 /** @import { Json } from "../shared/dom.js" */
-/** @import { Message } from "../shared/thread.js" */
+/** @import { Message } from "../shared/types.js" */
 /** @import { Reply } from "./outbox.js" */
 /** @typedef {{ onRead: () => void, onLost: () => void }} Hooks */
 
 const REACTIONS = ["👍", "❤️", "🙏"];
+/** The inbox's socket reports assignments but not takeovers, so an open chat asks who is in charge this often. */
+const CONTROL_POLL = 5000;
 
 /** @param {Reply} reply @returns {Message} */
 function unsent({ key, content, file, time, error }) {
@@ -107,6 +109,8 @@ export class Chat {
     this.#thread.element.addEventListener("scrollend", () => this.#markRead());
     addEventListener("focus", this.#refresh, { signal });
     every(30_000, this.#refresh, signal);
+    const checkControl = coalesced(() => this.#checkControl().catch(onFault), signal);
+    every(CONTROL_POLL, checkControl, signal);
     every(1000, () => [this.#heading.tick(this.#chat), this.#composer.show(this.#chat)], signal);
   }
 
@@ -129,6 +133,11 @@ export class Chat {
     this.#draw();
     if (wanted) this.#thread.reveal(wanted.messageId ?? wanted.sendId);
     this.#markRead();
+  }
+
+  async #checkControl() {
+    const chat = await call("GET", onNumber(this.#chat, `chats/${this.#chat.wa_id}`));
+    if (chat.in_charge !== this.#chat.in_charge || chat.handoff_reason !== this.#chat.handoff_reason) this.#refresh();
   }
 
   /** Focuses the composer. Returns false when nothing can be typed. */

@@ -42,10 +42,7 @@ export function takeOver(chat) {
 }
 
 /** Hands the chat back to the bot, leaving it with neither a user nor a group. @param {Json} chat */
-async function handBack(chat) {
-  await call("POST", `api/v1/conversations/${chat.conversation_id}/handback/`);
-  await assign(chat, { assigned_to_user: null, assigned_group: null });
-}
+const handBack = (chat) => thenRefresh(call("POST", `v1/conversations/${chat.conversation_id}/handback`));
 
 /** @param {Json} chat */
 async function chooseOwner(chat) {
@@ -83,12 +80,20 @@ async function chooseTag(chat, anchor) {
   menu(anchor, [...entries, ["New tag…", make]]);
 }
 
-/** @param {Json} chat @param {Json} route */
-function answerer({ assigned_to_user: user, assigned_group: group }, route) {
-  if (user || group) return `Assigned to ${[user && nameOf(user), group?.name].filter(Boolean).join(", ")}`;
-  if (route.routing === "webhook") return "Routed to a webhook";
-  if (route.isHumanTakeover) return "Taken over";
-  return route.routing ? `${route.activeAgent?.name ?? "The bot"} answers` : "Nobody answers";
+/** Returns the teammate who has the chat. A bot that is assigned to it is not one. @param {Json} chat */
+function teammateOf({ assigned_to_user: user }) {
+  return user?.profile.role === "app" ? null : user;
+}
+
+/** Says who is in charge of the chat. @param {Json} chat @param {Json} route */
+function answerer(chat, route) {
+  if (chat.in_charge === "bot") return `${route.activeAgent?.name ?? "The bot"} answers`;
+  if (chat.in_charge === "webhook") return "Routed to a webhook";
+  if (chat.in_charge === "nobody") return "Nobody answers";
+  const teammate = teammateOf(chat);
+  const owners = [teammate && nameOf(teammate), chat.assigned_group?.name].filter(Boolean);
+  if (owners.length) return `Assigned to ${owners.join(", ")}`;
+  return chat.handoff_reason ? "Handed off" : "Taken over";
 }
 
 /** Returns a key that identifies a control across a redraw. @param {Element} control */
@@ -104,7 +109,7 @@ export class Heading {
   show(chat, route) {
     this.tick(chat);
     const who = answerer(chat, route);
-    const signature = JSON.stringify([who, personName(chat.contact), chat.tags, route.isHumanTakeover]);
+    const signature = JSON.stringify([who, personName(chat.contact), chat.tags, chat.handoff_reason, isMine(chat)]);
     if (signature === this.#shown) return;
     this.#shown = signature;
     const mayTag = session.user?.permissions.can_use_tags ?? true;
@@ -113,11 +118,15 @@ export class Heading {
       const remove = () => attempt(() => thenRefresh(call("DELETE", `api/v1/chat_tagging/${tag.tagging_id}/`)));
       return tagBadge(tag, mayTag && h("button", { "aria-label": `Remove the tag ${tag.name}`, onclick: remove }, "×"));
     };
-    const isHeld = isMine(chat) || (route.isHumanTakeover && !session.user);
+    const isWithHumans = chat.in_charge === "human";
+    const isHeld = isMine(chat) || (isWithHumans && !session.user);
+    const isColleagues = isWithHumans && !isHeld && Boolean(teammateOf(chat));
+    // A chat that no teammate has yet may be taken, or given back to the bot.
+    const isUnclaimed = isWithHumans && !isHeld && !isColleagues;
     const link = new URL(`#/inbox/${chat.conversation_id}`, location.href).href;
     const focused = this.element.querySelector(":is(a, button):focus");
     const handOver = isHeld
-      ? button("Hand back", () => thenRefresh(handBack(chat)), "hand-over")
+      ? button("Hand back", () => handBack(chat), "hand-over")
       : button("Take over", () => takeOver(chat), "hand-over primary");
     fill(
       this.element,
@@ -136,7 +145,7 @@ export class Heading {
         iconButton("more", "Chat actions", (anchor) =>
           menu(anchor, [
             ["Assign…", () => chooseOwner(chat)],
-            !isHeld && route.isHumanTakeover && ["Hand back", () => thenRefresh(handBack(chat))],
+            isColleagues && ["Hand back", () => handBack(chat)],
             ["Copy a link to this chat", () => copy(link)],
             session.isOperator && ["Export data", () => exportPerson(chat)],
             session.isOperator && ["Erase person…", () => erasePerson(chat)],
@@ -148,8 +157,10 @@ export class Heading {
         { class: "facts" },
         this.#window,
         badge(who),
+        isUnclaimed && button("Hand back", () => handBack(chat), "plain small"),
         chat.tags.map(tagOf),
         mayTag && button([icon("tag"), "Add a tag"], (anchor) => chooseTag(chat, anchor), "plain small"),
+        chat.handoff_reason && h("p", { class: "detail reason" }, "Reason: ", isolated(chat.handoff_reason)),
       ),
     );
     if (!focused) return;

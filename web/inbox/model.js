@@ -2,10 +2,19 @@
 import { nameOf, session, withQuery } from "../console/api.js";
 
 /** @import { Json } from "../shared/dom.js" */
-/** @import { Message } from "../shared/thread.js" */
+/** @import { Message } from "../shared/types.js" */
 
 const MAX_LINKS = 5000;
 const DAY = 86_400_000;
+
+/** The label for each `author` of an outbound message. @type {Record<string, string>} */
+const AUTHORS = {
+  bot: "Bot or API",
+  teammate: "Teammate",
+  widget: "Widget",
+  business_app: "Business app",
+  other_responder: "Another responder",
+};
 
 /**
  * The first link seen for each file. The relay gives a different link on each read, and using the new one would fetch
@@ -48,21 +57,28 @@ function wordsOf(payload) {
   return found.find((words) => typeof words === "string") ?? "";
 }
 
+/** Says who wrote an outbound message, by name if a teammate or an agent did. @param {Json} view */
+function authorOf({ author, sender }) {
+  if (sender && author === "teammate") return nameOf(sender);
+  if (sender && author === "bot") return `${nameOf(sender)} (bot)`;
+  return AUTHORS[author];
+}
+
 /** @param {Json} view @returns {Message} */
 export function fromInbox(view) {
   const { waba_payload: payload, media } = view;
   const { link, ...part } = (media && payload[payload.type]) || {};
-  const others = view.source === "echo" ? "Business app" : view.source ? undefined : "Bot or API";
   return {
     id: view.id,
     isOutbound: view.from_us,
     time: Number(payload.timestamp) * 1000,
     type: payload.type,
     text: wordsOf(payload),
+    transcript: view.transcript,
     members: media ? { ...payload, [payload.type]: part } : payload,
     file: media ? { ...media, url: media.mediaId && link && stableLink(media.mediaId, link) } : undefined,
     quoted: view.context ? fromInbox(view.context) : undefined,
-    sender: view.sender ? nameOf(view.sender) : view.from_us ? others : undefined,
+    sender: authorOf(view),
     status: view.status ?? undefined,
     error: view.failure ?? undefined,
   };
