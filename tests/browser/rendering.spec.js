@@ -1,4 +1,4 @@
-import { CUSTOMER, PHOTO, bubble, expect, expectAccessible, test } from "./support.js";
+import { CUSTOMER, PHOTO, bubble, choose, expect, expectAccessible, test } from "./support.js";
 
 const MARKUP = '<img src="/planted" onerror="window.planted=1"><a href="javascript:1">x</a>';
 const kind = (type, part, more) => ({ type, [type]: part, ...more });
@@ -103,4 +103,75 @@ test("what a customer writes stays text, and lays out in any direction and lengt
   await open(`operations/trail/${messageId}`);
   await expect(page.locator(".steps .box")).toHaveText(MARKUP);
   await expect(page.locator("[src*=planted]")).toHaveCount(0);
+});
+
+test("a reply in Markdown looks as on a phone, in the sandbox and in the inbox", async ({ page, relay, open }) => {
+  const { conversationId } = await relay.says(CUSTOMER, "*Where* is it?");
+  await open("phone");
+  await choose(page, "Send a sample", "Markdown");
+  await relay.replies(conversationId, { format: "markdown", text: "```sh\nls *a*\npwd\n```" });
+  await page.setViewportSize({ width: 360, height: 740 });
+  for (const route of ["phone", `inbox/${conversationId}`]) {
+    await open(route);
+    const words = page.locator(".message .words");
+    await expect(words.locator("strong")).toHaveText(["Where", "Your order", "shipped"]);
+    await expect(words.locator("s, em, code, samp")).toHaveCount(4);
+    await expect(words.locator("samp")).toHaveText("ls *a*\npwd");
+    await expect(words.locator(".item")).toHaveText(["• One wheel, part W-700", "• Two tyres"]);
+    await expect(words.locator("blockquote")).toHaveText("Please keep the box.");
+    await expect(words.getByRole("link")).toHaveText("https://shop.example/t/1042");
+    await expectAccessible(page);
+  }
+});
+
+test("marks count only where WhatsApp acts on them, and links show their true address", async ({ page, open }) => {
+  const unchanged = [
+    "2*3*4 and snake_case_name",
+    "a * b * and *c * d",
+    "*two\nlines*",
+    "*a*b",
+    "é*a* and 𝒜*a*",
+    "**** and ___",
+    "a`b` and ` c`",
+    "```never closed",
+    "https://bank.example@evil.example/ and javascript:alert(1) and http://[",
+  ];
+  const cases = [
+    ...unchanged.map((text) => [text, text]),
+    ["*_~all~_*", "<strong><em><s>all</s></em></strong>"],
+    ["(*a*), ❤️*b*", "(<strong>a</strong>), ❤️<strong>b</strong>"],
+    ["**a**", "*<strong>a</strong>*"],
+    ["*a _b* c_", "<strong>a _b</strong> c_"],
+    ["*a `*b*` c*", "<strong>a <code>*b*</code> c</strong>"],
+    ["```\n- a\n> *b*\n```", "<samp>- a\n&gt; *b*</samp>"],
+    ["> 2. a", "<blockquote><div><span>2. </span><span>a</span></div></blockquote>"],
+    ["*<b>*", "<strong>&lt;b&gt;</strong>"],
+    ["*https://a.example*.", "<strong><a>https://a.example</a></strong>."],
+    ["(https://a.example/_b_/c_(d))", "(<a>https://a.example/_b_/c_(d)</a>)"],
+    ["https://аpple.example/", "<a>https://xn--pple-43d.example/</a>"],
+    ["https://a.example/\u202egnp", "<a>https://a.example/</a>\u202egnp"],
+  ];
+  await open("phone");
+  const shown = await page.evaluate(async (cases) => {
+    const { marked } = await import("/web/shared/marks.js");
+    return cases.map(([text]) => [text, marked(text, true).innerHTML.replace(/<(\w+) [^>]*>/g, "<$1>")]);
+  }, cases);
+  expect(shown).toEqual(cases);
+});
+
+test("no text takes long to mark", async ({ page, open }) => {
+  const pieces = ["*", "*a ", " _*~a", "`a ", "``", " ", "1", "\u0301", "a\u0301", "http://.", "http://a(", "(", "> "];
+  await open("phone");
+  const slowest = await page.evaluate(async (pieces) => {
+    const { marked } = await import("/web/shared/marks.js");
+    const times = pieces.map((piece) => {
+      // At this length, time that grew with the square of the length would be many seconds.
+      const text = piece.repeat((piece.length > 1 ? 60_000 : 300_000) / piece.length);
+      const start = performance.now();
+      for (const first of ["", "`a", "```", "http://a"]) marked(`${first}${text} *`, true);
+      return performance.now() - start;
+    });
+    return Math.max(...times);
+  }, pieces);
+  expect(slowest).toBeLessThan(5000);
 });

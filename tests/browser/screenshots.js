@@ -57,20 +57,48 @@ async function fill(relay, admin) {
 
 let customers = 0;
 
-/** Plays a new customer each time, so that the phone shows one exchange. */
+/** Runs in the page. It connects a bot that types until the script calls `answer` with the index of a message. */
+function connectBot(key) {
+  const socket = new WebSocket(`ws://${location.host}/ws?after=now&apiKey=${key}`);
+  const say = (type, data) => socket.send(JSON.stringify({ type, data }));
+  window.messages = [];
+  socket.onmessage = (event) => {
+    const { type, data } = JSON.parse(event.data);
+    if (type !== "whatsapp_message") return;
+    window.messages.push(data);
+    for (let count = 0; count < 3; count++) say("working", { seq: data.seq, typing: true });
+  };
+  window.answer = (index, text) => {
+    const { conversationId, seq } = window.messages[index];
+    say("whatsapp_reply", { conversationId, text, format: "markdown", ifLatest: seq });
+  };
+  return new Promise((done) => (socket.onopen = () => done()));
+}
+
+/** Plays a new customer each time, who changes their mind while the bot thinks. */
 async function talkToBot(page) {
   const customer = JSON.stringify({ from: `+1555012300${customers++}`, name: "Sandbox customer" });
   await page.evaluate((customer) => localStorage.setItem("replyline.customer", customer), customer);
   await page.reload();
-  await page.evaluate(
-    `${await page.locator(".starter pre").last().textContent()}; new Promise((done) => (socket.onopen = () => done()))`,
+  await page.getByRole("heading", { name: "Connect a bot" }).click();
+  await page.evaluate(connectBot, KEY);
+  const write = async (text) => {
+    await page.getByRole("textbox").fill(text);
+    await page.keyboard.press("Enter");
+    await page.waitForFunction((text) => window.messages.at(-1)?.text === text, text);
+  };
+  const answer = (index, text) => page.evaluate((what) => window.answer(...what), [index, text]);
+  await write("Cancel order 1042");
+  await write("No, keep it");
+  await answer(0, "It is cancelled.");
+  await page.getByText("SUPERSEDED", { exact: true }).waitFor();
+  await answer(
+    1,
+    "We will **keep** order `1042`:\n\n- One wheel\n- Two tyres\n\n[Track it](https://shop.example/t/1042)",
   );
-  await page.getByRole("textbox").fill("Hello");
-  await page.keyboard.press("Enter");
-  await page.getByText("I got Hello").first().waitFor();
-  await page.getByText("Send a sample").click();
-  await page.getByText("Reply buttons").click();
-  await page.getByRole("button", { name: "Tomorrow" }).last().click();
+  await page.locator(".bubble a").waitFor();
+  await write("When does it arrive?");
+  await page.locator(".typing").waitFor();
 }
 
 const relay = await new Relay().start();

@@ -6,6 +6,7 @@ import { every } from "../console/timing.js";
 import { badge, button, empty, menu, select } from "../console/ui.js";
 import { fill, h, isolated } from "../shared/dom.js";
 import { countdown } from "../shared/format.js";
+import { ControlPanel } from "./control.js";
 import { Handset } from "./handset.js";
 import { starter } from "./starter.js";
 
@@ -31,6 +32,16 @@ const SAMPLES = {
   },
 };
 
+const MARKDOWN_SAMPLE = `## Your order
+It has **shipped**, and should arrive on ~~Monday~~ *Tuesday*.
+
+- One wheel, part \`W-700\`
+- Two tyres
+
+> Please keep the box.
+
+[Track it](https://shop.example/t/1042)`;
+
 /** @param {Handset} handset @param {Json} who @param {AbortSignal} signal */
 function controls({ conversation }, who, signal) {
   const state = badge("");
@@ -45,17 +56,15 @@ function controls({ conversation }, who, signal) {
   /** @param {number} secondsLeft */
   const age = async (secondsLeft) =>
     Object.assign(conversation.about ?? {}, await call("POST", "v1/sandbox/window", { ...who, secondsLeft }));
+  /** @param {Json} content */
+  const send = (content) =>
+    call("POST", "v1/messages/send", { to: who.from, poolNumberId: who.poolNumberId, ...content });
   /** @type {[string, () => unknown][]} */
   const samples = Object.entries(SAMPLES).map(([name, interactive]) => [
     name,
-    () =>
-      call("POST", "v1/messages/send", {
-        to: who.from,
-        poolNumberId: who.poolNumberId,
-        type: "interactive",
-        interactive,
-      }),
+    () => send({ type: "interactive", interactive }),
   ]);
+  samples.push(["Markdown", () => send({ format: "markdown", text: MARKDOWN_SAMPLE })]);
   /** @type {[string, () => unknown][]} */
   const ages = [
     ["Leave one hour", () => age(3600)],
@@ -129,7 +138,7 @@ export function openPhone(main, signal) {
         playing,
       ),
       handset.element,
-      h("div", { class: "beside" }, starter(number.id), handset.frames.element),
+      h("div", { class: "beside" }, new ControlPanel(handset, own).element, starter(number.id), handset.frames.element),
     );
   }
   return go;
