@@ -1079,6 +1079,9 @@ components:
         conversation_id: { type: string }
         in_charge: { "$ref": "./openapi.yaml#/components/schemas/InCharge" }
         handoff_reason: { type: [string, "null"] }
+        bot_capped: { "$ref": "./openapi.yaml#/components/schemas/ReachedCap" }
+        opted_out_at: { "$ref": "./openapi.yaml#/components/schemas/TimeOrNull" }
+        is_blocked: { type: boolean }
     InboxAssignment:
       type: object
       required: [wa_id, assigned_to_user, assigned_group]

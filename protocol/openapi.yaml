@@ -477,6 +477,47 @@ paths:
         "200": { $ref: "#/components/responses/Control" }
         default: { $ref: "#/components/responses/Failure" }
 
+  /v1/conversations/{id}/block:
+    parameters:
+      - $ref: "#/components/parameters/conversation"
+    post:
+      operationId: blockPerson
+      summary: Blocks the conversation's person on its number, at the provider too where it allows that
+      responses:
+        "200": { $ref: "#/components/responses/Block" }
+        default: { $ref: "#/components/responses/Failure" }
+    delete:
+      operationId: unblockPerson
+      summary: Ends the block
+      responses:
+        "200": { $ref: "#/components/responses/Block" }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/usage:
+    get:
+      operationId: getUsage
+      summary: The messages that were delivered in a month, and each number's allowance and caps
+      parameters:
+        - { name: month, in: query, schema: { $ref: "#/components/schemas/Month" }, description: This month by default. }
+      responses:
+        "200":
+          description: The counts.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Usage" } } }
+        default: { $ref: "#/components/responses/Failure" }
+
+  /v1/pool-numbers/{id}/charges:
+    get:
+      operationId: getCharges
+      summary: What Meta's `pricing_analytics` says of a month
+      parameters:
+        - { name: id, in: path, required: true, schema: { type: string } }
+        - { name: month, in: query, schema: { $ref: "#/components/schemas/Month" }, description: This month by default. }
+      responses:
+        "200":
+          description: Meta's figures, which are approximate.
+          content: { application/json: { schema: { $ref: "#/components/schemas/Charges" } } }
+        default: { $ref: "#/components/responses/Failure" }
+
   /v1/sandbox/messages:
     get:
       operationId: readSandboxPhone
@@ -970,6 +1011,26 @@ components:
             properties:
               success: { const: true }
               inCharge: { $ref: "#/components/schemas/InCharge" }
+    Block:
+      description: The relay's own part is done, whatever the provider has said.
+      content:
+        application/json:
+          schema:
+            type: object
+            additionalProperties: false
+            required: [success, blocked, provider]
+            properties:
+              success: { const: true }
+              blocked: { type: boolean }
+              provider:
+                type: object
+                additionalProperties: false
+                required: [result]
+                properties:
+                  result: { enum: [done, unsupported, failed] }
+                  code: { $ref: "#/components/schemas/Code" }
+                  error: { type: string }
+                  providerCode: { type: integer }
     Healthy:
       description: All is well.
       content:
@@ -1022,6 +1083,8 @@ components:
         - SEND_CANCELLED
         - SUPERSEDED
         - TAKEN_OVER
+        - BUDGET_EXCEEDED
+        - OPTED_OUT
         - CONFLICT
         - UNAVAILABLE
         - INTERNAL_ERROR
@@ -1359,7 +1422,7 @@ components:
         type:
           enum: [template_status, template_quality, template_category, template_components, number_quality,
                  number_name, limits, review, violation, restriction, flow, alert, account, channel,
-                 cancellation, group, preferences, call, sync, sending, error, other]
+                 cancellation, group, preferences, call, sync, sending, budget, error, other]
         field: { type: string, description: "The Cloud API's `field`, or the partner webhook's `event`." }
         event: { type: [string, "null"] }
         timestamp: { $ref: "#/components/schemas/Time" }
@@ -1627,6 +1690,74 @@ components:
         parked: { type: integer }
         createdAt: { $ref: "#/components/schemas/Time" }
 
+    Month: { type: string, pattern: '^\d{4}-\d\d$', description: In UTC. }
+
+    UsageRow:
+      type: object
+      additionalProperties: false
+      required: [poolNumberId, category, type, messages]
+      properties:
+        day: { type: string, format: date, description: Only in `days`. }
+        poolNumberId: { type: string }
+        category: { type: string, examples: [service, utility, marketing, authentication, unknown] }
+        type: { type: string, examples: [regular, free_customer_service, free_entry_point, unknown] }
+        messages: { type: integer }
+
+    Usage:
+      type: object
+      additionalProperties: false
+      required: [month, isComplete, usage, days, numbers]
+      properties:
+        month: { $ref: "#/components/schemas/Month" }
+        isComplete: { type: boolean, description: False while the stored log is still being counted after an upgrade. }
+        usage: { type: array, items: { $ref: "#/components/schemas/UsageRow" } }
+        days: { type: array, items: { $ref: "#/components/schemas/UsageRow" } }
+        numbers:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [poolNumberId, freeAllowance, freeMessages, botRepliesPerHour, monthlyMessageLimit,
+                       messagesAgainstLimit, paymentFaultAt]
+            properties:
+              poolNumberId: { type: string }
+              freeAllowance: { type: integer }
+              freeMessages: { type: integer, description: How much of the allowance the month has used. }
+              botRepliesPerHour: { type: [integer, "null"] }
+              monthlyMessageLimit: { type: [integer, "null"] }
+              messagesAgainstLimit: { type: [integer, "null"], description: "Null without a limit, and for other months." }
+              paymentFaultAt: { $ref: "#/components/schemas/TimeOrNull" }
+
+    Charges:
+      type: object
+      additionalProperties: false
+      required: [month, currency, charges]
+      properties:
+        month: { $ref: "#/components/schemas/Month" }
+        currency: { type: [string, "null"] }
+        charges:
+          type: array
+          items:
+            type: object
+            additionalProperties: false
+            required: [start, category, type, messages, cost]
+            properties:
+              start: { $ref: "#/components/schemas/Time" }
+              category: { type: string }
+              type: { type: string }
+              messages: { type: integer }
+              cost: { type: [number, "null"], description: Null where Meta withholds it. }
+
+    ReachedCap:
+      description: The cap that is refusing the conversation's bot, or null.
+      type: [object, "null"]
+      additionalProperties: false
+      required: [setting, limit, until]
+      properties:
+        setting: { enum: [bot_replies_per_hour, monthly_message_limit] }
+        limit: { type: integer }
+        until: { $ref: "#/components/schemas/Time" }
+
     Conversation:
       type: object
       additionalProperties: false
@@ -1642,6 +1773,10 @@ components:
         inCharge: { $ref: "#/components/schemas/InCharge" }
         agentId: { type: [string, "null"], description: "The bot in charge, if it is an agent." }
         handoffReason: { type: [string, "null"], description: Why the bot handed it off. Null for a widget token. }
+        botCapped: { $ref: "#/components/schemas/ReachedCap" }
+        optedOut: { type: boolean, description: The person has stopped this number's marketing. }
+        optedOutAt: { $ref: "#/components/schemas/TimeOrNull" }
+        blocked: { type: boolean }
         windowOpen: { type: boolean }
         windowExpiresAt: { $ref: "#/components/schemas/TimeOrNull" }
         createdAt: { $ref: "#/components/schemas/Time" }

@@ -40,6 +40,7 @@ mod supervision;
 mod team;
 mod text_search;
 mod transcripts;
+mod usage;
 mod webhooks;
 mod wiring;
 mod worker_groups;

@@ -26,6 +26,8 @@ pub enum Label {
     Word(&'static str),
     Account(AccountId),
     Number(NumberId),
+    /// A provider's own word. The encoder escapes nothing, so this must need no escapes.
+    Name(String),
 }
 
 impl EncodeLabelValue for Label {
@@ -34,7 +36,20 @@ impl EncodeLabelValue for Label {
             Self::Word(word) => word.encode(encoder),
             Self::Account(id) => (&**id).encode(encoder),
             Self::Number(id) => (&**id).encode(encoder),
+            Self::Name(name) => name.as_str().encode(encoder),
         }
+    }
+}
+
+impl Label {
+    /// Makes a label of a provider's word, with `_` for each character that could break the line.
+    pub fn of_name(name: &str) -> Self {
+        let is_safe = |c: char| c.is_ascii_alphanumeric() || c == '-';
+        Self::Name(
+            name.chars()
+                .map(|c| if is_safe(c) { c } else { '_' })
+                .collect(),
+        )
     }
 }
 
@@ -79,6 +94,7 @@ pub struct Metrics {
     attempts: Family<Labels<2>, Counter>,
     calls: Family<Labels<2>, Counter>,
     call_times: Histogram,
+    budget_news: Family<Labels<2>, Counter>,
     task_panics: Family<Labels<1>, Counter>,
     pub store_errors: Counter,
     pub refused_connections: Counter,
@@ -96,6 +112,7 @@ impl Metrics {
             attempts: Family::default(),
             calls: Family::default(),
             call_times: Histogram::new(SECONDS),
+            budget_news: Family::default(),
             task_panics: Family::default(),
             store_errors: Counter::default(),
             refused_connections: Counter::default(),
@@ -143,6 +160,11 @@ impl Metrics {
             "provider_send_seconds",
             "Time of a call to send",
             self.call_times.clone(),
+        );
+        all.register(
+            "budget_events",
+            "Account events about caps, loops and payment",
+            self.budget_news.clone(),
         );
         all.register(
             "task_panics",
@@ -251,6 +273,20 @@ impl Metrics {
             .inc();
     }
 
+    /// Makes a series start at 0, so that an alert sees its first step.
+    pub fn declare_budget_news(&self, number: &NumberId, event: &'static str) {
+        drop(
+            self.budget_news
+                .get_or_create(&of_budget_news(number, event)),
+        );
+    }
+
+    pub fn reported_budget_news(&self, number: &NumberId, event: &'static str) {
+        self.budget_news
+            .get_or_create(&of_budget_news(number, event))
+            .inc();
+    }
+
     pub fn called_provider(&self, number: &NumberId, outcome: &'static str, took: Duration) {
         self.calls.get_or_create(&of_call(number, outcome)).inc();
         self.call_times.observe(took.as_secs_f64());
@@ -261,5 +297,12 @@ fn of_call(number: &NumberId, outcome: &'static str) -> Labels<2> {
     [
         ("number", Label::Number(number.clone())),
         ("outcome", Label::Word(outcome)),
+    ]
+}
+
+fn of_budget_news(number: &NumberId, event: &'static str) -> Labels<2> {
+    [
+        ("number", Label::Number(number.clone())),
+        ("event", Label::Word(event)),
     ]
 }

@@ -1,18 +1,23 @@
 //! `replyline doctor`: tries all that the settings name, and says how to fix what fails.
 
+use std::collections::HashMap;
 use std::time::Duration;
 
 use futures_util::{StreamExt, stream};
 
 use crate::config::{BucketSettings, Settings};
 use crate::db;
+use crate::domain::failure::PAYMENT_FAULT;
+use crate::domain::ids::NumberId;
+use crate::domain::time::Timestamp;
 use crate::log::Redis;
 use crate::media;
 use crate::numbers::Numbers;
 use crate::outbound;
-use crate::providers::checkup::{ExpectedHook, Finding};
+use crate::providers::checkup::{ExpectedHook, Finding, PAYMENT_FIX};
 use crate::providers::http_client;
 use crate::transcripts::TranscriptionClient;
+use crate::usage;
 use crate::wiring;
 
 const NUMBERS_AT_ONCE: usize = 8;
@@ -69,6 +74,14 @@ async fn check_store(settings: &Settings) -> Finding {
     };
     let tried = async { Ok(wiring::open_for_command(settings).await?.check().await?) };
     outcome(tried.await, "it answers reads and takes writes", fix)
+}
+
+/// Returns the numbers whose messages have lately failed for a payment fault. `check_store` reports a store's faults.
+async fn stored_payment_faults(settings: &Settings) -> HashMap<NumberId, Timestamp> {
+    match wiring::open_for_command(settings).await {
+        Ok(database) => usage::payment_faults(&database).await.unwrap_or_default(),
+        Err(_) => HashMap::new(),
+    }
 }
 
 async fn check_bucket(bucket: &BucketSettings) -> Vec<Finding> {
@@ -139,7 +152,12 @@ pub async fn run(settings: &Settings) -> anyhow::Result<()> {
         )),
     }
     report.add("Settings", findings);
-    report.add("Store", [check_store(settings).await]);
+    let store = check_store(settings).await;
+    let mut payment_faults = HashMap::new();
+    if let Finding::Good(_) = store {
+        payment_faults = stored_payment_faults(settings).await;
+    }
+    report.add("Store", [store]);
     if let Some(cluster) = &settings.cluster {
         let tried = async {
             let (redis, _) = Redis::new(cluster)?;
@@ -167,7 +185,12 @@ pub async fn run(settings: &Settings) -> anyhow::Result<()> {
         (number, findings)
     });
     let mut checks = stream::iter(checks).buffered(NUMBERS_AT_ONCE);
-    while let Some((number, findings)) = checks.next().await {
+    while let Some((number, mut findings)) = checks.next().await {
+        if let Some(at) = payment_faults.get(&number.id) {
+            let what =
+                format!("a payment fault: a message failed with Meta's {PAYMENT_FAULT} at {at}");
+            findings.push(Finding::Warning(what, PAYMENT_FIX.into()));
+        }
         report.add(&format!("Number {}", number.id), findings);
     }
     let DoctorReport { faults, warnings } = report;

@@ -93,6 +93,7 @@ impl Settings {
                 waba_id: None,
                 is_shared: false,
                 pace: Pace::DEFAULT,
+                caps: Default::default(),
                 send_wait: Duration::ZERO,
                 pause_after_echo: None,
                 provider: "sandbox",

@@ -6,6 +6,7 @@ use super::convert::{boolean, duration, graph_id, name, phone, positive, url, wh
 use super::parse::{UniqueValues, fields};
 use super::table::{Table, suggest};
 use super::{AccountSettings, NumberSettings, Pace};
+use crate::domain::budget::Caps;
 
 /// What a provider made of its own settings. Only that provider knows the type.
 pub type ProviderSettings = Box<dyn Any + Send + Sync>;
@@ -49,6 +50,10 @@ pub fn number(
     );
     let send_wait = table.optional("send_wait", &duration).unwrap_or_default();
     let pause_after_echo = table.optional("pause_after_echo", &duration);
+    let caps = Caps {
+        bot_replies_per_hour: table.optional("bot_replies_per_hour", &positive),
+        monthly_message_limit: table.optional("monthly_message_limit", &positive),
+    };
     let Some(provider) = table.required("provider", &|typed| find_provider(typed, providers))
     else {
         table.skip_rest();
@@ -77,6 +82,7 @@ pub fn number(
         waba_id,
         is_shared,
         pace,
+        caps,
         send_wait,
         pause_after_echo: pause_after_echo.filter(|pause| !pause.is_zero()),
         provider: provider.name,

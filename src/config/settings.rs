@@ -11,6 +11,7 @@ use anyhow::Context;
 use ipnet::IpNet;
 
 use super::{ProviderSettings, TranscriptionSettings};
+use crate::domain::budget::Caps;
 use crate::domain::credential::Secret;
 use crate::domain::ids::{AccountId, NumberId};
 use crate::domain::retention::Retention;
@@ -165,6 +166,7 @@ pub struct NumberSettings {
     /// It serves other accounts too.
     pub is_shared: bool,
     pub pace: Pace,
+    pub caps: Caps,
     /// How long a reply that does not say may wait while the provider is not taking messages.
     pub send_wait: Duration,
     /// For how long a reply from the WhatsApp Business app takes its conversation over.

@@ -26,5 +26,5 @@ pub use self::rows::{
     read_place, save_window, set_contact, with_current_window, write_to_each,
 };
 pub(crate) use self::rows::{conversation_columns, current_id};
-pub use self::summaries::{Summary, ask_for_summary};
+pub use self::summaries::{Summary, TeamNotices, ask_for_summary};
 pub use self::windows::{pass_on_deadline, watch_window};

@@ -2,6 +2,7 @@
 
 use super::rows::{self, CONVERSATION_COLUMNS, Conversations, conversation_columns};
 use crate::db::{DbConnection, PendingRows, Result, Row, params};
+use crate::domain::budget::ReachedCap;
 use crate::domain::conversation::Conversation;
 use crate::domain::ids::{AccountId, ConversationId, NumberId};
 use crate::domain::message::Message;
@@ -15,8 +16,18 @@ pub struct Summary {
     pub conversation: Conversation,
     pub created_at: Timestamp,
     pub latest: Option<Message>,
+    pub notices: TeamNotices,
+}
+
+/// What the team should know of a conversation, and what a widget is not shown.
+#[derive(Default)]
+pub struct TeamNotices {
     /// Why its bot handed it off, for as long as a human is in charge.
     pub handoff_reason: Option<String>,
+    /// When the person stopped the number's marketing, unless they have resumed it.
+    pub opted_out_at: Option<Timestamp>,
+    /// The cap that last refused its bot. It may have ended since.
+    pub reached_cap: Option<ReachedCap>,
 }
 
 macro_rules! select_summaries {
@@ -26,7 +37,8 @@ macro_rules! select_summaries {
             message_columns!(),
             ", ",
             conversation_columns!(),
-            ", c.created_at, c.latest_id, c.handoff_reason
+            ", c.created_at, c.latest_id, c.handoff_reason,
+               CASE c.is_opted_out WHEN 1 THEN c.preference_at END, c.reached_cap
              FROM conversations c LEFT JOIN messages m ON m.id = c.latest_id ",
             $rest
         )
@@ -38,7 +50,11 @@ fn read_summary(row: &Row<'_>) -> Result<Summary> {
         conversation: rows::read_conversation(row, AFTER_MESSAGE)?,
         created_at: row.get(AFTER_CONVERSATION)?,
         latest: log::read_message_if_present(row)?,
-        handoff_reason: row.get(AFTER_CONVERSATION + 2)?,
+        notices: TeamNotices {
+            handoff_reason: row.get(AFTER_CONVERSATION + 2)?,
+            opted_out_at: row.get(AFTER_CONVERSATION + 3)?,
+            reached_cap: row.json(AFTER_CONVERSATION + 4)?,
+        },
     })
 }
 

@@ -27,6 +27,11 @@ pub trait WriterState: Any + Send {
     /// Called with the answer to `opening_query`, before any write runs.
     fn opened(&mut self, _answer: Option<i64>) {}
 
+    /// Called after the transaction's last write, for a state that saves what they have changed in one go.
+    fn finish(&mut self, _db: &DbConnection) -> Result<()> {
+        Ok(())
+    }
+
     /// Called when what the state remembers may no longer be true, because a transaction failed or
     /// another node may write next. It is also called to free memory when the writer is idle.
     fn discard(&mut self) {}
@@ -153,6 +158,14 @@ impl WriterMemory {
             &self.opening_query
         };
         db.pipeline(sql, &[], OpeningRow::read)
+    }
+
+    /// Writes what the states and the journal have collected in the open transaction.
+    pub fn finish(&mut self, db: &DbConnection, pace: Option<IndexPace>) -> Result<()> {
+        for state in &mut self.states {
+            state.finish(db)?;
+        }
+        self.journal.finish(db, pace)
     }
 
     pub fn discard_states(&mut self) {

@@ -1,5 +1,6 @@
 //! How our types are written to columns and read from them.
 
+use crate::domain::calendar::Day;
 use crate::domain::ids::{
     AccountId, ActivationId, ConversationId, GroupId, KeyId, MediaId, MessageId, NumberId, UserId,
     WebhookId,
@@ -86,6 +87,7 @@ columns! {
     GroupId: Integer, |this| this.0, |n| GroupId(n);
     WebhookId: Integer, |this| this.0, |n| WebhookId(n);
     ActivationId: Integer, |this| this.0, |n| ActivationId(n);
+    Day: Integer, |this| this.0, |n| Day(n);
     String: Text, |this| this, |text| text.into();
     AccountId: Text, |this| this, |text| text.into();
     NumberId: Text, |this| this, |text| text.into();

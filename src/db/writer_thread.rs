@@ -217,7 +217,7 @@ impl WriterThread {
             for queued in jobs.iter_mut() {
                 queued.job.run(&mut batch)?;
             }
-            self.memory.journal.finish(db, index_pace)
+            self.memory.finish(db, index_pace)
         });
         let checkpoints_paused = self.checkpoints.as_ref().map(Checkpoints::writing);
         let kind = shards.map_or(TransactionKind::Write, TransactionKind::WriteShards);

@@ -40,13 +40,13 @@ pub struct ControlChange {
 
 impl Control {
     /// A takeover, or an assignment to a teammate or a team, puts a human in charge in every routing mode. Otherwise
-    /// whoever gets the conversation's messages is in charge.
+    /// whoever gets the conversation's messages is in charge. Nobody is to answer a person who is blocked.
     pub fn of(route: Route) -> Self {
         let without_agent = |in_charge| Self {
             in_charge,
             agent: None,
         };
-        if route.is_taken_over || route.assignment.is_to_humans() {
+        if !route.is_blocked && (route.is_taken_over || route.assignment.is_to_humans()) {
             return without_agent(InCharge::Human);
         }
         match route.audience() {
@@ -56,7 +56,7 @@ impl Control {
                 agent: Some(agent),
             },
             Audience::Webhook(_) => without_agent(InCharge::Webhook),
-            Audience::Nobody => without_agent(InCharge::Nobody),
+            Audience::Nobody | Audience::Blocked => without_agent(InCharge::Nobody),
         }
     }
 
@@ -82,13 +82,14 @@ mod tests {
             Mode::Webhook(WebhookId(1)),
         ];
         let id = || prop::option::of(1..3_i64);
-        let flags = any::<(bool, bool)>();
+        let flags = any::<(bool, bool, bool)>();
         (prop::sample::select(modes), id(), id(), id(), flags).prop_map(
-            |(mode, agent, user, group, (is_app, is_taken_over))| Route {
+            |(mode, agent, user, group, (is_app, is_taken_over, is_blocked))| Route {
                 mode,
                 agent: agent.map(UserId),
                 is_override: false,
                 is_taken_over,
+                is_blocked,
                 assignment: Assignment {
                     user: user.map(UserId),
                     is_app,

@@ -5,6 +5,10 @@ use serde_json::{Value, json};
 
 /// Meta's code for a message sent outside the window.
 pub const REENGAGEMENT_REQUIRED: i64 = 131_047;
+/// Meta's code for a marketing message to a person who has stopped them.
+pub const STOPPED_MARKETING: i64 = 131_050;
+/// Meta's code for a business account whose payment method is missing or does not work.
+pub const PAYMENT_FAULT: i64 = 131_042;
 const MAX_REASON_CHARS: usize = 500;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::VariantArray)]
@@ -34,6 +38,10 @@ pub enum Code {
     Superseded,
     /// The reply had `ifBotInCharge`, and its sender is not the bot in charge. Nothing was sent.
     TakenOver,
+    /// One of the number's caps has no room. Nothing was recorded.
+    BudgetExceeded,
+    /// The person has stopped this number's marketing. Nothing was recorded.
+    OptedOut,
     /// The send has come too far for what was asked, or not far enough.
     Conflict,
     /// Nothing was done, and the same request may work later.
@@ -200,6 +208,19 @@ impl Failure {
         Self::new(Code::TakenOver, message)
     }
 
+    pub fn opted_out() -> Self {
+        let message = "This person has stopped marketing messages from this number, and the template is one. \
+                       Only they can resume them.";
+        Self::new(Code::OptedOut, message)
+    }
+
+    pub fn blocked() -> Self {
+        Self::new(
+            Code::Forbidden,
+            "This person is blocked. Unblock them first.",
+        )
+    }
+
     pub fn outlived() -> Self {
         Self::new(Code::SendFailed, "Its `ttl` ended before it could be sent.")
     }
@@ -238,6 +259,10 @@ impl Failure {
     fn refused_by_provider(provider_code: Option<i64>, reason: &str) -> Self {
         let failure = match provider_code {
             Some(REENGAGEMENT_REQUIRED) => Self::window_expired(),
+            Some(PAYMENT_FAULT) => Self::new(
+                Code::SendFailed,
+                format!("The provider refused the message for a payment fault: {reason}"),
+            ),
             _ => Self::new(
                 Code::SendFailed,
                 format!("The provider refused the message: {reason}"),

@@ -134,12 +134,22 @@ pub struct IdSequence {
 }
 
 impl IdSequence {
+    /// Returns the least id that can be made at this time.
+    pub fn first_at(time: Timestamp) -> i64 {
+        time.millis() << 20
+    }
+
+    /// Returns when an id was made.
+    pub fn time_of(id: i64) -> Timestamp {
+        Timestamp::from_millis(id >> 20)
+    }
+
     pub fn after(last: i64) -> Self {
         Self { last }
     }
 
     pub fn next(&mut self, now: Timestamp) -> i64 {
-        let from_clock = (now.millis() << 20) | rand::random_range(0..1 << 19);
+        let from_clock = Self::first_at(now) | rand::random_range(0..1 << 19);
         self.last = from_clock.max(self.last + 1);
         self.last
     }

@@ -88,12 +88,26 @@ pub enum Update {
         /// What tells it from other hand-overs: the provider's own text, with its time.
         text: String,
     },
+    /// People have stopped or resumed the number's marketing messages. The `Account` update of the same change follows.
+    Preferences {
+        number: NumberId,
+        choices: Vec<MarketingChoice>,
+        /// The `text` of that update, so that a repeat of one is a repeat of both.
+        text: String,
+    },
     /// Stored and counted, but delivered to nobody.
     Kept {
         reason: KeptReason,
         detail: String,
         payload: Vec<u8>,
     },
+}
+
+#[derive(Clone, Debug)]
+pub struct MarketingChoice {
+    pub customer: Identity,
+    pub is_opted_out: bool,
+    pub at: Timestamp,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -188,6 +202,7 @@ impl Update {
             Self::Message(arrival) => Some(&arrival.number),
             Self::Status { number, .. }
             | Self::Call { number, .. }
+            | Self::Preferences { number, .. }
             | Self::Handover { number, .. } => Some(number),
             Self::Account { number, .. } => number.as_ref(),
             Self::Kept { .. } => None,
@@ -197,7 +212,7 @@ impl Update {
     pub fn repeat_key(&self, account: &AccountId) -> RepeatKey {
         match self {
             Self::Message(arrival) => arrival.key(arrival.is_placeholder()),
-            Self::Account { text, .. } => {
+            Self::Account { text, .. } | Self::Preferences { text, .. } => {
                 RepeatKey::over(&[account, "account", text].map(str::as_bytes))
             }
             Self::Status {

@@ -1,6 +1,8 @@
 //! Types and pure rules. Nothing here does I/O, and rules take the time as an argument.
 
 pub mod access;
+pub mod budget;
+pub mod calendar;
 pub mod control;
 pub mod conversation;
 pub mod credential;
@@ -19,6 +21,7 @@ pub mod retention;
 pub mod routing;
 pub mod team;
 pub mod time;
+pub mod usage;
 pub mod window;
 
 /// Settings for property tests: a fixed seed, so that a failure repeats.

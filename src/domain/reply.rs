@@ -153,6 +153,8 @@ pub struct Draft {
     pub later_texts: Option<Vec<String>>,
     pub conditions: Conditions,
     pub file: Option<Arc<Attachment>>,
+    /// It is a template, and its category has not been asked for.
+    pub may_be_marketing: bool,
     /// The key as it is stored.
     pub idempotency_key: Option<String>,
     pub wait_until: Option<Timestamp>,

@@ -51,6 +51,8 @@ pub enum Audience {
     Agent(UserId),
     Webhook(WebhookId),
     Nobody,
+    /// The person is blocked, so their messages go only to the inbox.
+    Blocked,
 }
 
 /// One conversation's own routing, which takes the place of its number's default.
@@ -63,6 +65,8 @@ pub struct Override {
     agent: Option<UserId>,
     pub taken_over_until: Option<Timestamp>,
     pub assignment: Assignment,
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_blocked: bool,
 }
 
 /// Where a conversation's messages go at one moment.
@@ -73,6 +77,7 @@ pub struct Route {
     pub agent: Option<UserId>,
     pub is_override: bool,
     pub is_taken_over: bool,
+    pub is_blocked: bool,
     /// An app that has been deleted, or that a takeover keeps quiet, is left out of the assignment.
     pub assignment: Assignment,
 }
@@ -80,6 +85,7 @@ pub struct Route {
 impl Route {
     pub fn audience(self) -> Audience {
         match self.mode {
+            _ if self.is_blocked => Audience::Blocked,
             Mode::Webhook(id) => Audience::Webhook(id),
             Mode::Off => Audience::Nobody,
             _ if self.is_taken_over => Audience::Nobody,
@@ -159,6 +165,7 @@ impl Routing {
         now: Timestamp,
     ) -> Route {
         let is_taken_over = own.is_some_and(|own| own.taken_over_until > Some(now));
+        let is_blocked = own.is_some_and(|own| own.is_blocked);
         let mut assignment = own.map(|own| own.assignment).unwrap_or_default();
         assignment
             .user
@@ -168,6 +175,7 @@ impl Routing {
                 mode: Mode::Sandbox,
                 assignment,
                 is_taken_over,
+                is_blocked,
                 ..Route::default()
             };
         }
@@ -194,6 +202,7 @@ impl Routing {
             is_override: own_mode.is_some(),
             assignment,
             is_taken_over,
+            is_blocked,
         }
     }
 
@@ -216,13 +225,14 @@ impl Routing {
     }
 
     /// The override of a conversation that has taken in another: its own where that is in effect, or
-    /// else the other's, and likewise the assignment; and the longer takeover.
+    /// else the other's, and likewise the assignment; the longer takeover; and either's block.
     pub fn merged(&self, lasting: &Conversation, ending: &Conversation) -> Override {
         let [own, other] =
             [lasting, ending].map(|one| one.routing.as_deref().copied().unwrap_or_default());
         let is_in_effect = self.of(lasting, false, Timestamp::default()).is_override;
         Override {
             taken_over_until: own.taken_over_until.max(other.taken_over_until),
+            is_blocked: own.is_blocked || other.is_blocked,
             assignment: if own.assignment.is_empty() {
                 other.assignment
             } else {

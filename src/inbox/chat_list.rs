@@ -6,7 +6,7 @@ use std::collections::HashSet;
 use super::entries::{Entry, PendingEntry};
 use super::marks;
 use super::taggings::{self, Tagging};
-use crate::conversations::{self, Summary};
+use crate::conversations::{self, Summary, TeamNotices};
 use crate::db::{DbConnection, PendingRows, Result, Row, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::ids::ConversationId;
@@ -20,7 +20,7 @@ pub struct Chat {
     pub unread: i64,
     pub latest: Option<Entry>,
     pub tags: Vec<Tagging>,
-    pub handoff_reason: Option<String>,
+    pub notices: TeamNotices,
 }
 
 pub struct ChatFilter {
@@ -108,7 +108,7 @@ struct PendingChat {
     unread: PendingRows<i64>,
     latest: Option<PendingEntry>,
     tags: PendingRows<Tagging>,
-    handoff_reason: Option<String>,
+    notices: TeamNotices,
 }
 
 impl PendingChat {
@@ -121,7 +121,7 @@ impl PendingChat {
         Ok(Self {
             unread: marks::ask_for_unread_count(db, viewer, conversation.id)?,
             tags: taggings::ask_for_chat(db, conversation.id)?,
-            handoff_reason: summary.handoff_reason,
+            notices: summary.notices,
             latest,
             conversation,
         })
@@ -138,7 +138,7 @@ impl PendingChat {
             unread,
             latest,
             tags: self.tags.all(db)?,
-            handoff_reason: self.handoff_reason,
+            notices: self.notices,
         })
     }
 }

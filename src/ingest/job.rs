@@ -9,8 +9,10 @@ use super::{handovers, kept};
 use crate::conversations::{self, ConversationState};
 use crate::db::{Batch, Result, Work};
 use crate::domain::event::EventBody;
+use crate::domain::failure::STOPPED_MARKETING;
 use crate::domain::ids::AccountId;
 use crate::domain::inbound::{RepeatKey, Update};
+use crate::domain::time::Timestamp;
 use crate::log::{self, NewEvent};
 use crate::people::{self, AccountNumber, Encounter};
 use crate::routing;
@@ -112,6 +114,20 @@ fn store_update(
             };
             return handovers::deliver_unanswered(batch, place, customer, node);
         }
+        Update::Preferences {
+            number, choices, ..
+        } => {
+            let place = AccountNumber {
+                account: &account,
+                number,
+            };
+            for choice in choices {
+                let conversation =
+                    people::meet(batch, place, &choice.customer, choice.at, Encounter::Named)?;
+                people::set_opt_out(batch, conversation.id, choice.is_opted_out, choice.at)?;
+            }
+            return Ok(());
+        }
         Update::Account { number, news, .. } => {
             (number.as_ref(), None, EventBody::Account(news.clone()))
         }
@@ -149,6 +165,12 @@ fn store_update(
                     }
                     None => (None, sending::keep_early(batch, place, recipient, &report)?),
                 };
+            if report.has_failed_with(STOPPED_MARKETING)
+                && let Some(conversation) = &conversation
+            {
+                let at = Timestamp::from_millis(report.at_millis);
+                people::set_opt_out(batch, conversation.id, true, at)?;
+            }
             let conversation = conversation.map(ConversationState::from);
             (
                 Some(number),

@@ -31,7 +31,11 @@ pub(super) fn store_message(
     let mut conversation = find_conversation(batch, place, arrival)?;
 
     let mut asking_node = None;
-    if is_live && arrival.opens_window() {
+    let is_blocked = conversation
+        .routing
+        .as_ref()
+        .is_some_and(|own| own.is_blocked);
+    if is_live && arrival.opens_window() && !is_blocked {
         let is_unassigned = conversation
             .routing
             .as_ref()

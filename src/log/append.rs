@@ -7,6 +7,7 @@ use super::journal::{AppendedEvent, LogJournal};
 use super::read::{read_head, select_heads};
 use crate::db::{Batch, DbError, PrefetchAnswer, Result, ToValue, Value};
 use crate::domain::conversation::Conversation;
+use crate::domain::event::account::AccountEvent;
 use crate::domain::event::{Event, EventBody};
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId, Seq};
 use crate::domain::inbound::RepeatKey;
@@ -47,6 +48,32 @@ pub fn append(batch: &mut Batch<'_>, new: NewEvent) -> Result<()> {
 /// Such messages are inserted together when the transaction ends.
 pub fn append_with_message(batch: &mut Batch<'_>, new: NewEvent) -> Result<()> {
     append_event(batch, new, true)
+}
+
+/// Appends an account event that is the relay's own news about a number.
+pub fn append_news(
+    batch: &mut Batch<'_>,
+    account: &AccountId,
+    number: &NumberId,
+    field: &str,
+    value: serde_json::Value,
+) -> Result<()> {
+    let news = AccountEvent {
+        is_from_partner: false,
+        field: field.into(),
+        at_millis: batch.now.millis(),
+        value,
+    };
+    let event = NewEvent {
+        account: account.clone(),
+        number: Some(number.clone()),
+        conversation: None,
+        window: Window::default(),
+        routing: None,
+        repeat_key: None,
+        body: EventBody::Account(Arc::new(news)),
+    };
+    append(batch, event)
 }
 
 fn append_event(batch: &mut Batch<'_>, new: NewEvent, stores_message: bool) -> Result<()> {

@@ -14,8 +14,9 @@ mod repeats;
 mod rewinds;
 
 pub use self::append::{
-    NewEvent, announce_append, append, append_with_message, appended_to, backlog_messages_after,
-    current_window, has_unindexed_events, is_merging, last_seq, prefetch_heads,
+    NewEvent, announce_append, append, append_news, append_with_message, appended_to,
+    backlog_messages_after, current_window, has_unindexed_events, is_merging, last_seq,
+    prefetch_heads,
 };
 pub use self::backlog::{Backlog, SharedBacklog};
 pub use self::bus::{Bus, Delivery, ListenerQueue, Published, Redis, RedisQueue, Subscription};
@@ -24,6 +25,8 @@ pub use self::gaps::fill_gaps;
 pub use self::journal::{LogHooks, LogJournal};
 pub(crate) use self::messages::message_columns;
 pub use self::messages::{AFTER_MESSAGE, insert_messages, read_message, read_message_if_present};
-pub use self::read::{EventLog, all_heads, event_at, head, position_at, trimmed_seq};
+pub use self::read::{
+    EventLog, all_heads, event_at, head, position_at, statuses_after, trimmed_seq,
+};
 pub use self::repeats::{announce_key, find_key, prefetch_keys, remember_key};
 pub use self::rewinds::{RewindGaps, skip_lost_accounts, skip_lost_events};

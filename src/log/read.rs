@@ -110,6 +110,41 @@ pub fn event_at(db: &DbConnection, account: &AccountId, seq: Seq) -> Result<Opti
     Ok(found.filter(|event| !matches!(event.body, EventBody::Erased)))
 }
 
+/// Looks through the next `limit` events after `after`, or fewer if they are heavy. Returns the statuses among them,
+/// and the last `seq` that it has looked at.
+pub fn statuses_after(
+    db: &DbConnection,
+    account: &AccountId,
+    after: Seq,
+    limit: i64,
+) -> Result<(Vec<Event>, Seq)> {
+    const MAX_WEIGHT: usize = 8 * 1024 * 1024;
+    let sql = "SELECT max(seq)
+               FROM (SELECT seq FROM events WHERE account = ?1 AND seq > ?2 ORDER BY seq LIMIT ?3) AS step";
+    let Some(mut through) = db.value(sql, params![account, after, limit])? else {
+        return Ok((Vec::new(), head(db, account)?));
+    };
+    let sql = select_events!(
+        "FROM events e LEFT JOIN messages m ON m.id = 0
+         WHERE e.account = ?1 AND e.seq > ?2 AND e.seq <= ?3 AND e.kind = 'status' ORDER BY e.seq"
+    );
+    let last = through;
+    let mut statuses = Vec::new();
+    let mut weight = 0;
+    db.scan(sql, params![account, after, last], |row| {
+        let event = read(account, row)?;
+        weight += event.weight();
+        let seq = event.seq;
+        statuses.push(event);
+        if weight < MAX_WEIGHT {
+            return Ok(ControlFlow::Continue(()));
+        }
+        through = seq;
+        Ok(ControlFlow::Break(()))
+    })?;
+    Ok((statuses, through))
+}
+
 /// A query for `read_head`: each account, and the last `seq` that it has given out, also when that event has been cut.
 macro_rules! select_heads {
     ($rest:literal) => {

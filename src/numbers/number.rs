@@ -5,6 +5,7 @@ use std::time::Duration;
 
 use super::failed_fetches::FailedFetches;
 use super::pace::Pacer;
+use crate::domain::budget::Caps;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::{AccountId, NumberId};
 use crate::providers::cloud::write::Metadata;
@@ -24,6 +25,7 @@ pub struct Number {
     pub kind: &'static ProviderKind,
     pub provider: Box<dyn Provider>,
     pub pacer: Arc<Pacer>,
+    pub caps: Caps,
     pub send_wait: Duration,
     pub pause_after_echo: Option<Duration>,
     /// This is kept only for a provider that blocks a number whose downloads fail often.

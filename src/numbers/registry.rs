@@ -12,9 +12,11 @@ use super::pace::Pacer;
 use crate::config::{NumberSettings, Settings};
 use crate::db::WriteScope;
 use crate::domain::access::{Scope, out_of_scope};
+use crate::domain::budget::ReachedCap;
 use crate::domain::credential::Secret;
 use crate::domain::failure::{Code, Failure};
 use crate::domain::ids::{AccountId, NumberId};
+use crate::domain::time::Timestamp;
 use crate::providers::sandbox::SandboxHost;
 use crate::providers::{self, Hooks, ProviderEnvironment};
 
@@ -89,6 +91,7 @@ impl NumberSet {
             kind,
             provider,
             pacer,
+            caps: settings.caps,
             send_wait: settings.send_wait,
             pause_after_echo: settings.pause_after_echo,
         };
@@ -174,6 +177,11 @@ impl Numbers {
             .cloned()
     }
 
+    /// Finds a number whichever account it serves. A caller's request must use `get`.
+    pub fn by_id(&self, id: &NumberId) -> Option<Arc<Number>> {
+        self.0.load().by_id.get(id).cloned()
+    }
+
     pub fn is_shared(&self, id: &NumberId) -> bool {
         self.0
             .load()
@@ -196,6 +204,14 @@ impl Numbers {
             return WriteScope::Everything;
         }
         WriteScope::account(account)
+    }
+
+    /// Returns the cap that has refused a bot on this number, if it still holds.
+    pub fn cap_in_force(&self, id: &NumberId, reached: Option<ReachedCap>) -> Option<ReachedCap> {
+        let reached = reached?;
+        let caps = self.by_id(id)?.caps;
+        caps.still_holds(&reached, Timestamp::now())
+            .then_some(reached)
     }
 
     pub fn is_sandbox(&self, id: &NumberId) -> bool {

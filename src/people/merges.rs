@@ -82,6 +82,7 @@ fn merge(
             ..lasting.clone()
         },
     )?;
+    super::opt_outs::follow_merge(batch, ending.id, lasting.id)?;
     for follow_merge in batch.state::<MergeHooks>().0 {
         follow_merge(batch, ending.id, lasting.id)?;
     }

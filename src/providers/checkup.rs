@@ -5,6 +5,12 @@ use serde_json::Value;
 use crate::domain::failure::Failure;
 use crate::json::{items_of, text_of};
 
+/// The code with which `health_status` says that the payment method is missing or does not work.
+const HEALTH_PAYMENT_FAULT: i64 = 141_006;
+
+pub const PAYMENT_FIX: &str = "Add or mend the business account's payment method, in Meta's billing settings or with \
+     your provider. Without one, Meta delivers only a month's 1,000 free replies, although sends look successful.";
+
 /// The result of one check. A warning and a fault say what is the matter, and then how to put it right.
 pub enum Finding {
     Good(String),
@@ -78,6 +84,13 @@ pub(super) fn health_findings(health: &Value) -> Vec<Finding> {
                 state.to_lowercase(),
                 text_of(&error["error_description"])
             );
+            if error["error_code"] == HEALTH_PAYMENT_FAULT {
+                findings.push(Finding::Fault(
+                    format!("a payment fault: {what}"),
+                    PAYMENT_FIX.into(),
+                ));
+                continue;
+            }
             let fix = text_of(&error["possible_solution"]).to_owned();
             if state == "BLOCKED" {
                 findings.push(Finding::Fault(what, fix));

@@ -17,7 +17,9 @@ pub mod sinch;
 
 pub use self::hooks::{Hook, HookEndpoint, HookRequest, HookRoute, Hooks};
 pub use self::http::http_client;
-pub use self::provider::{BusinessApi, Download, MAX_PHOTO_BYTES, Outgoing, Provider};
+pub use self::provider::{
+    BusinessApi, ChargeRow, Charges, Download, MAX_PHOTO_BYTES, Outgoing, Provider,
+};
 pub use self::setup::{ProviderEnvironment, ProviderKind};
 use crate::config::ProviderReader;
 

@@ -7,12 +7,15 @@ use serde_json::{Map, Value};
 
 use super::checkup::{ExpectedHook, Finding};
 use super::retry::SendFault;
+use crate::domain::calendar::Month;
 use crate::domain::credential::Secret;
 use crate::domain::failure::Failure;
 use crate::domain::files::Attachment;
 use crate::domain::identity::Address;
 use crate::domain::ids::{AccountId, MessageId};
 use crate::domain::message::{Accepted, Content};
+use crate::domain::time::Timestamp;
+use crate::domain::usage::PriceKind;
 use crate::links::Links;
 use crate::outbound::{Chunks, Guard};
 
@@ -34,6 +37,21 @@ pub struct Download {
     pub mime_type: Option<String>,
     pub sha256: Option<[u8; 32]>,
     pub bytes: Chunks,
+}
+
+/// A provider's own figures for a month. The relay has no rates, and works out no amount itself.
+pub struct Charges {
+    pub currency: Option<String>,
+    pub rows: Vec<ChargeRow>,
+}
+
+pub struct ChargeRow {
+    /// When the row's day begins, in the business account's time zone.
+    pub start: Timestamp,
+    pub price: PriceKind,
+    pub messages: i64,
+    /// Meta withholds this from an account that is on a partner's credit line.
+    pub cost: Option<f64>,
 }
 
 /// The client of one business number at its provider.
@@ -75,6 +93,20 @@ pub trait Provider: Send + Sync {
 
     /// Starts to fetch a customer's file, by the id or the link that its webhook gave.
     async fn download(&self, id: &str) -> Result<Download, SendFault>;
+
+    /// Blocks or unblocks a person on this number. Returns false if the provider has no such call.
+    async fn set_blocked(
+        &self,
+        _person: Address<'_>,
+        _is_blocked: bool,
+    ) -> Result<bool, SendFault> {
+        Ok(false)
+    }
+
+    /// Asks what the provider has charged for this number in a month. Returns `None` if it does not tell.
+    async fn charges(&self, _month: Month) -> Result<Option<Charges>, Failure> {
+        Ok(None)
+    }
 
     /// Whether the provider blocks a number whose downloads fail often.
     fn limits_failed_downloads(&self) -> bool {

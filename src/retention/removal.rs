@@ -15,6 +15,7 @@ use crate::log;
 use crate::media;
 use crate::sending;
 use crate::transcripts;
+use crate::usage;
 
 /// How many rows one transaction removes. It is small, so that messages are not kept waiting.
 pub(super) const ROWS_PER_STEP: i64 = 200;
@@ -68,6 +69,9 @@ pub(super) fn remove_events(
     events: &[RemovableEvent],
 ) -> Result<()> {
     let db = batch.db;
+    if let Some(last) = events.iter().map(|event| event.seq).max() {
+        usage::count_before_removal(batch, account, last)?;
+    }
     let trimmed_seq = log::trimmed_seq(db, account)?;
     sending::forget_prefetched_sends(batch);
 

@@ -1,4 +1,4 @@
-//! Checking `ifLatest` and `ifBotInCharge` inside a write.
+//! Checking inside a write that a reply may still go out: `ifLatest`, `ifBotInCharge`, and that nobody is blocked.
 //!
 //! Whatever changes a conversation takes its account's write lock, so the check is exact, also across nodes.
 
@@ -90,6 +90,9 @@ pub(super) fn check(
     content: &Content,
     conditions: Conditions,
 ) -> Result<Checked<()>> {
+    if conversation.own_routing().is_blocked {
+        return Ok(Err(Failure::blocked()));
+    }
     if conditions.if_bot_in_charge {
         let control = Control::of(routing::route_now(batch, account, conversation)?);
         if content.author() != Author::Bot || !control.is_with_bot(content.sender()) {

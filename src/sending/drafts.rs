@@ -145,6 +145,7 @@ impl Drafts {
             content = with_file(content, file)?;
         }
         Ok(Draft {
+            may_be_marketing: content.kind == "template",
             content: Arc::new(content),
             later_texts: reply.later_texts,
             conditions: reply.conditions,

@@ -56,7 +56,7 @@ fn has_sends_in_merged(batch: &Batch<'_>, lasting: ConversationId) -> Result<boo
     Ok(batch.db.value::<i64>(sql, params![lasting])?.is_some())
 }
 
-/// Moves a conversation's menus, correlations and idempotency keys to the conversation that lasts.
+/// Moves a conversation's menus, correlations, idempotency keys and recent replies to the conversation that lasts.
 pub fn follow_merge(
     batch: &mut Batch<'_>,
     ending: ConversationId,
@@ -64,6 +64,7 @@ pub fn follow_merge(
 ) -> Result<()> {
     let statements = [
         "UPDATE correlations SET conversation_id = ?2 WHERE conversation_id = ?1",
+        "UPDATE bot_replies SET conversation_id = ?2 WHERE conversation_id = ?1",
         "UPDATE menus SET conversation_id = ?2 WHERE conversation_id = ?1",
         "INSERT INTO idempotency_keys (conversation_id, idempotency_key, message_id)
          SELECT ?2, idempotency_key, message_id FROM idempotency_keys WHERE conversation_id = ?1

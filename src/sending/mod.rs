@@ -1,8 +1,10 @@
 //! Sending replies: recording each one, calling its provider in order and at its pace, and following its statuses.
 
+mod budgets;
 mod conditions;
 mod drafts;
 mod lanes;
+mod marketing;
 mod menus;
 mod merges;
 mod orphans;
@@ -18,22 +20,23 @@ mod responder;
 mod standing;
 mod statuses;
 mod stored_send;
+mod targets;
 mod typing;
 mod uploads;
 mod waiting;
 mod worker;
 
+pub use self::budgets::{BudgetNews, MonthlySends, prefetch_monthly_sends, report_budget_news};
 pub use self::conditions::{PrefetchedConditions, prefetch_conditions};
 pub use self::drafts::{Drafts, with_file};
 pub use self::lanes::SendLaneId;
 pub use self::menus::{note_said, with_choice};
 pub use self::merges::{SplitLanes, follow_merge};
 pub use self::orphans::{mark_all_as_cut_short, mark_as_cut_short_except};
-pub use self::outages::Outages;
+pub use self::outages::{Outages, outages_with_code};
 pub use self::outbox::Outbox;
 pub use self::pace::{NextSlots, prefetch_slots};
 pub use self::receipts::ReadReceipts;
-pub use self::recording::{PrefetchedTargets, prefetch_targets};
 pub use self::records::SendRecords;
 pub use self::resends::FailedSendFilter;
 pub use self::responder::Responder;
@@ -41,5 +44,6 @@ pub use self::statuses::{apply_status, keep_early};
 pub use self::stored_send::{
     PrefetchedSends, announce_send, announce_send_known_as, forget_prefetched_sends, prefetch_sends,
 };
+pub use self::targets::{PrefetchedTargets, prefetch_targets};
 pub use self::uploads::Uploader;
 pub use self::waiting::cancel_for_erasure;

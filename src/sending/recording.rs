@@ -2,15 +2,13 @@
 
 use std::time::Duration;
 
-use foldhash::HashMap;
-
+use super::budgets::{self, Spending};
 use super::parts::{ReplyPart, parts_of};
+use super::targets::{self, TargetQuery};
 use super::{conditions, menus, pace};
-use crate::conversations::{self, conversation_columns, current_id};
-use crate::db::{
-    Batch, DbConnection, Duplicates, PrefetchAnswer, Result, Row, ToValue, Value, Work,
-    WriterState, params, row,
-};
+use crate::conversations::current_id;
+use crate::db::{Batch, DbConnection, Duplicates, Result, Work, params, row};
+use crate::domain::budget::Caps;
 use crate::domain::conversation::Conversation;
 use crate::domain::failure::Failure;
 use crate::domain::ids::{AccountId, ConversationId, MessageId, NumberId};
@@ -24,92 +22,25 @@ pub(super) enum Recorded {
     New(ReplyPart, Option<Conversation>),
     /// The idempotency key was used before, for this send.
     Repeat(MessageId),
-    /// Nothing was recorded, because a condition does not hold or the conversation is gone.
+    /// Nothing was recorded, because of a condition or a cap, or because the conversation is gone.
     Refused(Failure),
+    /// Nothing was recorded, because the person has stopped marketing and the draft may be that.
+    OptedOut,
 }
 
 /// The writer's work for one new send.
 pub(super) struct RecordSend<F> {
     pub node: i64,
     pub account: AccountId,
-    pub conversation: ConversationId,
+    pub target: TargetQuery,
     pub number: NumberId,
+    pub caps: Caps,
     /// The time between two of the number's sends, if it is paced.
     pub spacing: Option<Duration>,
     pub draft: Draft,
     /// This is asked last, once the database has nothing against starting the send. Its yes takes this node's turn
     /// at the pace.
     pub may_start: F,
-}
-
-/// What the database says of a conversation that is about to get a send.
-struct SendTarget {
-    conversation: Conversation,
-    /// The send that has used the new one's idempotency key.
-    first_use: Option<MessageId>,
-    /// Whether the outbox may have earlier sends of the conversation that are not in this node's lane.
-    may_have_earlier_sends: bool,
-}
-
-/// The targets of the sends that the open transaction is going to record, by conversation and idempotency key.
-#[derive(Default)]
-pub struct PrefetchedTargets {
-    announced: Vec<(ConversationId, Option<String>)>,
-    loaded: HashMap<(ConversationId, Option<String>), SendTarget>,
-}
-
-impl WriterState for PrefetchedTargets {
-    fn begin(&mut self) {
-        *self = Self::default();
-    }
-}
-
-const SELECT_TARGETS: &str = concat!(
-    "SELECT w.place,
-         (SELECT message_id FROM idempotency_keys WHERE conversation_id = c.id AND idempotency_key = w.key),
-         (SELECT count(*) FROM outbox WHERE conversation_id = c.id)
-             + (SELECT count(*) FROM conversations m JOIN outbox o ON o.conversation_id = m.id
-                WHERE m.merged_into = c.id), ",
-    conversation_columns!(),
-    " FROM unnest(?1::bigint[], ?2::text[]) WITH ORDINALITY AS w (id, key, place)
-     JOIN conversations c ON c.id = ",
-    current_id!("w.id")
-);
-
-/// Loads all the announced targets with one query, which only PostgreSQL runs.
-pub fn prefetch_targets(batch: &mut Batch<'_>) -> Result<Option<PrefetchAnswer>> {
-    let announced = std::mem::take(&mut batch.state_mut::<PrefetchedTargets>().announced);
-    if announced.is_empty() {
-        return Ok(None);
-    }
-    let ids: Vec<_> = announced.iter().map(|(id, _)| id.to_value()).collect();
-    let keys: Vec<_> = announced.iter().map(|(_, key)| key.to_value()).collect();
-    let targets = batch.db.pipeline(
-        SELECT_TARGETS,
-        &[Value::List(&ids), Value::List(&keys)],
-        read_target,
-    )?;
-    Ok(Some(Box::new(move |batch| {
-        for (index, target) in targets.all(batch.db)? {
-            let loaded = &mut batch.state_mut::<PrefetchedTargets>().loaded;
-            loaded.insert(announced[index].clone(), target);
-        }
-        Ok(())
-    })))
-}
-
-/// Returns the target's index among the announced ones, and the target.
-fn read_target(row: &Row<'_>) -> Result<(usize, SendTarget)> {
-    let target = SendTarget {
-        first_use: row.get(1)?,
-        may_have_earlier_sends: row.get::<i64>(2)? > 0,
-        conversation: conversations::read_conversation(row, 3)?,
-    };
-    Ok((row.get::<u32>(0)? as usize - 1, target))
-}
-
-pub(super) fn forget_prefetched_targets(batch: &mut Batch<'_>) {
-    batch.state_mut::<PrefetchedTargets>().loaded.clear();
 }
 
 pub(super) fn first_use(
@@ -125,34 +56,8 @@ pub(super) fn first_use(
 }
 
 impl<F: Fn(MessageId) -> bool> RecordSend<F> {
-    fn prefetch_key(&self) -> (ConversationId, Option<String>) {
-        (self.conversation, self.draft.idempotency_key.clone())
-    }
-
-    fn load_target(&self, batch: &mut Batch<'_>) -> Result<Option<SendTarget>> {
-        let loaded = &mut batch.state_mut::<PrefetchedTargets>().loaded;
-        if let Some(mut target) = loaded.remove(&self.prefetch_key())
-            && !conversations::has_changed(batch, target.conversation.id)
-        {
-            target.conversation = conversations::with_current_window(batch, target.conversation);
-            return Ok(Some(target));
-        }
-        let Some((_, conversation)) = conversations::find(batch, self.conversation)? else {
-            return Ok(None);
-        };
-        let first_use = match &self.draft.idempotency_key {
-            Some(key) => first_use(batch.db, conversation.id, key)?,
-            None => None,
-        };
-        Ok(Some(SendTarget {
-            conversation,
-            first_use,
-            may_have_earlier_sends: batch.profile.coordinates_sends,
-        }))
-    }
-
     fn store_message(&self, batch: &mut Batch<'_>, part: &ReplyPart) -> Result<()> {
-        menus::take_notes(batch, self.conversation, part.id, &part.content)?;
+        menus::take_notes(batch, self.target.conversation, part.id, &part.content)?;
         let message = Message {
             id: part.id,
             provider_id: None,
@@ -162,9 +67,9 @@ impl<F: Fn(MessageId) -> bool> RecordSend<F> {
             origin: Origin::Live,
             direction: Direction::Outbound(Box::default()),
         };
-        log::insert_messages(batch.db, [(self.conversation, &message)].into_iter())?;
+        log::insert_messages(batch.db, [(self.target.conversation, &message)].into_iter())?;
         for file in part.content.our_files() {
-            media::show_file_in(batch, &file, self.conversation, part.id)?;
+            media::show_file_in(batch, &file, self.target.conversation, part.id)?;
         }
         Ok(())
     }
@@ -181,7 +86,7 @@ impl<F: Fn(MessageId) -> bool> RecordSend<F> {
                             if_latest, if_bot_in_charge)";
         let row = row![
             id,
-            self.conversation,
+            self.target.conversation,
             self.node,
             is_in_flight,
             self.draft.wait_until,
@@ -210,18 +115,16 @@ impl<F: Fn(MessageId) -> bool> RecordSend<F> {
 
 impl<F: Fn(MessageId) -> bool + Send + 'static> Work<Recorded> for RecordSend<F> {
     fn announce(&self, batch: &mut Batch<'_>) {
-        batch
-            .state_mut::<PrefetchedTargets>()
-            .announced
-            .push(self.prefetch_key());
-        conditions::announce_new_reply(batch, self.conversation, self.draft.conditions);
+        targets::announce(batch, &self.target);
+        budgets::announce(batch, &self.number, self.caps);
+        conditions::announce_new_reply(batch, self.target.conversation, self.draft.conditions);
         if self.spacing.is_some() {
             pace::announce_number(batch, &self.number);
         }
     }
 
     fn run(&mut self, batch: &mut Batch<'_>) -> Result<Recorded> {
-        let Some(target) = self.load_target(batch)? else {
+        let Some(target) = targets::load(batch, &self.target)? else {
             return Ok(Recorded::Refused(Failure::no_such_conversation()));
         };
         if let Some(first) = target.first_use {
@@ -238,12 +141,24 @@ impl<F: Fn(MessageId) -> bool + Send + 'static> Work<Recorded> for RecordSend<F>
         if let Err(refusal) = checked {
             return Ok(Recorded::Refused(refusal));
         }
-        // After a merge, two ids lead to one conversation, and the other's prefetched target does not know this send.
-        let current = target.conversation.id;
-        let loaded = &mut batch.state_mut::<PrefetchedTargets>().loaded;
-        loaded.retain(|_, other| other.conversation.id != current);
+        if target.is_opted_out && draft.may_be_marketing {
+            return Ok(Recorded::OptedOut);
+        }
 
+        let current = target.conversation.id;
         let (first, later) = parts_of(batch, draft);
+        let spending = Spending {
+            account: &self.account,
+            number: &self.number,
+            conversation: current,
+            caps: self.caps,
+            id: first.id,
+            content: &first.content,
+            parts: 1 + later.len() as i64,
+        };
+        if let Err(refusal) = budgets::spend(batch, &spending, &target.recent_replies)? {
+            return Ok(Recorded::Refused(refusal));
+        }
         if let Some(key) = &draft.idempotency_key {
             let into = "idempotency_keys (conversation_id, idempotency_key, message_id)";
             let row = row![current, *key, first.id];

@@ -9,13 +9,14 @@ use super::merges::SplitLanes;
 use super::recording::{RecordSend, Recorded, first_use};
 use super::standing::record_is_gone;
 use super::stored_send::{self, OnSend, StoredSend};
+use super::targets::TargetQuery;
 use super::waiting::key_was_revoked;
-use super::{conditions, menus, pace};
+use super::{budgets, conditions, menus, pace};
 use crate::accounts;
 use crate::db::{Batch, Database, KeyedWrite, Result, WriteScope, params};
 use crate::domain::conversation::Conversation;
 use crate::domain::event::{EventBody, StatusReport};
-use crate::domain::failure::Failure;
+use crate::domain::failure::{Failure, STOPPED_MARKETING};
 use crate::domain::identity::Identity;
 use crate::domain::ids::{AccountId, ConversationId, MediaId, MessageId, NumberId};
 use crate::domain::inbound::RepeatKey;
@@ -124,6 +125,17 @@ fn report_outcome(
         for file in send.content.our_files() {
             media::forget_upload(batch, &file, &conversation.number)?;
         }
+        if send.provider_id.is_none() {
+            budgets::refund(batch, &conversation.number, conversation.id, &send)?;
+        }
+        let provider_code = progress
+            .failure
+            .as_ref()
+            .and_then(|failure| failure.provider_code);
+        if provider_code == Some(STOPPED_MARKETING) {
+            let now = batch.now;
+            people::set_opt_out(batch, conversation.id, true, now)?;
+        }
     } else {
         menus::note_said(batch, conversation.id, send.id, &send.content)?;
     }
@@ -179,10 +191,19 @@ impl SendRecords {
         may_start: impl Fn(MessageId) -> bool + Send + 'static,
     ) -> Result<Recorded> {
         let number = self.numbers.get(&address.account, &address.number);
+        let caps = number
+            .as_ref()
+            .map(|number| number.caps)
+            .unwrap_or_default();
         let work = RecordSend {
             node: self.database.node(),
             account: address.account.clone(),
-            conversation: address.lane.conversation,
+            target: TargetQuery {
+                conversation: address.lane.conversation,
+                idempotency_key: draft.idempotency_key.clone(),
+                replies_since: budgets::count_recent_since(caps),
+            },
+            caps,
             number: address.number.clone(),
             spacing: number.and_then(|number| number.pacer.spacing),
             draft,

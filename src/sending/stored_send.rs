@@ -5,7 +5,7 @@ use std::sync::Arc;
 use foldhash::HashMap;
 
 use super::lanes::{LaneAddress, SendLaneId};
-use super::{conditions, pace, recording};
+use super::{conditions, pace, targets};
 use crate::conversations;
 use crate::db::{
     self, Batch, DbConnection, KeyedWrite, PrefetchAnswer, Result, Row, ToValue, Value, Work,
@@ -178,7 +178,7 @@ pub fn keep_for_batch(batch: &mut Batch<'_>, send: &StoredSend) {
 /// Call it when messages are removed, so that no later write in the transaction finds a copy of one.
 pub fn forget_prefetched_sends(batch: &mut Batch<'_>) {
     batch.state_mut::<PrefetchedSends>().loaded.clear();
-    recording::forget_prefetched_targets(batch);
+    targets::forget_prefetched(batch);
 }
 
 pub fn forget_prefetched_sends_of(batch: &mut Batch<'_>, conversation: ConversationId) {

@@ -19,7 +19,7 @@ pub fn kinds_for(
 fn select(webhook: &Webhook, event: &Event, formats: &dyn RequestFormats) -> [Option<Kind>; 2] {
     let definition = &webhook.definition;
     let format = definition.format;
-    if !has_shape_for(format, event, formats) {
+    if event.is_kept_from_bots() || !has_shape_for(format, event, formats) {
         return [None, None];
     }
     let app = definition.app.as_ref();

@@ -15,7 +15,8 @@ use crate::numbers::Numbers;
 use crate::people::{self, AnnouncedSenders, MergeHooks};
 use crate::routing::{self, RoutingCache};
 use crate::sending::{
-    self, NextSlots, PrefetchedConditions, PrefetchedSends, PrefetchedTargets, SplitLanes,
+    self, MonthlySends, NextSlots, PrefetchedConditions, PrefetchedSends, PrefetchedTargets,
+    SplitLanes,
 };
 use crate::transcripts::CurrentTranscriptionClient;
 
@@ -40,6 +41,7 @@ fn writer_parts(
             Box::new(PrefetchedSends::default()),
             Box::new(PrefetchedTargets::default()),
             Box::new(PrefetchedConditions::default()),
+            Box::new(MonthlySends::new(numbers.clone())),
             Box::new(NextSlots::default()),
             Box::new(AnnouncedSenders::default()),
             Box::new(split_lanes.clone()),
@@ -59,6 +61,7 @@ fn writer_setup(writers: Vec<WriterParts>, on_commit: OnCommit) -> WriterSetup {
             sending::prefetch_sends,
             sending::prefetch_targets,
             sending::prefetch_conditions,
+            sending::prefetch_monthly_sends,
             sending::prefetch_slots,
         ],
         on_commit,

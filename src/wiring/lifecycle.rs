@@ -18,6 +18,7 @@ use crate::retention::Sweeper;
 use crate::sending::{Outages, Outbox};
 use crate::supervision::supervise;
 use crate::transcripts::Transcriber;
+use crate::usage::Usage;
 
 /// The parts of a relay that only starting and stopping it need.
 pub(super) struct Lifecycle {
@@ -100,6 +101,8 @@ impl Relay {
         self.outages.sync().await?;
         lifecycle.spawn("outages", &self.outages, Outages::keep_in_sync);
         lifecycle.spawn("lane_review", &self.outbox, Outbox::review_lanes);
+        lifecycle.spawn("reply_counts", &self.outbox, Outbox::forget_old_replies);
+        lifecycle.spawn("usage_counter", &self.usage, Usage::keep_counting);
         self.outbox.adopt().await
     }
 
@@ -145,6 +148,8 @@ impl Relay {
         self.numbers.replace(new);
         // The new settings may have mended a number.
         self.outages.probe_now();
+        // The numbers are served by now. If this fails, which the database logs, the next reply makes the count.
+        let _ = self.sends.review_monthly_limits().await;
         Ok(())
     }
 

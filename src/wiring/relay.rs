@@ -17,13 +17,14 @@ use crate::log::{Bus, EventLog, Redis, SharedBacklog};
 use crate::media::{FileFetcher, FileRecords, Files, Media};
 use crate::numbers::Numbers;
 use crate::outbound::Guard;
-use crate::people::{People, SharedNumbers};
+use crate::people::{Blocks, People, SharedNumbers};
 use crate::providers::sandbox::{SandboxHost, SandboxState};
 use crate::retention::{PersonalData, Sweeper};
 use crate::routing::{Access, RoutingTable};
 use crate::sending::{Drafts, Outages, Outbox, ReadReceipts, SendRecords, SplitLanes, Uploader};
 use crate::team::{Agents, Team};
 use crate::transcripts::{CurrentTranscriptionClient, Transcriber, TranscriptionClient};
+use crate::usage::Usage;
 use crate::webhooks::WebhookRecords;
 use crate::worker_groups::WorkerGroups;
 
@@ -56,6 +57,7 @@ pub struct Relay {
     pub access: Arc<Access>,
 
     pub people: Arc<People>,
+    pub blocks: Blocks,
     pub shared_numbers: Arc<SharedNumbers>,
 
     pub media: Arc<Media>,
@@ -67,6 +69,8 @@ pub struct Relay {
     pub outages: Arc<Outages>,
     pub sends: Arc<SendRecords>,
     pub receipts: ReadReceipts,
+
+    pub usage: Arc<Usage>,
 
     pub chats: Arc<Chats>,
     pub assignments: Arc<Assignments>,
@@ -159,9 +163,12 @@ impl Relay {
             &held_events,
             &numbers,
         ));
+        let usage = Arc::new(Usage::new(&database));
         let sandbox_host: Arc<dyn SandboxHost> = Arc::new(RelayForSandbox {
             state: SandboxState::new(&database),
+            conversations: conversations.clone(),
             messages: messages.clone(),
+            usage: usage.clone(),
             sends: sends.clone(),
             file_records: file_records.clone(),
             files: files.clone(),
@@ -219,6 +226,7 @@ impl Relay {
             worker_groups: Arc::new(WorkerGroups::new(&database)),
             personal_data: Arc::new(PersonalData::new(&database, &numbers, &sweeper)),
             diagnostics: Diagnostics::new(&database),
+            blocks: Blocks::new(&database, &numbers),
             team: Team::new(&database),
             agents: Agents::new(&database),
             membership: Arc::new(Membership::new(&database)),
@@ -251,6 +259,7 @@ impl Relay {
             file_records,
             sends,
             outages,
+            usage,
             ingest,
             transcriber,
         });

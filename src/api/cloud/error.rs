@@ -5,7 +5,7 @@ use axum::response::{IntoResponse, Response};
 use serde_json::json;
 
 use crate::api::http::error;
-use crate::domain::failure::{Code, Failure, REENGAGEMENT_REQUIRED, Refusal};
+use crate::domain::failure::{Code, Failure, REENGAGEMENT_REQUIRED, Refusal, STOPPED_MARKETING};
 
 pub struct GraphError(Failure);
 
@@ -27,11 +27,13 @@ impl IntoResponse for GraphError {
             Code::MethodNotAllowed => (405, 100, "Unsupported request"),
             Code::RateLimited => (400, 130_429, "Rate limit hit"),
             Code::ServiceWindowExpired => (400, REENGAGEMENT_REQUIRED, "Re-engagement message"),
+            Code::OptedOut => (400, STOPPED_MARKETING, "Unable to deliver the message"),
             Code::MetaUnreachable => (500, 131_016, "Service unavailable"),
             Code::Unavailable => (503, 2, "Service temporarily unavailable"),
             Code::InternalError | Code::MetaError => (500, 131_000, "Something went wrong"),
             // The last two may have been sent, so they get a status and a code that nobody retries.
-            Code::Conflict
+            Code::BudgetExceeded
+            | Code::Conflict
             | Code::SendCancelled
             | Code::Superseded
             | Code::TakenOver

@@ -19,14 +19,14 @@ pub fn status(code: Code) -> StatusCode {
         Code::SendPending => StatusCode::ACCEPTED,
         Code::InvalidRequest => StatusCode::BAD_REQUEST,
         Code::Unauthorized => StatusCode::UNAUTHORIZED,
-        Code::Forbidden | Code::ServiceWindowExpired => StatusCode::FORBIDDEN,
+        Code::Forbidden | Code::OptedOut | Code::ServiceWindowExpired => StatusCode::FORBIDDEN,
         Code::NotFound => StatusCode::NOT_FOUND,
         Code::MethodNotAllowed => StatusCode::METHOD_NOT_ALLOWED,
         Code::Conflict | Code::SendCancelled | Code::Superseded | Code::TakenOver => {
             StatusCode::CONFLICT
         }
         Code::PayloadTooLarge => StatusCode::PAYLOAD_TOO_LARGE,
-        Code::RateLimited => StatusCode::TOO_MANY_REQUESTS,
+        Code::BudgetExceeded | Code::RateLimited => StatusCode::TOO_MANY_REQUESTS,
         Code::InternalError => StatusCode::INTERNAL_SERVER_ERROR,
         Code::SendFailed | Code::MetaError | Code::MetaUnreachable => StatusCode::BAD_GATEWAY,
         Code::Unavailable => StatusCode::SERVICE_UNAVAILABLE,

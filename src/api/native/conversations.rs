@@ -15,6 +15,7 @@ use crate::api::http::extract::{AnyCaller, KeyCaller, PathPart, SenderCaller};
 use crate::api::http::input::{Bounded, QueryString, RequestBody};
 use crate::conversations::{Listing, Summary};
 use crate::domain::access::Scope;
+use crate::domain::budget::ReachedCap;
 use crate::domain::control::{Control, InCharge};
 use crate::domain::credential::{Secret, TOKEN_PREFIX};
 use crate::domain::failure::Failure;
@@ -41,6 +42,10 @@ struct ConversationView<'a> {
     in_charge: InCharge,
     agent_id: Option<UserId>,
     handoff_reason: Option<&'a str>,
+    bot_capped: Option<ReachedCap>,
+    opted_out: bool,
+    opted_out_at: Option<Timestamp>,
+    blocked: bool,
     created_at: Timestamp,
     last_message: Option<MessageView<'a>>,
 }
@@ -74,8 +79,9 @@ pub struct WidgetTokenAnswer {
 }
 
 impl<'a> ConversationView<'a> {
-    fn new(summary: &'a Summary, views: &'a MessageViews<'a>, route: Route) -> Self {
+    fn new(app: &App, summary: &'a Summary, views: &'a MessageViews<'a>, route: Route) -> Self {
         let control = Control::of(route);
+        let notices = &summary.notices;
         let conversation = &summary.conversation;
         let contact = &conversation.contact;
         Self {
@@ -90,7 +96,14 @@ impl<'a> ConversationView<'a> {
             window_expires_at: conversation.window.expires_at(),
             in_charge: control.in_charge,
             agent_id: control.agent,
-            handoff_reason: summary.handoff_reason.as_deref(),
+            handoff_reason: notices.handoff_reason.as_deref(),
+            bot_capped: app
+                .relay
+                .numbers
+                .cap_in_force(&conversation.number, notices.reached_cap),
+            opted_out: notices.opted_out_at.is_some(),
+            opted_out_at: notices.opted_out_at,
+            blocked: route.is_blocked,
             created_at: summary.created_at,
             last_message: summary
                 .latest
@@ -142,7 +155,7 @@ pub async fn list(
         .zip(&all_views)
         .map(|(summary, views)| {
             let route = app.relay.routing.resolve(&routing, &summary.conversation);
-            ConversationView::new(summary, views, route)
+            ConversationView::new(&app, summary, views, route)
         })
         .collect();
     Ok(Json(ConversationPage {
@@ -172,12 +185,12 @@ pub async fn show(
         .route_of(scope, &summary.conversation)
         .await?;
     scope.admit_routed(Action::Read, route)?;
-    // The reason is written for the team, and a widget may be on the customer's page.
+    // A widget may be on the customer's page.
     if caller.is_widget() {
-        summary.handoff_reason = None;
+        summary.notices = Default::default();
     }
     let views = MessageViews::new(&app, &scope.account, &summary.conversation);
-    Ok(Json(ConversationView::new(&summary, &views, route)).into_response())
+    Ok(Json(ConversationView::new(&app, &summary, &views, route)).into_response())
 }
 
 pub async fn messages(

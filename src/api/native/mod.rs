@@ -2,6 +2,7 @@
 
 mod account_events;
 mod activations;
+mod blocks;
 mod console;
 mod conversations;
 mod handoffs;
@@ -11,6 +12,7 @@ mod media;
 mod operations;
 mod sandbox;
 mod sends;
+mod usage;
 mod worker_groups;
 
 use axum::middleware::map_response;
@@ -43,6 +45,12 @@ pub fn routes() -> Routes {
         )
         .route("/v1/conversations/{id}/handoff", post(handoffs::hand_off))
         .route("/v1/conversations/{id}/handback", post(handoffs::hand_back))
+        .route(
+            "/v1/conversations/{id}/block",
+            post(blocks::block).delete(blocks::unblock),
+        )
+        .route("/v1/usage", get(usage::show))
+        .route("/v1/pool-numbers/{id}/charges", get(usage::charges))
         .route("/v1/groups", get(worker_groups::list))
         .route("/v1/groups/{name}", delete(worker_groups::delete))
         .route("/v1/groups/{name}/parked", get(worker_groups::parked))

@@ -79,7 +79,7 @@ impl IntoResponse for SinchError {
 fn status_name(code: Code) -> &'static str {
     match code {
         Code::Unauthorized => "UNAUTHENTICATED",
-        Code::Forbidden => "PERMISSION_DENIED",
+        Code::Forbidden | Code::OptedOut => "PERMISSION_DENIED",
         Code::NotFound => "NOT_FOUND",
         Code::MethodNotAllowed => "UNIMPLEMENTED",
         Code::InvalidRequest | Code::PayloadTooLarge => "INVALID_ARGUMENT",
@@ -87,7 +87,7 @@ fn status_name(code: Code) -> &'static str {
             "FAILED_PRECONDITION"
         }
         Code::SendCancelled => "CANCELLED",
-        Code::RateLimited => "RESOURCE_EXHAUSTED",
+        Code::BudgetExceeded | Code::RateLimited => "RESOURCE_EXHAUSTED",
         Code::Unavailable | Code::MetaUnreachable => "UNAVAILABLE",
         Code::InternalError => "INTERNAL",
         Code::SendFailed | Code::MetaError | Code::SendOutcomeUnknown | Code::SendPending => {

@@ -150,6 +150,9 @@ impl Scope {
     }
 
     fn is_routed_here(&self, event: &Event, topic: Topic, topics: Topics) -> bool {
+        if event.is_kept_from_bots() && !topics.contains(Topic::Team) {
+            return false;
+        }
         // A bot answers what it hears, so it hears only the messages that are routed to it. Widgets
         // and the inbox only show them.
         let is_watching = self.conversation.is_some() || topics.contains(Topic::Team);

@@ -6,6 +6,9 @@ use serde_json::Value;
 /// The `field` of the relay's own news that a number's sends are failing, or work again.
 pub const SENDING_FIELD: &str = "relay_sending";
 
+/// The `field` of the relay's own news about caps, loops and payment.
+pub const BUDGET_FIELD: &str = "relay_budget";
+
 /// The serialised form is stored.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -20,7 +23,8 @@ pub struct AccountEvent {
 }
 
 /// Each type, with the fields, partner events and `account_update` events that are of it.
-const TYPES: [(&str, &str); 21] = [
+const TYPES: [(&str, &str); 22] = [
+    ("budget", BUDGET_FIELD),
     ("sending", SENDING_FIELD),
     (
         "template_status",
@@ -83,7 +87,7 @@ const TYPES: [(&str, &str); 21] = [
 impl AccountEvent {
     /// Whether the news came as a change in a webhook of the Cloud API, and can be passed on as one.
     pub fn is_cloud_change(&self) -> bool {
-        !self.is_from_partner && self.field != SENDING_FIELD
+        !self.is_from_partner && ![SENDING_FIELD, BUDGET_FIELD].contains(&self.field.as_str())
     }
 
     /// The provider's own name for what happened, where it gives one.

@@ -11,7 +11,7 @@ use super::control::ControlChange;
 use super::event::account::AccountEvent;
 use super::identity::Identity;
 use super::ids::{AccountId, ConversationId, MessageId, NumberId, Seq, WebhookId};
-use super::message::{Content, Direction, Message, Origin};
+use super::message::{Content, Direction, Message, Origin, Status};
 use super::routing::{Audience, Mode};
 use super::team::{Assignment, Change, TeamEvent};
 use super::time::Timestamp;
@@ -87,7 +87,22 @@ pub struct StatusReport {
     pub members: Map<String, Value>,
 }
 
+impl StatusReport {
+    /// Whether this says that the message has failed with this code of Meta's.
+    pub fn has_failed_with(&self, code: i64) -> bool {
+        let errors = self.errors.as_ref().and_then(Value::as_array);
+        self.status == Status::Failed.name()
+            && errors.is_some_and(|errors| errors.iter().any(|error| error["code"] == code))
+    }
+}
+
 impl Event {
+    /// Whether this would prompt a bot to write to a person who is blocked. Only the inbox is given such an event.
+    pub fn is_kept_from_bots(&self) -> bool {
+        self.audience == Audience::Blocked
+            && matches!(self.topic(), Some(Topic::Messages | Topic::Window))
+    }
+
     /// An id for the event as it is told to `whom`: the same whenever and wherever that happens, and
     /// unlike any other installation's.
     pub fn id_for(&self, whom: &str) -> uuid::Uuid {

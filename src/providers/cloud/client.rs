@@ -84,7 +84,15 @@ impl CloudClient {
         request: RequestBuilder,
         read: impl FnOnce(Json<'_>) -> Option<T>,
     ) -> Result<T, SendFault> {
-        self.read_answer(self.proof.exchange(request).await?, read)
+        self.read_answer(self.exchange(request).await?, read)
+    }
+
+    /// Makes the call, and returns the answer's status and body.
+    pub(super) async fn exchange(
+        &self,
+        request: RequestBuilder,
+    ) -> Result<(u16, String), SendFault> {
+        self.proof.exchange(request).await
     }
 
     pub(super) fn read_answer<T>(

@@ -1,5 +1,6 @@
 //! The WhatsApp Cloud API, which Meta serves and 360dialog passes on.
 
+mod blocks;
 mod business;
 mod client;
 mod media;

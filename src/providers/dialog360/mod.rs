@@ -130,6 +130,11 @@ impl Provider for Dialog360 {
         self.client.download(id).await
     }
 
+    async fn set_blocked(&self, person: Address<'_>, is_blocked: bool) -> Result<bool, SendFault> {
+        self.client.set_blocked(person, is_blocked).await?;
+        Ok(true)
+    }
+
     fn limits_failed_downloads(&self) -> bool {
         true
     }

@@ -1,5 +1,6 @@
 //! Meta's Cloud API as a provider.
 
+mod charges;
 mod checkup;
 mod hook;
 mod settings;
@@ -10,11 +11,14 @@ use futures_util::future::BoxFuture;
 
 use self::hook::MetaHook;
 use self::settings::MetaSettings;
+use super::Charges;
 use super::checkup::{ExpectedHook, Finding};
 use super::cloud::{CloudClient, Endpoints};
 use super::retry::SendFault;
 use super::{BusinessApi, Download, Hooks, Outgoing, Provider, ProviderEnvironment, ProviderKind};
 use crate::config::NumberSettings;
+use crate::domain::calendar::Month;
+use crate::domain::failure::Failure;
 use crate::domain::files::Attachment;
 use crate::domain::identity::Address;
 use crate::domain::message::Accepted;
@@ -33,6 +37,8 @@ struct Meta {
     settings: MetaSettings,
     phone_number_id: String,
     waba_id: Option<String>,
+    /// The digits of the business's phone number.
+    phone: String,
     hook_path: String,
 }
 
@@ -73,6 +79,7 @@ fn set_up_number(
         settings: settings.clone(),
         phone_number_id,
         waba_id: number.waba_id.clone(),
+        phone: number.phone.clone(),
         hook_path,
     }))
 }
@@ -114,6 +121,15 @@ impl Provider for Meta {
 
     async fn download(&self, id: &str) -> Result<Download, SendFault> {
         self.client.download(id).await
+    }
+
+    async fn set_blocked(&self, person: Address<'_>, is_blocked: bool) -> Result<bool, SendFault> {
+        self.client.set_blocked(person, is_blocked).await?;
+        Ok(true)
+    }
+
+    async fn charges(&self, month: Month) -> Result<Option<Charges>, Failure> {
+        charges::read(self, month).await.map(Some)
     }
 
     fn business(&self) -> Option<&dyn BusinessApi> {

@@ -4,8 +4,9 @@ use async_trait::async_trait;
 
 use super::SandboxState;
 use crate::db;
+use crate::domain::calendar::Month;
 use crate::domain::conversation::Conversation;
-use crate::domain::ids::{AccountId, MediaId, NumberId};
+use crate::domain::ids::{AccountId, ConversationId, MediaId, NumberId};
 use crate::domain::inbound::Update;
 use crate::domain::message::{KnownMessage, Message};
 use crate::providers::Download;
@@ -26,6 +27,17 @@ pub trait SandboxHost: Send + Sync {
         number: &NumberId,
         provider_id: &str,
     ) -> db::Result<Option<(Conversation, Message)>>;
+
+    /// Whether the customer has lately written by tapping an ad, which makes all messages to them free.
+    async fn has_come_from_ad(&self, conversation: ConversationId) -> db::Result<bool>;
+
+    /// Returns how much of the number's free allowance the account has used in a month.
+    async fn free_messages(
+        &self,
+        account: &AccountId,
+        number: &NumberId,
+        month: Month,
+    ) -> db::Result<i64>;
 
     /// Opens one of the account's files, if its bytes are stored.
     async fn open_file(

@@ -5,6 +5,7 @@
 
 mod business;
 mod host;
+mod pricing;
 mod state;
 mod templates;
 pub mod webhooks;
@@ -15,6 +16,7 @@ use async_trait::async_trait;
 use serde_json::json;
 
 pub use self::host::SandboxHost;
+use self::pricing::UsedAllowance;
 pub use self::state::SandboxState;
 use super::checkup::{ExpectedHook, Finding};
 use super::retry::SendFault;
@@ -49,6 +51,7 @@ struct Sandbox {
     /// The digits of the business's phone number.
     phone: String,
     host: Option<Arc<dyn SandboxHost>>,
+    allowance: Arc<UsedAllowance>,
 }
 
 fn set_up_number(
@@ -61,6 +64,7 @@ fn set_up_number(
         number: number.id.clone(),
         phone: number.phone.clone(),
         host: environment.sandbox_host.clone(),
+        allowance: Arc::default(),
     }))
 }
 
@@ -119,8 +123,19 @@ impl Sandbox {
         let Some((conversation, send)) = sent.await? else {
             return Ok(());
         };
-        let statuses =
+        let mut statuses =
             webhooks::first_statuses(provider_id, &conversation.contact, &send.content.kind);
+        let arrives = statuses
+            .iter()
+            .any(|status| status["status"] == "delivered");
+        let pricing = self
+            .pricing_of(conversation.id, &send.content, arrives)
+            .await?;
+        for status in &mut statuses {
+            if status["status"] != "failed" && !pricing.is_null() {
+                status["pricing"] = pricing.clone();
+            }
+        }
         let updates = webhooks::change(&self.number, "messages", &json!({ "statuses": statuses }));
         host.ingest(self.account.clone(), updates).await
     }

@@ -31,14 +31,19 @@ fn parameters_needed(component: &Value) -> usize {
     placeholders(component).len() + usize::from(has_file)
 }
 
+/// Finds the template that a message's `template` member names.
+pub fn find<'a>(sent: &Value, templates: &'a [Value]) -> Option<&'a Value> {
+    let is_named = |known: &&Value| {
+        known["name"] == sent["name"] && known["language"] == sent["language"]["code"]
+    };
+    templates.iter().find(is_named)
+}
+
 /// Checks that Meta would send this `template` member, given the account's templates.
 pub fn check_template(sent: &Value, templates: &[Value]) -> Result<(), Refusal> {
     let name = &sent["name"];
     let language = &sent["language"]["code"];
-    let Some(template) = templates
-        .iter()
-        .find(|known| known["name"] == *name && known["language"] == *language)
-    else {
+    let Some(template) = find(sent, templates) else {
         let title = "Template name does not exist in the translation";
         let details = format!("template name ({name}) does not exist in {language}");
         return Err(Refusal::like_meta(404, 132_001, title, &details));

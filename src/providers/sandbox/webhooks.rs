@@ -69,13 +69,7 @@ pub fn first_statuses(id: &str, to: &Identity, kind: &str) -> Vec<Value> {
             json!([{ "code": 131_026, "title": title, "message": title, "error_data": details }]);
         return vec![failed];
     }
-    let mut sent = status(id, "sent", to);
-    let category = if kind == "template" {
-        "utility"
-    } else {
-        "service"
-    };
-    sent["pricing"] = json!({ "billable": true, "pricing_model": "PMP", "category": category, "type": "regular" });
+    let sent = status(id, "sent", to);
     if kind == "reaction" || phone.ends_with(SWITCHED_OFF) {
         return vec![sent];
     }

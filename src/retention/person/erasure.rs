@@ -15,7 +15,8 @@ use crate::retention::cleanup::request_scrub;
 use crate::retention::removal::{self, ROWS_PER_STEP, RemovableEvent, select_removable};
 
 /// The rows that go with a conversation, whose id is `?1`.
-const DELETE_CONVERSATION: [&str; 10] = [
+const DELETE_CONVERSATION: [&str; 11] = [
+    "DELETE FROM bot_replies WHERE conversation_id = ?1",
     "DELETE FROM conversations WHERE id = ?1",
     "DELETE FROM timeline WHERE conversation_id = ?1",
     "DELETE FROM idempotency_keys WHERE conversation_id = ?1",

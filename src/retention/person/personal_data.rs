@@ -2,6 +2,7 @@
 
 use std::panic::AssertUnwindSafe;
 use std::sync::Arc;
+use std::time::Duration;
 
 use futures_util::FutureExt;
 
@@ -17,6 +18,7 @@ use crate::retention::expiry::Sweeper;
 use crate::retention::removal::ROWS_PER_STEP;
 use crate::sending;
 use crate::supervision::report_panic;
+use crate::usage::Usage;
 
 /// Finds and erases all that an account has of one person.
 pub struct PersonalData {
@@ -103,6 +105,10 @@ impl PersonalData {
 
     /// Returns how many messages it has erased. The aliases go last, so an erasure that was cut short can be repeated.
     async fn erase_rows(&self, account: &AccountId, records: &PersonRecords) -> Checked<usize> {
+        // Removing events counts them first. Far behind, as after an upgrade, that would be too much for one write.
+        Usage::new(&self.database)
+            .catch_up(account, Duration::MAX)
+            .await?;
         for conversation in &records.conversations {
             let id = conversation.id;
             self.database

@@ -15,6 +15,7 @@ use tokio::sync::Notify;
 
 use self::outage::Outage;
 pub use self::outage::OutageProbe;
+pub use self::records::outages_with_code;
 use crate::db::{self, Database};
 use crate::domain::failure::Failure;
 use crate::domain::ids::NumberId;

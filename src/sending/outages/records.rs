@@ -1,23 +1,30 @@
 //! The stored outages. A row is what makes each one reported once, across nodes and restarts.
 
-use std::sync::Arc;
-
 use serde_json::{Value, json};
 
 use crate::db::{self, Batch, DbConnection, Result, params};
-use crate::domain::event::EventBody;
-use crate::domain::event::account::{AccountEvent, SENDING_FIELD};
+use crate::domain::event::account::SENDING_FIELD;
 use crate::domain::failure::Failure;
 use crate::domain::ids::NumberId;
 use crate::domain::time::Timestamp;
-use crate::domain::window::Window;
-use crate::log::{self, NewEvent};
+use crate::log;
 use crate::numbers::Number;
 
 pub fn all_outages(db: &DbConnection) -> Result<Vec<(NumberId, Failure)>> {
     db.all("SELECT number, failure FROM number_outages", &[], |row| {
         Ok((row.get(0)?, row.json(1)?.ok_or_else(|| db::damaged(1))?))
     })
+}
+
+/// Returns the numbers whose outage has this code of Meta's, each with its start.
+pub fn outages_with_code(db: &DbConnection, code: i64) -> Result<Vec<(NumberId, Timestamp)>> {
+    let sql = "SELECT number, since, failure FROM number_outages";
+    let outages = db.all(sql, &[], |row| {
+        let failure: Option<Failure> = row.json(2)?;
+        let has_code = failure.is_some_and(|failure| failure.provider_code == Some(code));
+        Ok(has_code.then_some((row.get(0)?, row.get(1)?)))
+    })?;
+    Ok(outages.into_iter().flatten().collect())
 }
 
 /// Returns false if the outage has been reported already.
@@ -59,20 +66,5 @@ pub fn end(batch: &mut Batch<'_>, number: &Number) -> Result<bool> {
 }
 
 fn append_news(batch: &mut Batch<'_>, number: &Number, value: Value) -> Result<()> {
-    let news = AccountEvent {
-        is_from_partner: false,
-        field: SENDING_FIELD.into(),
-        at_millis: batch.now.millis(),
-        value,
-    };
-    let event = NewEvent {
-        account: number.account.clone(),
-        number: Some(number.id.clone()),
-        conversation: None,
-        window: Window::default(),
-        routing: None,
-        repeat_key: None,
-        body: EventBody::Account(Arc::new(news)),
-    };
-    log::append(batch, event)
+    log::append_news(batch, &number.account, &number.id, SENDING_FIELD, value)
 }

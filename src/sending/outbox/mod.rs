@@ -19,7 +19,9 @@ use tokio_util::task::TaskTracker;
 
 use self::adoption::UncertainCommit;
 use self::repeats::WatchedSends;
+use super::budgets::LoopWatch;
 use super::lanes::{LaneAddress, SendLaneId, SendLanes};
+use super::marketing::TemplateCategories;
 use super::outages::Outages;
 use super::parts;
 use super::recording::Recorded;
@@ -31,7 +33,8 @@ use crate::config::{Limits, Settings};
 use crate::domain::conversation::Conversation;
 use crate::domain::failure::{Checked, Code, Failure};
 use crate::domain::ids::{AccountId, MessageId};
-use crate::domain::message::SendOutcome;
+use crate::domain::message::author::Author;
+use crate::domain::message::{Content, SendOutcome};
 use crate::domain::reply::Draft;
 use crate::links::Links;
 use crate::numbers::Numbers;
@@ -48,6 +51,8 @@ pub struct Outbox {
     tasks: TaskTracker,
     stopping: CancellationToken,
     uncertain_commits: Mutex<Vec<UncertainCommit>>,
+    loops: LoopWatch,
+    categories: TemplateCategories,
 }
 
 /// The turn that a send has taken while it was being recorded.
@@ -101,6 +106,8 @@ impl Outbox {
             tasks: TaskTracker::new(),
             stopping: CancellationToken::new(),
             uncertain_commits: Mutex::default(),
+            loops: LoopWatch::default(),
+            categories: TemplateCategories::default(),
         })
     }
 
@@ -167,11 +174,12 @@ impl Outbox {
         let recorded = self
             .services
             .sends
-            .record_send(&address, draft, may_start)
+            .record_send(&address, draft.clone(), may_start)
             .await;
         let early_turn = early_turn.lock().take();
         match recorded {
             Ok(Recorded::New(first, started_in)) => {
+                self.watch_for_loop(&address, &first.content);
                 let mut started =
                     started_in
                         .zip(early_turn)
@@ -190,6 +198,9 @@ impl Outbox {
                     }
                 }
             }
+            Ok(Recorded::OptedOut) => {
+                Box::pin(self.send_unless_marketing(account, conversation, draft, responder)).await;
+            }
             Ok(Recorded::Refused(refusal)) => responder.answer(refusal),
             Ok(Recorded::Repeat(first)) => self.follow(address.lane, first, responder).await,
             Err(error) if error.may_have_committed() => {
@@ -203,6 +214,39 @@ impl Outbox {
             }
             Err(error) => responder.answer(Failure::from(error)),
         }
+    }
+
+    /// Goes on with a template for a person who has opted out.
+    async fn send_unless_marketing(
+        self: &Arc<Self>,
+        account: &AccountId,
+        conversation: &Conversation,
+        mut draft: Draft,
+        responder: Responder,
+    ) {
+        if let Some(number) = self.services.numbers.get(account, &conversation.number)
+            && self.categories.is_marketing(number, &draft.content).await
+        {
+            return responder.answer(Failure::opted_out());
+        }
+        draft.may_be_marketing = false;
+        self.send(account, conversation, draft, responder).await;
+    }
+
+    fn watch_for_loop(&self, address: &LaneAddress, reply: &Content) {
+        let number = self.services.numbers.by_id(&address.number);
+        let has_cap = number.is_some_and(|number| number.caps.bot_replies_per_hour.is_some());
+        if has_cap
+            || reply.author() != Author::Bot
+            || !self.loops.count_reply(address.lane.conversation)
+        {
+            return;
+        }
+        let sends = self.services.sends.clone();
+        let address = address.clone();
+        // The database logs its own faults.
+        self.tasks
+            .spawn(async move { sends.warn_of_loop(address).await });
     }
 
     /// Returns the test for whether a send may be marked as in flight by the commit that records it.

@@ -11,6 +11,7 @@ use crate::sending::lanes::SendLaneId;
 use crate::sending::standing::{SendStanding, record_is_gone};
 
 const REVIEW_EVERY: Duration = Duration::from_secs(1);
+const FORGET_EVERY: Duration = Duration::from_secs(60);
 
 impl Outbox {
     /// Runs until the relay stops. The database logs its own faults, and the next round tries again.
@@ -26,6 +27,15 @@ impl Outbox {
             }
             earlier = queued;
             let _ = self.services.sends.forget_joined_lanes().await;
+        }
+    }
+
+    /// Drops what the caps and the watch for loops no longer need. It runs until the relay stops.
+    pub async fn forget_old_replies(self: Arc<Self>) {
+        loop {
+            tokio::time::sleep(FORGET_EVERY).await;
+            self.loops.tidy();
+            let _ = self.services.sends.forget_old_bot_replies().await;
         }
     }
 

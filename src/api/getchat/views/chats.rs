@@ -4,6 +4,7 @@ use serde::Serialize;
 use serde_json::{Value, json};
 
 use super::{InboxGroup, InboxUser, InboxViews};
+use crate::domain::budget::ReachedCap;
 use crate::domain::control::{Control, InCharge};
 use crate::domain::conversation::Conversation;
 use crate::domain::files::Attachment;
@@ -48,6 +49,9 @@ pub struct InboxChat<'a> {
     conversation_id: ConversationId,
     in_charge: InCharge,
     handoff_reason: Option<&'a str>,
+    bot_capped: Option<ReachedCap>,
+    opted_out_at: Option<Timestamp>,
+    is_blocked: bool,
 }
 
 #[derive(Serialize)]
@@ -108,7 +112,13 @@ impl InboxViews<'_> {
             number: &conversation.number,
             conversation_id: conversation.id,
             in_charge: Control::of(route).in_charge,
-            handoff_reason: chat.handoff_reason.as_deref(),
+            handoff_reason: chat.notices.handoff_reason.as_deref(),
+            bot_capped: self
+                .relay
+                .numbers
+                .cap_in_force(&conversation.number, chat.notices.reached_cap),
+            opted_out_at: chat.notices.opted_out_at,
+            is_blocked: route.is_blocked,
         }
     }
 

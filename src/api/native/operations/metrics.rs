@@ -10,6 +10,7 @@ use prometheus_client::metrics::family::Family;
 use prometheus_client::metrics::gauge::Gauge;
 use prometheus_client::registry::Registry;
 
+use super::usage_metrics::UsageLevels;
 use crate::api::App;
 use crate::api::http::error::ApiResult;
 use crate::api::http::extract::credential_in_headers;
@@ -31,6 +32,7 @@ struct Levels {
     outbox_age: Family<Labels<1>, Gauge>,
     sockets: Family<Labels<2>, Gauge>,
     failing: Family<Labels<1>, Gauge>,
+    usage: UsageLevels,
 }
 
 /// What one account's groups and webhooks add up to.
@@ -87,6 +89,7 @@ impl Levels {
     async fn read_database(&self, app: &App, accounts: &[AccountId]) -> ApiResult<()> {
         let relay = &app.relay;
         let heads = relay.log.all_heads().await?;
+        self.usage.read(relay).await?;
         let gaps = relay.log.rewind_gaps().await?;
         let outboxes = relay.sends.outbox_levels().await?;
         let mut consumers = HashMap::<AccountId, ConsumerLevels>::new();
@@ -125,6 +128,7 @@ impl Levels {
     }
 
     fn register(self, all: &mut Registry) {
+        self.usage.register(all);
         all.register("log_head", "The last seq of the account's log", self.head);
         all.register(
             "lag_events",

@@ -9,6 +9,7 @@ mod names;
 mod people;
 mod traffic;
 mod trail;
+mod usage_metrics;
 
 use axum::routing::{delete, get};
 

@@ -168,7 +168,7 @@ fn view<'a>(
             Audience::Bots => "bots",
             Audience::Agent(_) => "agent",
             Audience::Webhook(_) => "webhook",
-            Audience::Nobody => "nobody",
+            Audience::Nobody | Audience::Blocked => "nobody",
         }),
         deliveries: event
             .map(|event| deliveries(app, names, trail, event))

@@ -30,7 +30,10 @@ ALTER TABLE consumer_groups ADD COLUMN agent BIGINT;
 
 ALTER TABLE conversations
     ADD COLUMN handoff_reason TEXT,
-    ADD COLUMN takeover_ends_at BIGINT;
+    ADD COLUMN takeover_ends_at BIGINT,
+    ADD COLUMN reached_cap TEXT,
+    ADD COLUMN is_opted_out BIGINT NOT NULL DEFAULT 0,
+    ADD COLUMN preference_at BIGINT;
 UPDATE conversations
 SET takeover_ends_at = extract(epoch FROM (routing::json ->> 'takenOverUntil')::timestamptz) * 1000
 WHERE (routing::json ->> 'takenOverUntil')::timestamptz > now();
@@ -60,6 +63,46 @@ CREATE TABLE stale_search_entries (
     account    TEXT COLLATE "C" NOT NULL,
     seq        BIGINT NOT NULL,
     due_at     BIGINT NOT NULL
+);
+
+ALTER TABLE accounts ADD COLUMN usage_seq BIGINT NOT NULL DEFAULT 0;
+
+CREATE TABLE usage (
+    account  TEXT COLLATE "C" NOT NULL,
+    day      BIGINT NOT NULL,
+    number   TEXT COLLATE "C" NOT NULL,
+    category TEXT COLLATE "C" NOT NULL,
+    type     TEXT COLLATE "C" NOT NULL,
+    messages BIGINT NOT NULL,
+    PRIMARY KEY (account, day, number, category, type)
+);
+
+CREATE TABLE usage_messages (
+    id           BIGINT PRIMARY KEY,
+    changed_on   BIGINT NOT NULL,
+    delivered_on BIGINT,
+    price_rank   BIGINT NOT NULL,
+    category     TEXT NOT NULL,
+    type         TEXT NOT NULL
+);
+
+CREATE TABLE payment_faults (
+    number         TEXT COLLATE "C" PRIMARY KEY,
+    last_failed_at BIGINT NOT NULL
+);
+
+CREATE TABLE monthly_sends (
+    number      TEXT COLLATE "C" PRIMARY KEY,
+    month       BIGINT NOT NULL,
+    messages    BIGINT NOT NULL,
+    warned_for  BIGINT NOT NULL,
+    refused_for BIGINT NOT NULL
+);
+
+CREATE TABLE bot_replies (
+    conversation_id BIGINT NOT NULL,
+    message_id      BIGINT NOT NULL,
+    PRIMARY KEY (conversation_id, message_id)
 );
 
 -- The server that the nodes last agreed to write to. It has one row.

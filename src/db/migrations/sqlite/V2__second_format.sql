@@ -74,3 +74,54 @@ CREATE TABLE stale_search_entries (
     -- 0 until the entry has been written again for the first time.
     due_at     INTEGER NOT NULL
 ) STRICT;
+
+-- The statuses up to this seq have been counted. It starts at 0, so the stored log is counted too.
+ALTER TABLE accounts ADD COLUMN usage_seq INTEGER NOT NULL DEFAULT 0;
+
+-- Delivered messages. Days are counted from 1970-01-01, in UTC.
+CREATE TABLE usage (
+    account  TEXT NOT NULL,
+    day      INTEGER NOT NULL,
+    number   TEXT NOT NULL,
+    category TEXT NOT NULL,
+    type     TEXT NOT NULL,
+    messages INTEGER NOT NULL,
+    PRIMARY KEY (account, day, number, category, type)
+) STRICT, WITHOUT ROWID;
+
+-- What each recent message has been counted as. Its id is a hash.
+CREATE TABLE usage_messages (
+    id           INTEGER PRIMARY KEY,
+    changed_on   INTEGER NOT NULL,
+    delivered_on INTEGER,
+    price_rank   INTEGER NOT NULL,
+    category     TEXT NOT NULL,
+    type         TEXT NOT NULL
+) STRICT;
+
+CREATE TABLE payment_faults (
+    number         TEXT PRIMARY KEY,
+    last_failed_at INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+
+-- The sends of each number that has a monthly limit, and the limits that have been reported.
+CREATE TABLE monthly_sends (
+    number      TEXT PRIMARY KEY,
+    month       INTEGER NOT NULL,
+    messages    INTEGER NOT NULL,
+    warned_for  INTEGER NOT NULL,
+    refused_for INTEGER NOT NULL
+) STRICT, WITHOUT ROWID;
+
+-- The bots' recent replies, on numbers that cap them.
+CREATE TABLE bot_replies (
+    conversation_id INTEGER NOT NULL,
+    message_id      INTEGER NOT NULL,
+    PRIMARY KEY (conversation_id, message_id)
+) STRICT, WITHOUT ROWID;
+
+-- JSON: the cap that last refused the conversation's bot.
+ALTER TABLE conversations ADD COLUMN reached_cap TEXT;
+-- The person's latest choice about marketing, and its time.
+ALTER TABLE conversations ADD COLUMN is_opted_out INTEGER NOT NULL DEFAULT 0;
+ALTER TABLE conversations ADD COLUMN preference_at INTEGER;

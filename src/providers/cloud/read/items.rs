@@ -9,7 +9,7 @@ use super::content;
 use crate::domain::event::StatusReport;
 use crate::domain::identity::{Identity, is_alias};
 use crate::domain::ids::{MessageId, NumberId};
-use crate::domain::inbound::{Arrival, Update};
+use crate::domain::inbound::{Arrival, MarketingChoice, Update};
 use crate::domain::message::{CALLBACK_DATA, Origin};
 use crate::domain::time::Timestamp;
 use crate::json::Json;
@@ -272,4 +272,23 @@ pub fn call(item: Json<'_>, source: &ItemReader<'_>) -> Result<Option<Update>, &
         caller: source.contacts.sender(item)?,
         at: time(item, source.now),
     }))
+}
+
+/// Reads one entry of `user_preferences`. Returns `None` for one that is not about marketing, or that names nobody.
+pub fn marketing_choice(item: Json<'_>, now: Timestamp) -> Option<MarketingChoice> {
+    if item.string("category")? != "marketing_messages" {
+        return None;
+    }
+    let is_opted_out = match &*item.string("value")? {
+        "stop" => true,
+        "resume" => false,
+        _ => return None,
+    };
+    let customer = identity(item, CONTACT_IDS);
+    customer.address()?;
+    Some(MarketingChoice {
+        customer,
+        is_opted_out,
+        at: time(item, now),
+    })
 }

@@ -240,8 +240,20 @@ impl WebhookReader<'_> {
         })?;
         let id = entry.id("id").filter(|id| id.len() <= 64);
         let time = entry.integer("time");
+        let text = format!("{id:?} {time:?} {field} {}", whole.raw());
+        if field == "user_preferences"
+            && let Some(number) = &number
+        {
+            let choices = each(whole, "user_preferences")
+                .filter_map(|item| items::marketing_choice(item, self.now));
+            self.updates.push(Update::Preferences {
+                number: number.clone(),
+                choices: choices.collect(),
+                text: text.clone(),
+            });
+        }
         self.updates.push(Update::Account {
-            text: format!("{id:?} {time:?} {field} {}", whole.raw()),
+            text,
             number,
             news: Arc::new(AccountEvent {
                 is_from_partner: false,
