@@ -234,6 +234,8 @@ voiceTest.describe("with no wait for transcripts", () => {
         const { start } = MediaRecorder.prototype;
         MediaRecorder.prototype.start = function () {
           window.recorder = this;
+          window.recordedBytes = 0;
+          this.addEventListener("dataavailable", ({ data }) => (window.recordedBytes += data.size));
           start.call(this);
         };
       });
@@ -249,10 +251,11 @@ voiceTest.describe("with no wait for transcripts", () => {
       await expect.poll(microphone).toBe("ended");
 
       await record();
-      await page.evaluate(() =>
-        window.recorder.addEventListener("dataavailable", ({ data }) => (window.heard ||= data.size)),
-      );
-      await page.waitForFunction(() => window.recorder.requestData() ?? window.heard > 1000, null, { polling: 100 });
+      const hasSound = () => {
+        window.recorder.requestData();
+        return window.recordedBytes > 1000;
+      };
+      await page.waitForFunction(hasSound, null, { polling: 100 });
       await press(page, "Stop and send");
       await expect(page.locator(".bubble audio")).toHaveCount(1);
       expect(await microphone()).toBe("ended");
