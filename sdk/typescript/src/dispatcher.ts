@@ -1,0 +1,146 @@
+/** Takes a group's messages, and gives each to its conversation. */
+
+import { setMaxListeners } from "node:events";
+
+import type { Address } from "./address.js";
+import type { Client } from "./client.js";
+import { Connection, type FrameData } from "./connection.js";
+import { type Context, Conversation } from "./conversation.js";
+import { type Message, readMessage } from "./messages.js";
+import type { Options } from "./options.js";
+import { Semaphore } from "./semaphore.js";
+import { now, sleep } from "./timing.js";
+import type { Handler } from "./turn.js";
+
+/** Past this many, the oldest is forgotten. Its turn then runs again, unless the history shows its answer. */
+const MAX_HANDLED_EARLY = 10_000;
+/** The event loop is reported as blocked when it wakes this many seconds late. */
+const BLOCKED_AFTER = 2;
+
+export class Dispatcher {
+  readonly connection: Connection;
+
+  readonly #context: Context;
+  readonly #shutdown = new AbortController();
+  readonly #conversations = new Map<string, Conversation>();
+  readonly #handledEarly = new Set<number>();
+
+  constructor(address: Address, options: Options, client: Client, handler: Handler, isPerMessage: boolean) {
+    this.connection = new Connection(address, options, {
+      group: options.group,
+      events: "messages,control",
+      onFrame: (type, data) => this.#takeFrame(type, data),
+      onDisconnect: () => this.#releaseAll(),
+    });
+    // Every running turn listens to this signal, which Node.js would take for a leak.
+    setMaxListeners(Infinity, this.#shutdown.signal);
+    this.#context = {
+      options,
+      client,
+      connection: this.connection,
+      handler,
+      isPerMessage,
+      slots: new Semaphore(options.concurrency),
+      shutdown: this.#shutdown.signal,
+      onHandledEarly: (seq) => this.#noteHandledEarly(seq),
+    };
+  }
+
+  get isIdle(): boolean {
+    return [...this.#conversations.values()].every((conversation) => conversation.hasFailed);
+  }
+
+  hurry(): void {
+    for (const conversation of this.#conversations.values()) {
+      conversation.hurry();
+    }
+  }
+
+  /** Works until the signal is aborted or the relay refuses it, and then aborts the turns that still run. */
+  async run(signal: AbortSignal): Promise<void> {
+    void this.#keepAlive();
+    try {
+      await this.connection.run(signal);
+    } finally {
+      this.#shutdown.abort();
+    }
+  }
+
+  async #keepAlive(): Promise<void> {
+    const { shutdown, options } = this.#context;
+    await this.connection.joined.wait();
+    while (!shutdown.aborted) {
+      const due = now() + this.connection.keepAliveInterval;
+      await sleep(this.connection.keepAliveInterval, shutdown);
+      const delay = now() - due;
+      if (delay > BLOCKED_AFTER) {
+        const seconds = Math.round(delay);
+        options.logger.warn(`The event loop was blocked for ${seconds} seconds or more, so no turn was kept alive.`);
+      }
+      for (const conversation of this.#conversations.values()) {
+        conversation.keepAlive();
+      }
+    }
+  }
+
+  #takeFrame(type: string, data: FrameData): void {
+    if (type === "whatsapp_message") {
+      this.#takeMessage(readMessage(data));
+    } else if (type === "control_changed") {
+      this.#takeControlChange(data);
+    } else if (type === "error") {
+      for (const conversation of this.#conversations.values()) {
+        conversation.release(data.seq);
+      }
+    } else if ("attempt" in data) {
+      // Every event in a group needs an `ack`, also one of a type that is newer than this SDK.
+      this.connection.ack(data.seq);
+    }
+  }
+
+  #takeMessage(message: Message): void {
+    if (this.#handledEarly.has(message.seq) || this.#context.options.ignore.includes(message.type)) {
+      this.connection.ack(message.seq);
+      return;
+    }
+
+    const running = this.#conversations.get(message.conversationId);
+    if (running) {
+      running.add(message);
+      return;
+    }
+    const conversation = new Conversation(message.conversationId, this.#context);
+    conversation.add(message);
+    void this.#runConversation(message.conversationId, conversation);
+  }
+
+  #takeControlChange(data: FrameData): void {
+    // A per-message handler sees every message that it was given. The relay refuses its replies if need be.
+    if (data.inCharge !== "bot" && !this.#context.isPerMessage) {
+      this.#conversations.get(data.conversationId as string)?.loseControl(data.seq);
+    }
+    this.connection.ack(data.seq);
+  }
+
+  async #runConversation(conversationId: string, conversation: Conversation): Promise<void> {
+    this.#conversations.set(conversationId, conversation);
+    while (conversation.holdsMessages) {
+      await conversation.step();
+    }
+    this.#conversations.delete(conversationId);
+  }
+
+  #releaseAll(): void {
+    for (const conversation of this.#conversations.values()) {
+      conversation.releaseAll();
+    }
+  }
+
+  #noteHandledEarly(seq: number): void {
+    this.#handledEarly.add(seq);
+    if (this.#handledEarly.size > MAX_HANDLED_EARLY) {
+      const [oldest] = this.#handledEarly;
+      this.#handledEarly.delete(oldest as number);
+    }
+  }
+}
