@@ -1,4 +1,5 @@
-//! The echo bots in `examples/`, each against the real server. `tests/run` installs their packages.
+//! The echo bots in `examples/`, each against the real server. `tests/run` installs their packages, and
+//! `tests/sdk/test_echo_bots.py` has their tests under rate limits, slow work and their own crashes.
 
 use std::path::Path;
 
@@ -16,15 +17,15 @@ async fn echoes_once_across_a_crash(bot: &mut Command) {
         "check REPLYLINE_KEY",
     );
 
-    let _running = Process::start(bot.env("REPLYLINE_KEY", KEY));
+    let running = Process::start(bot.env("REPLYLINE_KEY", KEY));
+    running.printed("connected").await;
     let conversation = relay.conversation_with(CUSTOMER).await;
     relay.meta.until_calls(1).await;
     relay.until_pending(&conversation, 0).await;
 
-    // With the position lost too, "hello" is delivered again, and must not be answered again.
+    // The crash may lose the `ack`. Then "hello" is delivered again, and must not be answered again.
     proxy.cut();
     relay.process.kill().await;
-    relay.sql("UPDATE api_keys SET position = 0").await;
     relay.start_again().await;
     relay.customer_says(CUSTOMER, &"😀".repeat(4096)).await;
     proxy.point_at(relay.address);
@@ -36,11 +37,6 @@ async fn echoes_once_across_a_crash(bot: &mut Command) {
 #[tokio::test]
 async fn the_node_bot_echoes_and_reconnects() {
     echoes_once_across_a_crash(&mut node("examples/node/echo-bot.js")).await;
-}
-
-#[tokio::test]
-async fn the_worker_echoes_and_reconnects() {
-    echoes_once_across_a_crash(&mut node("examples/node/worker.js")).await;
 }
 
 #[tokio::test]
