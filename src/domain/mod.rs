@@ -1,6 +1,7 @@
 //! Types and pure rules. Nothing here does I/O, and rules take the time as an argument.
 
 pub mod access;
+pub mod control;
 pub mod conversation;
 pub mod credential;
 pub mod event;
@@ -9,6 +10,7 @@ pub mod files;
 pub mod identity;
 pub mod ids;
 pub mod inbound;
+pub mod markdown;
 pub mod message;
 pub mod outgoing;
 pub mod page;
