@@ -64,6 +64,22 @@ def test_a_failing_handler_is_logged_redelivered_and_parked_while_others_go_on(s
     assert phone.texts() == ["Yes"]
 
 
+def test_a_per_message_handler_that_fails_holds_its_conversation_until_the_message_is_parked(start_relay, start_bot):
+    relay = start_relay(groups={"ack_timeout": "3s", "max_attempts": 1})
+    bot = start_bot(relay, handler="message")
+    phone = relay.phone()
+    phone.say("Poison")
+    phone.say("Next")
+    relay.until_unacknowledged(2)
+    turn = bot.next_turn()
+    while turn.text == "Poison":
+        turn.start("raise")
+        turn = bot.next_turn()
+    turn.finish("For the next")
+    relay.until_settled(parked=1)
+    assert phone.texts() == ["For the next"]
+
+
 def test_a_new_message_retries_a_failed_turn_at_once(start_relay, start_bot):
     relay = start_relay(groups={"ack_timeout": "10m"})
     bot = start_bot(relay)

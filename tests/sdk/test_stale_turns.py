@@ -130,6 +130,22 @@ def test_the_messages_of_a_waiting_reply_that_is_superseded_join_the_next_turn(r
     assert bot.next_turn().text == "Thanks"
 
 
+def test_a_waiting_reply_past_the_last_restart_keeps_its_messages(relay, start_bot):
+    bot = start_bot(relay, maxRestarts=0)
+    relay.meta.is_away = True
+    relay.meta_customer_says("a")
+    bot.next_turn().finish("For a")
+    eventually("the ack", lambda: relay.group()["lag"] == 0)
+
+    relay.meta_customer_says("b")
+    turn = bot.next_turn()
+    assert turn.history == [("user", "a"), ("assistant", "For a"), ("user", "b")]
+    turn.finish("For b")
+    relay.meta.is_away = False
+    relay.until_settled()
+    assert relay.meta.texts == ["For a", "For b"]
+
+
 def test_a_takeover_cancels_the_turn_and_a_hand_back_resumes_the_bot(relay, start_bot):
     bot = start_bot(relay)
     phone = relay.phone()

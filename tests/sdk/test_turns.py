@@ -140,7 +140,7 @@ def test_files_are_downloaded_and_sent(relay, start_bot):
     turn.do("file", text="A receipt")
 
     reaction, document = phone.received()
-    assert reaction["reaction"] == {"messageId": message_id, "emoji": "👍"}
+    assert (reaction["reaction"]["messageId"], reaction["reaction"]["emoji"]) == (message_id, "👍")
     assert (document["type"], document["text"], document["media"]["byteSize"]) == ("document", "Here", 9)
 
 

@@ -80,7 +80,6 @@ export class Bot {
       if (!(error instanceof RelayError)) {
         throw error;
       }
-      this.#options.logger.error(error.message);
       process.exit(1);
     } finally {
       stopListening();
@@ -150,6 +149,10 @@ export class Bot {
     try {
       await Promise.race([...runs, this.#stopping.wait()]);
       await Promise.race([...runs, this.#drain(workers, disconnect.signal)]);
+    } catch (error) {
+      // It is logged here, since a program that has called `start` may not be waiting for the bot.
+      this.#options.logger.error((error as Error).message);
+      throw error;
     } finally {
       disconnect.abort();
       await Promise.allSettled(runs);

@@ -7,8 +7,11 @@
 
 import type { Message } from "./messages.js";
 
-/** A handler's return value is sent with this callback data. It tells a turn that ended from one that died midway. */
+// Two more notes go into a reply's callback data, which the history shows too.
+/** This one is on a handler's return value. It tells a turn that ended from one that died midway. */
 export const END_OF_TURN = "replyline:end-of-turn";
+/** This one is on the replies of a turn past its last restart, which a newer message does not drop. */
+export const NEVER_STALE = "replyline:never-stale";
 
 /** One run of the handler. */
 export interface Plan {
@@ -54,7 +57,8 @@ export function planTurn(held: Message[], history: Message[], ignore: string[]):
     return { settledThrough: lastSeq };
   }
   const covered = messages.filter((message) => message.seq <= lastSeq);
-  return { messages: covered, firstSeq, lastSeq, ifLatest: lastSeq, earlierReply };
+  const ifLatest = hasNote(earlierReply, NEVER_STALE) ? undefined : lastSeq;
+  return { messages: covered, firstSeq, lastSeq, ifLatest, earlierReply };
 }
 
 /** Returns the replies that answer this message or later ones, with the earliest turn's first. */
@@ -84,7 +88,19 @@ function inAnswerTo(message: Message): number {
 /** Whether this reply shows that the turn which reached to `lastSeq` has nothing more to send. */
 function endsTurn(reply: Message, lastSeq: number): boolean {
   const isFromLaterTurn = inAnswerTo(reply) > lastSeq;
-  return isFromLaterTurn || reply.status === "failed" || reply.biz_opaque_callback_data === END_OF_TURN;
+  return isFromLaterTurn || reply.status === "failed" || hasNote(reply, END_OF_TURN);
+}
+
+function hasNote(reply: Message, note: string): boolean {
+  return String(reply.biz_opaque_callback_data).split(" ").includes(note);
+}
+
+/** Whether a reply that is older than the customer's latest message has been dropped, or will be. */
+function isDropped(reply: Message): boolean {
+  if (reply.status === "queued") {
+    return !hasNote(reply, NEVER_STALE);
+  }
+  return reply.code === "SUPERSEDED";
 }
 
 /**
@@ -100,7 +116,7 @@ function unansweredAfter(history: Message[], firstSeq: number): number {
     if (message.direction === "inbound" || inAnswerTo(message) >= firstSeq) {
       continue;
     }
-    if (message.status === "queued" || message.code === "SUPERSEDED") {
+    if (isDropped(message)) {
       dropped = Math.max(dropped, inAnswerTo(message));
     } else if (message.author === "bot") {
       answered = Math.max(answered, inAnswerTo(message));

@@ -4,7 +4,7 @@ import { type Client, type HandOffOptions, readSendResult, type SendResult } fro
 import { type Content, type Members, membersOf } from "./content.js";
 import { RelayError } from "./errors.js";
 import type { Options } from "./options.js";
-import { END_OF_TURN, type Plan } from "./planning.js";
+import { END_OF_TURN, NEVER_STALE, type Plan } from "./planning.js";
 import { Semaphore } from "./semaphore.js";
 
 /** Why a run of the handler is over. */
@@ -73,7 +73,7 @@ export class Sender {
   }
 
   send(content: Content): Promise<SendResult> {
-    return this.#inOrder(() => this.#sendNext(membersOf(content), true));
+    return this.#inOrder(() => this.#sendNext(membersOf(content), { ifBotInCharge: true }));
   }
 
   /** Sends something that answers nothing. Its key is the same when the turn is run again with more messages. */
@@ -88,15 +88,11 @@ export class Sender {
   /** Sends the handler's return value. */
   async sendLast(text: string): Promise<void> {
     await this.#inOrder(() => {
-      const members = membersOf(text);
-      if (!this.#isPerMessage) {
-        members.biz_opaque_callback_data = END_OF_TURN;
-      }
       let key = this.#key(this.#sends);
       if (this.#sends > 0 || this.plan.earlierReply) {
         key = `${this.#keyPrefix}:${this.plan.lastSeq}:last`;
       }
-      return this.#sendAnswer(members, key, true);
+      return this.#sendAnswer(membersOf(text), key, { ifBotInCharge: true, isLast: true });
     });
   }
 
@@ -137,7 +133,7 @@ export class Sender {
       if (conversation.inCharge !== "bot") {
         this.#abort("done");
       }
-      await this.#sendNext(membersOf(goodbye), false);
+      await this.#sendNext(membersOf(goodbye), { ifBotInCharge: false });
     } catch (error) {
       if (!(error instanceof RelayError) || error.isTemporary) {
         throw error;
@@ -160,26 +156,42 @@ export class Sender {
     return `${this.#keyPrefix}:${this.plan.lastSeq}:${index}`;
   }
 
-  async #sendNext(members: Members, ifBotInCharge: boolean): Promise<SendResult> {
+  async #sendNext(members: Members, { ifBotInCharge }: { ifBotInCharge: boolean }): Promise<SendResult> {
     const index = this.#sends;
     this.#sends += 1;
     if (index === 0 && this.plan.earlierReply) {
       return readSendResult(this.plan.earlierReply);
     }
-    return this.#sendAnswer(members, this.#key(index), ifBotInCharge);
+    return this.#sendAnswer(members, this.#key(index), { ifBotInCharge, isLast: false });
   }
 
-  async #sendAnswer(members: Members, key: string, ifBotInCharge: boolean): Promise<SendResult> {
+  async #sendAnswer(
+    members: Members,
+    key: string,
+    { ifBotInCharge, isLast }: { ifBotInCharge: boolean; isLast: boolean },
+  ): Promise<SendResult> {
     this.hasBegun = true;
     members.ifBotInCharge = ifBotInCharge && !this.#hasHandedOff;
     members.ifLatest = this.#ifLatest;
     members.waitSeconds ??= this.#options.waitSeconds;
     if (!this.#isPerMessage) {
       members.inAnswerTo = this.plan.lastSeq;
+      members.biz_opaque_callback_data ??= this.#notes(isLast);
     }
     const result = await this.#post(members, key);
     this.#noteRecorded(result);
     return result;
+  }
+
+  #notes(isLast: boolean): string | undefined {
+    const notes = [];
+    if (isLast) {
+      notes.push(END_OF_TURN);
+    }
+    if (this.plan.ifLatest === undefined) {
+      notes.push(NEVER_STALE);
+    }
+    return notes.join(" ") || undefined;
   }
 
   #noteRecorded(result: SendResult): void {

@@ -120,8 +120,8 @@ class Bot:
             logger.setLevel(logging.INFO)
         try:
             asyncio.run(self._run_until_signal())
-        except RelayError as error:
-            sys.exit(f"replyline: {error}")
+        except RelayError:
+            sys.exit(1)
 
     async def start(self) -> None:
         """Starts the bot in a running event loop, and returns once it is connected. It leaves signals alone."""
@@ -213,6 +213,10 @@ class Bot:
             done, _ = await asyncio.wait(tasks, return_when=asyncio.FIRST_COMPLETED)
             for task in done:
                 task.result()
+        except RelayError as error:
+            # It is logged here, since a program that has called `start` may not be waiting for the bot.
+            logger.error("%s", error)
+            raise
         finally:
             for task in tasks:
                 task.cancel()

@@ -8,8 +8,11 @@ from dataclasses import dataclass
 
 from .messages import Message
 
-# A handler's return value is sent with this callback data. It tells a turn that ended from one that died midway.
+# Two more notes go into a reply's callback data, which the history shows too.
+# This one is on a handler's return value. It tells a turn that ended from one that died midway.
 END_OF_TURN = "replyline:end-of-turn"
+# This one is on the replies of a turn past its last restart, which a newer message does not drop.
+NEVER_STALE = "replyline:never-stale"
 
 
 @dataclass(frozen=True)
@@ -56,7 +59,8 @@ def plan_turn(held: list[Message], history: list[Message], ignore: frozenset[str
     if any(_ends_turn(reply, last_seq) for reply in replies):
         return Settled(last_seq)
     messages = [message for message in messages if message.seq <= last_seq]
-    return Plan(messages, first_seq, if_latest=last_seq, earlier_reply=replies[0])
+    if_latest = None if _has_note(replies[0], NEVER_STALE) else last_seq
+    return Plan(messages, first_seq, if_latest, earlier_reply=replies[0])
 
 
 def replies_covering(history: list[Message], seq: int) -> list[Message]:
@@ -83,7 +87,18 @@ def _ends_turn(reply: Message, last_seq: int) -> bool:
     """Whether this reply shows that the turn which reached to `last_seq` has nothing more to send."""
     is_from_later_turn = _in_answer_to(reply) > last_seq
     has_failed = reply.raw["status"] == "failed"
-    return is_from_later_turn or has_failed or reply.raw.get("biz_opaque_callback_data") == END_OF_TURN
+    return is_from_later_turn or has_failed or _has_note(reply, END_OF_TURN)
+
+
+def _has_note(reply: Message, note: str) -> bool:
+    return note in str(reply.raw.get("biz_opaque_callback_data")).split()
+
+
+def _is_dropped(reply: Message) -> bool:
+    """Whether a reply that is older than the customer's latest message has been dropped, or will be."""
+    if reply.raw["status"] == "queued":
+        return not _has_note(reply, NEVER_STALE)
+    return reply.raw.get("code") == "SUPERSEDED"
 
 
 def _unanswered_after(history: list[Message], first_seq: int) -> int:
@@ -97,7 +112,7 @@ def _unanswered_after(history: list[Message], first_seq: int) -> int:
     for message in history:
         if message.direction == "inbound" or _in_answer_to(message) >= first_seq:
             continue
-        if message.raw["status"] == "queued" or message.raw.get("code") == "SUPERSEDED":
+        if _is_dropped(message):
             dropped = max(dropped, _in_answer_to(message))
         elif message.raw.get("author") == "bot":
             answered = max(answered, _in_answer_to(message))

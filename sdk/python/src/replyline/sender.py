@@ -9,7 +9,7 @@ from .client import Client, SendResult, read_send_result
 from .content import Content, members_of, without_none
 from .errors import RelayError
 from .options import Options
-from .planning import END_OF_TURN, Plan
+from .planning import END_OF_TURN, NEVER_STALE, Plan
 
 logger = logging.getLogger("replyline")
 
@@ -80,13 +80,10 @@ class Sender:
     async def send_last(self, text: str) -> None:
         """Sends the handler's return value."""
         async with self._lock:
-            members = members_of(text)
-            if not self._is_per_message:
-                members["biz_opaque_callback_data"] = END_OF_TURN
             key = self._key(self._sends)
             if self._sends > 0 or self.plan.earlier_reply is not None:
                 key = f"{self._key_prefix}:{self.plan.last_seq}:last"
-            await self._send_answer(members, key, if_bot_in_charge=True)
+            await self._send_answer(members_of(text), key, if_bot_in_charge=True, is_last=True)
 
     async def hand_off(self, goodbye: Content | None, reason: str | None, team: str | int | None) -> None:
         async with self._lock:
@@ -129,16 +126,27 @@ class Sender:
             return read_send_result(self.plan.earlier_reply.raw)
         return await self._send_answer(members, self._key(index), if_bot_in_charge=if_bot_in_charge)
 
-    async def _send_answer(self, members: dict[str, Any], key: str, *, if_bot_in_charge: bool) -> SendResult:
+    async def _send_answer(
+        self, members: dict[str, Any], key: str, *, if_bot_in_charge: bool, is_last: bool = False
+    ) -> SendResult:
         self.has_begun = True
         members["ifBotInCharge"] = if_bot_in_charge and not self._has_handed_off
         members["ifLatest"] = self._if_latest
         members.setdefault("waitSeconds", self._wait_seconds)
         if not self._is_per_message:
             members["inAnswerTo"] = self.plan.last_seq
+            members.setdefault("biz_opaque_callback_data", self._notes(is_last))
         result = await self._post(members, key)
         self._note_recorded(result)
         return result
+
+    def _notes(self, is_last: bool) -> str | None:
+        notes = []
+        if is_last:
+            notes.append(END_OF_TURN)
+        if self.plan.if_latest is None:
+            notes.append(NEVER_STALE)
+        return " ".join(notes) or None
 
     def _note_recorded(self, result: SendResult) -> None:
         self._has_recorded = True
