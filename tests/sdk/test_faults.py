@@ -226,6 +226,22 @@ def test_a_turn_goes_on_through_a_kill_of_the_relay(relay, start_bot):
     assert phone.texts() == ["Hi"]
 
 
+def test_a_link_that_keeps_breaking_parks_nothing(start_relay, start_bot):
+    relay = start_relay(groups={"max_attempts": 3})
+    bot = start_bot(relay)
+    phone = relay.phone()
+    phone.say("Hello")
+    turn = bot.next_turn()
+    for _ in range(5):
+        relay.proxy.cut_websockets()
+        # This step leaves the bot the time to reconnect and be given the message again, if it is going to.
+        turn.do("wait", seconds=1)
+    turn.finish("Hi")
+    relay.until_settled()
+    assert bot.texts() == ["Hello"]
+    assert phone.texts() == ["Hi"]
+
+
 def test_a_dead_link_is_noticed(start_relay, start_bot):
     relay = start_relay(groups={"pong_timeout": "2s"})
     bot = start_bot(relay, pingInterval=1)

@@ -14,6 +14,7 @@ const FIRST_FINAL_CLOSE_CODE = 4500;
 const MAX_KEEP_ALIVE_INTERVAL = 5;
 const HANDSHAKE_TIMEOUT = 10;
 const CLOSE_TIMEOUT = 2;
+const RECONNECT_CHECK_INTERVAL = 0.1;
 
 export interface FrameData {
   seq: number;
@@ -26,6 +27,8 @@ export interface Membership {
   onFrame(type: string, data: FrameData): void;
   /** The link is lost. The relay delivers the unacknowledged events again, here or to another member. */
   onDisconnect(): void;
+  /** While this gives false, a lost link is not made again. */
+  mayReconnect?(): boolean;
 }
 
 /** One member of a group. */
@@ -68,6 +71,9 @@ export class Connection {
       this.#options.logger.warn(`Reconnecting to ${this.#address.socketUrl}. ${error.message}`);
       await sleep(backoff(this.#failures), signal);
       this.#failures += 1;
+      while (!signal.aborted && this.#membership.mayReconnect?.() === false) {
+        await sleep(RECONNECT_CHECK_INTERVAL, signal);
+      }
     }
   }
 

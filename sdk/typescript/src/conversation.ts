@@ -39,6 +39,8 @@ export interface Context {
 export class Conversation {
   /** After a failure the messages are not kept alive, so that the relay delivers them again or parks them. */
   hasFailed = false;
+  /** The connections that were lost with the present turn's messages in hand. */
+  lostLinks = 0;
 
   readonly #id: string;
   readonly #context: Context;
@@ -108,6 +110,9 @@ export class Conversation {
    * when they come again.
    */
   releaseAll(): void {
+    if (this.holdsMessages) {
+      this.lostLinks += 1;
+    }
     this.#held.clear();
     this.#changed.set();
   }
@@ -287,5 +292,6 @@ export class Conversation {
       }
     }
     this.#restarts = 0;
+    this.lostLinks = 0;
   }
 }

@@ -16,6 +16,7 @@ import type { Handler } from "./turn.js";
 const MAX_HANDLED_EARLY = 10_000;
 /** The event loop is reported as blocked when it wakes this many seconds late. */
 const BLOCKED_AFTER = 2;
+const MAX_LOST_LINKS = 2;
 
 export class Dispatcher {
   readonly connection: Connection;
@@ -31,6 +32,7 @@ export class Dispatcher {
       events: "messages,control",
       onFrame: (type, data) => this.#takeFrame(type, data),
       onDisconnect: () => this.#releaseAll(),
+      mayReconnect: () => this.#mayReconnect(),
     });
     // Every running turn listens to this signal, which Node.js would take for a leak.
     setMaxListeners(Infinity, this.#shutdown.signal);
@@ -134,6 +136,15 @@ export class Dispatcher {
     for (const conversation of this.#conversations.values()) {
       conversation.releaseAll();
     }
+  }
+
+  /**
+   * A turn that has lost two links is finished offline, since further losses would get its message parked.
+   *
+   * This costs little, since the relay would now deliver that message alone, and nothing else until its `ack`.
+   */
+  #mayReconnect(): boolean {
+    return [...this.#conversations.values()].every((conversation) => conversation.lostLinks < MAX_LOST_LINKS);
   }
 
   #noteHandledEarly(seq: number): void {

@@ -39,6 +39,8 @@ async function takeStep(turn, step) {
       return Buffer.from(await turn.download()).toString();
     case "handOff":
       return turn.handOff({ goodbye: step.goodbye, reason: step.reason, team: step.team });
+    case "wait":
+      return sleep(step.seconds * 1000);
     case "block":
       return Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, step.seconds * 1000);
     case "raise":

@@ -50,6 +50,8 @@ async def take_step(turn, step):
             return (await turn.download()).decode()
         case "handOff":
             await turn.hand_off(step.get("goodbye"), reason=step.get("reason"), team=step.get("team"))
+        case "wait":
+            await asyncio.sleep(step["seconds"])
         case "block":
             time.sleep(step["seconds"])  # noqa: ASYNC251
         case "raise":

@@ -22,13 +22,15 @@ logger = logging.getLogger("replyline")
 _FIRST_FINAL_CLOSE_CODE = 4500
 _MAX_KEEP_ALIVE_INTERVAL = 5.0
 _CLOSE_TIMEOUT = 2.0
+_RECONNECT_CHECK_INTERVAL = 0.1
 
 
 class Connection:
     """One member of a group.
 
     `on_frame` gets each frame's type and data. `on_disconnect` is called when the link is lost, after which the
-    relay delivers the unacknowledged events again, here or to another member.
+    relay delivers the unacknowledged events again, here or to another member. It reconnects only while
+    `may_reconnect` is true.
     """
 
     def __init__(
@@ -40,6 +42,7 @@ class Connection:
         events: str,
         on_frame: Callable[[str, dict[str, Any]], None],
         on_disconnect: Callable[[], None],
+        may_reconnect: Callable[[], bool] = lambda: True,
     ) -> None:
         query = without_none({"group": group, "after": "now", "events": events, "poolNumberId": options.number})
         self._url = f"{address.socket_url}?{urlencode(query)}"
@@ -48,6 +51,7 @@ class Connection:
         self._ping_interval = options.ping_interval
         self._on_frame = on_frame
         self._on_disconnect = on_disconnect
+        self._may_reconnect = may_reconnect
         self._outbox: asyncio.Queue[str] | None = None
         self._failures = 0
         # This is set once the group has been joined for the first time.
@@ -75,6 +79,8 @@ class Connection:
                 logger.warning("Reconnecting to %s. %s", self._address.socket_url, str(error) or repr(error))
             await asyncio.sleep(backoff(self._failures))
             self._failures += 1
+            while not self._may_reconnect():
+                await asyncio.sleep(_RECONNECT_CHECK_INTERVAL)
 
     async def flush(self) -> None:
         """Waits briefly for the queued frames to be written, so that a stop loses no `ack`."""

@@ -60,6 +60,8 @@ class Conversation:
         self._superseded_after: int | None = None
         # After a failure the messages are not kept alive, so that the relay delivers them again or parks them.
         self.has_failed = False
+        # This counts the connections that were lost with the present turn's messages in hand.
+        self.lost_links = 0
 
     def add(self, message: Message) -> None:
         # When a message comes again, those that were held with it either follow it or have been parked.
@@ -97,6 +99,8 @@ class Conversation:
         A running turn goes on, since its replies go over HTTP and are keyed. Its messages then need only an `ack`
         when they come again.
         """
+        if self._held:
+            self.lost_links += 1
         self._held.clear()
         self._changed.set()
 
@@ -236,3 +240,4 @@ class Conversation:
                 del self._held[seq]
                 self._context.connection.ack(seq)
         self._restarts = 0
+        self.lost_links = 0

@@ -19,6 +19,7 @@ logger = logging.getLogger("replyline")
 _MAX_HANDLED_EARLY = 10_000
 # The event loop is reported as blocked when it wakes this many seconds late.
 _BLOCKED_AFTER = 2.0
+_MAX_LOST_LINKS = 2
 
 
 class Dispatcher:
@@ -38,6 +39,7 @@ class Dispatcher:
             events="messages,control",
             on_frame=self._take_frame,
             on_disconnect=self._release_all,
+            may_reconnect=self._may_reconnect,
         )
         self._context = Context(
             options=options,
@@ -130,6 +132,13 @@ class Dispatcher:
     def _release_all(self) -> None:
         for conversation in self._conversations.values():
             conversation.release_all()
+
+    def _may_reconnect(self) -> bool:
+        """A turn that has lost two links is finished offline, since further losses would get its message parked.
+
+        This costs little, since the relay would now deliver that message alone, and nothing else until its `ack`.
+        """
+        return all(conversation.lost_links < _MAX_LOST_LINKS for conversation in self._conversations.values())
 
     def _note_handled_early(self, seq: int) -> None:
         self._handled_early[seq] = None
