@@ -155,7 +155,7 @@ def test_what_is_not_words_is_named(relay, start_bot):
 def test_a_voice_note_is_its_transcript(start_relay, start_bot, model):
     relay = start_relay(transcription={"base_url": f"{model.url}/v1", "model": "whisper-1", "api_key": model.KEY})
     bot = start_bot(relay)
-    relay.phone().send(media="data:audio/ogg;base64," + base64.b64encode(b"OggS" + bytes(60)).decode())
+    relay.phone().send(voice=True, media="data:audio/ogg;base64," + base64.b64encode(b"OggS" + bytes(60)).decode())
     turn = bot.next_turn()
     assert turn.text == model.TRANSCRIPT
     assert turn.history == [("user", model.TRANSCRIPT)]
