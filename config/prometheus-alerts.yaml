@@ -67,6 +67,31 @@ groups:
         labels: { severity: warning }
         annotations:
           summary: "A send from {{ $labels.number }} may or may not have gone out. It is not repeated."
+      - alert: ReplylinePaymentFault
+        expr: max by (number) (replyline_payment_fault) == 1
+        labels: { severity: critical }
+        annotations:
+          summary: "Meta does not deliver the messages of {{ $labels.number }}. Check the business account's payment method."
+      - alert: ReplylineMonthlyLimitNear
+        expr: max by (number) (replyline_monthly_messages / replyline_monthly_message_limit) >= 0.8
+        labels: { severity: warning }
+        annotations:
+          summary: "{{ $labels.number }} has used {{ $value | humanizePercentage }} of its `monthly_message_limit`."
+      - alert: ReplylineMonthlyLimitReached
+        expr: max by (number) (replyline_monthly_messages / replyline_monthly_message_limit) >= 1
+        labels: { severity: critical }
+        annotations:
+          summary: "{{ $labels.number }} sends nothing more in this month, unless you raise its `monthly_message_limit`."
+      - alert: ReplylineBotCapped
+        expr: sum by (number) (increase(replyline_budget_events_total{event="BOT_REPLIES_CAPPED"}[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A conversation on {{ $labels.number }} has reached `bot_replies_per_hour`. The account's events name it."
+      - alert: ReplylineLoopSuspected
+        expr: sum by (number) (increase(replyline_budget_events_total{event="LOOP_SUSPECTED"}[15m])) > 0
+        labels: { severity: warning }
+        annotations:
+          summary: "A conversation on {{ $labels.number }} looks like a loop of bots. Set `bot_replies_per_hour`."
       - alert: ReplylineDescriptorsLow
         expr: (process_open_fds / process_max_fds > 0.7 and on (job, instance) replyline_store_up) or increase(replyline_refused_connections_total[5m]) > 0
         labels: { severity: warning }

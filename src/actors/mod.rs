@@ -19,7 +19,7 @@ pub use self::conversation::active::ActiveConversations;
 pub use self::conversation::dispatch::Submission;
 pub use self::dialect::{Dialect, Incoming, Notice, PendingFrame};
 pub use self::sockets::registry::{Interest, Sockets, StartAfter};
-pub use self::sockets::tap::FrameDirection;
+pub use self::sockets::tap::{FrameDirection, Tap};
 use crate::wiring::Relay;
 
 pub struct Actors {

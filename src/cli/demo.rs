@@ -191,8 +191,8 @@ Or try this in another terminal:
     -d '{{"from": "+{CUSTOMER}", "text": "Anyone there?"}}'
   curl "http://{address}/v1/sandbox/messages?from={CUSTOMER}" -H "Authorization: Bearer $REPLYLINE_KEY"
 
-For a bot of your own, paste the one in the console, or start from examples/. The echo bot keeps
-quiet while yours is connected. For a real WhatsApp number, see docs/meta.md.
+For a bot of your own, paste the one in the console, or follow docs/tutorial.md. The echo bot
+keeps quiet while yours is connected. For a real WhatsApp number, see docs/meta.md.
 "#
         );
     }

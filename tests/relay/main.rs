@@ -11,6 +11,7 @@ mod cluster;
 mod config;
 mod contacts;
 mod conversations;
+mod costs;
 mod db;
 mod deployment;
 mod examples;

@@ -106,13 +106,12 @@ impl Tap {
         }
     }
 
+    pub fn is_watching(&self, conversation: ConversationId) -> bool {
+        self.kept.lock().conversations.contains(&conversation)
+    }
+
     /// Does nothing for a conversation that is not known to be the sandbox's.
-    pub(in crate::actors) fn note(
-        &self,
-        conversation: ConversationId,
-        direction: FrameDirection,
-        frame: &str,
-    ) {
+    pub fn note(&self, conversation: ConversationId, direction: FrameDirection, frame: &str) {
         let mut kept = self.kept.lock();
         if kept.conversations.contains(&conversation) {
             kept.push(conversation, direction, frame, None);

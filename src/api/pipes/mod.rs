@@ -7,6 +7,7 @@ mod numbers;
 mod outcome;
 mod send;
 mod socket;
+mod tapping;
 pub mod webhook_format;
 
 use axum::routing::{get, post};

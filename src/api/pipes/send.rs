@@ -10,6 +10,7 @@ use serde_json::Value;
 
 use super::app_error::{AppCaller, AppResult};
 use super::outcome::{AppSendAnswer, ReplyStatus};
+use super::tapping::TappedSend;
 use crate::actors::Submission;
 use crate::api::App;
 use crate::api::common::{send_request, upload};
@@ -66,19 +67,21 @@ async fn submit(
         Target::Person { .. } => None,
     };
     let recipient = send_request::recipient(members).ok().flatten();
+    let tapped = TappedSend::note_request(app, scope, &target, &body.json);
     let submission = Submission {
         scope: scope.clone(),
         target,
         request,
     };
+    let conversations = &app.actors.conversations;
+    let result = conversations.ask(submission, body.json.len()).await;
+    if let Some(tapped) = tapped {
+        tapped.note_answer(&ReplyStatus::new(conversation.as_deref(), None, &result));
+    }
     Ok(SubmittedSend {
         conversation,
         recipient: recipient.map(|recipient| recipient.text),
-        result: app
-            .actors
-            .conversations
-            .ask(submission, body.json.len())
-            .await,
+        result,
     })
 }
 

@@ -5,7 +5,10 @@ use std::borrow::Cow;
 use crate::db::connection::TransactionKind;
 use crate::db::locks::ShardSet;
 
-const BEGIN_READ: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY";
+/// The session's short timeout is there to free write locks. A read holds none, and on a starved machine it may pause
+/// for seconds between two statements.
+const BEGIN_READ: &str = "BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY;
+    SET LOCAL idle_in_transaction_session_timeout = '30s'";
 
 /// At this level each statement after the lock sees all that the lock's earlier holders have committed.
 ///

@@ -114,3 +114,49 @@ async fn writes_wait_for_a_node_that_knows_only_the_global_lock() {
     tokio::join!(a.customer_says(CUSTOMER, "in turn"), meanwhile);
     assert_eq!(bot.message().await["text"], "in turn");
 }
+
+/// Looking up a user's token takes two round trips, and the node is paused between them.
+#[tokio::test]
+async fn a_read_outlasts_a_pause_of_its_node() {
+    let relay = Relay::start_with(Setup {
+        backend: Some(Backend::Postgres),
+        cluster: Some("stop_notice = '0s'"),
+        has_admins: true,
+        ..Setup::default()
+    })
+    .await;
+    relay.customer_says(CUSTOMER, "hello").await;
+    let admin = relay.signed_in("boss").await;
+    // Preparing a statement would wait for the lock too, but outside any transaction.
+    futures_util::future::join_all((0..40).map(|_| admin.results("chats"))).await;
+    let holder = LockHolder::run(&relay, "LOCK TABLE api_keys").await;
+
+    let pause = async {
+        let pid = holder.pid;
+        let waiting = format!(
+            "SELECT pid FROM pg_stat_activity WHERE {pid} = ANY (pg_blocking_pids(pid)) AND query LIKE '%hash%'"
+        );
+        let reader = eventually("the read to wait", async || {
+            relay.shared().sql(&waiting).await.pop()
+        })
+        .await;
+        relay.process.signal("STOP").await;
+        holder.release().await;
+        let recently_busy = format!(
+            "SELECT pid FROM pg_stat_activity WHERE pid = {reader}
+             AND (state = 'active' OR state_change > now() - interval '3.5 seconds')"
+        );
+        eventually("the pause to pass the writers' timeout", async || {
+            relay
+                .shared()
+                .sql(&recently_busy)
+                .await
+                .is_empty()
+                .then_some(())
+        })
+        .await;
+        relay.process.signal("CONT").await;
+    };
+    let (chats, ()) = tokio::join!(admin.results("chats"), pause);
+    assert_eq!(chats.len(), 1);
+}

@@ -3,6 +3,7 @@
 //! `tests/run` runs every other test a second time on one such node. That pass skips each test
 //! whose path contains `cluster::`.
 
+mod costs;
 mod failover;
 mod hosting;
 mod locks;

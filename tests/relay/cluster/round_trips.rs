@@ -8,12 +8,12 @@ const BATCH_SIZE: usize = 40;
 /// A busy machine can split one round trip in two, but never join two. So the least of a few counts is the true one.
 const TRIES: usize = 4;
 
-/// With one writer, each statement is prepared once, in the first try.
+/// With one writer, each statement is prepared once, in the first try. The caps are set, and never reached.
 async fn recorded_relay() -> (Relay, RoundTripRecorder) {
     let mut relay = Relay::start_with(Setup {
         backend: Some(Backend::Postgres),
         cluster: Some("stop_notice = '0s'\nwrite_connections = 1"),
-        ..Setup::default()
+        ..capped("bot_replies_per_hour = 1000\nmonthly_message_limit = 1000")
     })
     .await;
     relay.stop().await;
@@ -76,7 +76,7 @@ async fn statuses_share_their_round_trips() {
 }
 
 #[tokio::test]
-async fn a_reply_with_conditions_and_parts_and_its_outcomes_add_no_round_trip() {
+async fn a_reply_with_conditions_caps_and_parts_and_its_outcomes_add_no_round_trip() {
     let (relay, recorder) = recorded_relay().await;
     let conversation = relay.conversation_with(CUSTOMER).await;
     let seq = relay.last_seq(&conversation).await;

@@ -332,6 +332,26 @@ async fn an_upgrade_tells_agents_from_teammates_and_reports_the_end_of_a_running
 }
 
 #[tokio::test]
+async fn an_upgrade_fills_in_usage_from_the_stored_log() {
+    for (backend, name) in [(Backend::Sqlite, "sqlite"), (Backend::Postgres, "postgres")] {
+        let set = in_repository("tests/stored").join(name).join("format-1");
+        let mut relay = stopped_relay_with(backend, &set).await;
+        let stored_at = "SELECT CAST(min(created_at) AS TEXT) FROM events WHERE kind = 'status'";
+        let millis = relay.sql(stored_at).await[0].parse().unwrap();
+        let time =
+            humantime::format_rfc3339(SystemTime::UNIX_EPOCH + Duration::from_millis(millis));
+        let month = &time.to_string()[..7];
+        relay.start_again().await;
+
+        let answer = relay.get(&format!("/v1/usage?month={month}")).await;
+        let counts = list(&answer["usage"])
+            .iter()
+            .map(|row| row["messages"].as_i64().unwrap());
+        assert_eq!(counts.sum::<i64>(), 1, "{answer}");
+    }
+}
+
+#[tokio::test]
 async fn data_of_a_newer_release_is_refused() {
     let mut relay = Relay::start().await;
     relay.stop().await;

@@ -365,6 +365,34 @@ async fn ageing_closes_the_window_for_a_running_bot_and_for_good_and_the_frames_
 }
 
 #[tokio::test]
+async fn a_bots_reply_over_http_is_among_the_frames() {
+    let relay = Relay::start().await;
+    let mut bot = relay.bot().await;
+    let message = json!({ "from": CUSTOMER, "text": "hi" });
+    relay.post_as(KEY, PHONE, message).await.expect(200);
+    let conversation = string(&bot.message().await["conversationId"]);
+    relay
+        .reply_as(KEY, &conversation, json!({ "ifLatest": 0 }))
+        .await
+        .expect(409);
+
+    let phone = relay
+        .get(&format!("/v1/sandbox/phone?from={CUSTOMER}"))
+        .await;
+    let parse = |text: &String| serde_json::from_str(text).unwrap();
+    let frames: Vec<Value> = each(list(&phone["frames"]), "text")
+        .iter()
+        .map(parse)
+        .collect();
+    assert_eq!(
+        each(&frames, "type"),
+        ["whatsapp_message", "whatsapp_reply", "reply_status"]
+    );
+    assert_eq!(frames[1]["data"]["ifLatest"], 0);
+    assert_eq!(frames[2]["data"]["code"], "SUPERSEDED");
+}
+
+#[tokio::test]
 async fn only_an_accounts_own_sandbox_can_be_aged_or_watched() {
     let relay = Relay::start().await;
     relay.customer_says(CUSTOMER, "real").await;

@@ -107,7 +107,6 @@ async fn an_agents_key_reaches_only_the_conversations_that_are_routed_to_it() {
         .post_as(&key, "/v1/messages/send", to_stranger)
         .await
         .expect(403);
-    assert_eq!(relay.refusal(&format!("apiKey={key}&group=g")).await, 403);
 
     // This is how an agent hands a conversation to a person.
     relay

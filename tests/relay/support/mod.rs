@@ -2,6 +2,7 @@
 //! the documents in `protocol/`.
 
 pub mod contract;
+mod costs;
 mod database;
 pub mod fakes;
 mod files;
@@ -22,6 +23,7 @@ mod waiting;
 
 use std::time::Duration;
 
+pub use costs::{capped, priced, statuses};
 pub use database::{SharedServices, service};
 pub use fakes::{
     Act, Delivery, FakeContacts, FakeMeta, FakeSinch, File, NO_RETRIES, PNG, QUICK_RETRIES,

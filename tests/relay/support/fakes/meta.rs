@@ -15,7 +15,7 @@ use parking_lot::Mutex;
 use tokio::net::TcpListener;
 use tokio_util::sync::CancellationToken;
 
-use super::{meta_business, meta_files, meta_setup};
+use super::{meta_blocks, meta_business, meta_charges, meta_files, meta_setup};
 use crate::support::*;
 
 /// How the fake answers one call.
@@ -76,6 +76,8 @@ pub(super) struct MetaState {
     pub other_bodies: Vec<Value>,
     pub files: HashMap<String, File>,
     pub templates: Vec<Value>,
+    /// The blocked users, as the requests named them.
+    pub blocked: Vec<Value>,
     pub setup: serde_json::Map<String, Value>,
     pub profile: serde_json::Map<String, Value>,
 }
@@ -136,6 +138,7 @@ fn meta_routes(url: String, fake: Fake) -> Router<Fake> {
             payloads::MAIN | payloads::SECOND | payloads::RIVALS => {
                 meta_setup::number(&fake, &query)
             }
+            "900" => meta_charges::pricing_analytics(&fake, &query),
             _ => meta_files::look_up(&fake, &id, &url),
         };
     Router::new()
@@ -146,6 +149,7 @@ fn meta_routes(url: String, fake: Fake) -> Router<Fake> {
             routing::get(node).merge(meta_business::finish_upload(own_url)),
         )
         .route("/v26.0/{id}/messages", routing::post(send))
+        .route("/v26.0/{id}/block_users", meta_blocks::block_users())
         .route("/v26.0/{id}/media", routing::post(meta_files::upload))
         .route(
             "/v26.0/{id}/whatsapp_business_profile",
@@ -188,6 +192,7 @@ fn dialog360_routes(url: String) -> Router<Fake> {
             "/messages",
             routing::post(async |fake, body| send(fake, Path("360dialog".into()), body).await),
         )
+        .route("/block_users", meta_blocks::block_users())
         .route("/media", routing::post(meta_files::upload))
         .route("/whatsapp_business_profile", meta_business::profile())
         .route("/message_templates", meta_business::templates())
@@ -220,6 +225,11 @@ impl FakeMeta {
 
     pub fn other_bodies(&self) -> Vec<Value> {
         self.record.lock().other_bodies.clone()
+    }
+
+    pub fn add_template(&self, name: &str, category: &str) {
+        let template = json!({ "id": name, "name": name, "language": "en_US", "status": "APPROVED", "category": category });
+        self.record.lock().templates.push(template);
     }
 
     /// Calls with this text are answered in these ways in turn, and are accepted after that.

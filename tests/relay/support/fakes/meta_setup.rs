@@ -16,7 +16,7 @@ const APP: &str = "4242";
 
 impl FakeMeta {
     /// Overrides parts of the fake's answers. The members may be `urls`, `apps`, `fields`,
-    /// `expires_at` and `dialog`.
+    /// `expires_at`, `dialog`, `health` and `data_points`.
     pub fn set_up(&self, members: Value) {
         self.record
             .lock()
@@ -34,7 +34,10 @@ pub fn number(fake: &Fake, query: &HashMap<String, String>) -> Response {
         Some("webhook_configuration") => {
             Json(json!({ "webhook_configuration": set(fake, "urls", json!({})) })).into_response()
         }
-        _ => meta_business::health(),
+        _ => match fake.lock().setup.get("health") {
+            Some(health) => Json(json!({ "health_status": health })).into_response(),
+            None => meta_business::health(),
+        },
     }
 }
 

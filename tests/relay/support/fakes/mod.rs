@@ -2,7 +2,9 @@
 
 mod contacts;
 mod meta;
+mod meta_blocks;
 mod meta_business;
+mod meta_charges;
 mod meta_files;
 mod meta_setup;
 mod receiver;
