@@ -115,27 +115,25 @@ async fn writes_wait_for_a_node_that_knows_only_the_global_lock() {
     assert_eq!(bot.message().await["text"], "in turn");
 }
 
-/// Looking up a user's token takes two round trips, and the node is paused between them.
+/// A new node finds a user's token, and then prepares its statement about the user in the same transaction. It is
+/// paused there, with a round trip still to make.
 #[tokio::test]
 async fn a_read_outlasts_a_pause_of_its_node() {
-    let relay = Relay::start_with(Setup {
+    let mut relay = Relay::start_with(Setup {
         backend: Some(Backend::Postgres),
         cluster: Some("stop_notice = '0s'"),
         has_admins: true,
         ..Setup::default()
     })
     .await;
-    relay.customer_says(CUSTOMER, "hello").await;
-    let admin = relay.signed_in("boss").await;
-    // Preparing a statement would wait for the lock too, but outside any transaction.
-    futures_util::future::join_all((0..40).map(|_| admin.results("chats"))).await;
-    let holder = LockHolder::run(&relay, "LOCK TABLE api_keys").await;
+    let token = relay.signed_in("boss").await.token;
+    relay.restart().await;
+    let holder = LockHolder::run(&relay, "LOCK TABLE users").await;
 
     let pause = async {
         let pid = holder.pid;
-        let waiting = format!(
-            "SELECT pid FROM pg_stat_activity WHERE {pid} = ANY (pg_blocking_pids(pid)) AND query LIKE '%hash%'"
-        );
+        let waiting =
+            format!("SELECT pid FROM pg_stat_activity WHERE {pid} = ANY (pg_blocking_pids(pid))");
         let reader = eventually("the read to wait", async || {
             relay.shared().sql(&waiting).await.pop()
         })
@@ -157,6 +155,6 @@ async fn a_read_outlasts_a_pause_of_its_node() {
         .await;
         relay.process.signal("CONT").await;
     };
-    let (chats, ()) = tokio::join!(admin.results("chats"), pause);
-    assert_eq!(chats.len(), 1);
+    let (answer, ()) = tokio::join!(relay.get_as(&token, "/v1/conversations"), pause);
+    answer.expect(200);
 }
