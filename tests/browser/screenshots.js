@@ -6,7 +6,7 @@ import { launchOptions } from "./chromium.js";
 import { KEY, Relay } from "./relay.js";
 
 const SIZES = { desktop: { width: 1280, height: 760 }, phone: { width: 390, height: 800 } };
-const SECTIONS = ["traffic", "bots", "numbers", "webhooks", "keys", "team", "rules", "templates", "profile"];
+const SECTIONS = ["traffic", "usage", "bots", "numbers", "webhooks", "keys", "team", "rules", "templates", "profile"];
 const ago = (minutes) => Math.floor(Date.now() / 1000 - minutes * 60);
 
 async function fill(relay, admin) {

@@ -9,7 +9,7 @@ import { icon } from "./icons.js";
 
 export const toasts = h("div", { class: "toasts", role: "status" });
 
-/** @param {string} text */
+/** @param {string} text @param {string} [kind] `bad` or `long`, either of which stays for longer. */
 export function toast(text, kind = "") {
   const note = h("p", { class: `toast ${kind}` }, text);
   toasts.append(note);
@@ -67,6 +67,13 @@ export const copyable = (text, what) =>
 
 /** @param {Child} text @param {string} [tone] `good`, `warn` or `bad`. */
 export const badge = (text, tone = "") => h("span", { class: `badge ${tone}` }, text);
+
+/**
+ * Makes a box that tells of a state which lasts, such as a fault.
+ * @param {string} title @param {string} text @param {string} [tone] `warn` or `bad`.
+ */
+export const notice = (title, text, tone = "") =>
+  h("div", { class: `callout ${tone}` }, h("p", {}, h("strong", {}, title)), h("p", {}, text));
 
 /** @param {string} title @param {Child} advice @param {Child} [action] */
 export const empty = (title, advice, action) =>
@@ -142,6 +149,9 @@ export function filePicker(onFile, accept = "") {
 /** @param {string | number | null | undefined} time */
 export const moment = (time) =>
   time ? new Date(time).toLocaleString(undefined, { dateStyle: "medium", timeStyle: "medium" }) : "";
+
+/** @param {number} count */
+export const figure = (count) => Number(count).toLocaleString();
 
 /** @param {number} milliseconds */
 export function span(milliseconds) {

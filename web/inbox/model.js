@@ -1,5 +1,6 @@
 // The inbox API's chats and messages, as the views need them.
 import { nameOf, session, withQuery } from "../console/api.js";
+import { withPaymentAdvice } from "../console/payment-fault.js";
 
 /** @import { Json } from "../shared/dom.js" */
 /** @import { Message } from "../shared/types.js" */
@@ -80,6 +81,6 @@ export function fromInbox(view) {
     quoted: view.context ? fromInbox(view.context) : undefined,
     sender: authorOf(view),
     status: view.status ?? undefined,
-    error: view.failure ?? undefined,
+    error: view.failure ? withPaymentAdvice(view.failure) : undefined,
   };
 }

@@ -1,8 +1,10 @@
 import { all, call, get, reason, session } from "../console/api.js";
 import { formDialog } from "../console/forms.js";
-import { badge, button, moment } from "../console/ui.js";
+import { isPaymentCode, paymentFaultNotice } from "../console/payment-fault.js";
+import { badge, button } from "../console/ui.js";
 import { fill, h } from "../shared/dom.js";
-import { expandable, panel, table, twoLines } from "./parts.js";
+import { accountEvents } from "./account-events.js";
+import { panel, table, twoLines } from "./parts.js";
 
 /** @import { Json } from "../shared/dom.js" */
 /** @import { Reload } from "./parts.js" */
@@ -20,21 +22,26 @@ const STATES = {
 /**
  * Shows a number's health. Each loads separately, since one provider may be slower than another.
  * @param {string} number
+ * @param {string | null} [paymentFaultAt] When one of its messages last failed for want of payment.
  */
-function health(number) {
-  const cell = h("div", { class: "detail" }, "Asking the provider…");
+function health(number, paymentFaultAt) {
+  const fromProvider = h("div", { class: "detail" }, "Asking the provider…");
+  const payment = h("div", { class: "payment" }, paymentFaultAt && paymentFaultNotice(number, paymentFaultAt));
   /** @param {Json} answer */
-  const show = ({ canSendMessage, qualityRating, entities }) => {
+  const showHealth = ({ canSendMessage, qualityRating, entities }) => {
+    /** @type {Json[]} */
     const faults = entities.flatMap((/** @type {Json} */ entity) => entity.errors);
     const states = [canSendMessage, qualityRating].map((state) => STATES[state] && badge(...STATES[state]));
     fill(
-      cell,
+      fromProvider,
       states,
-      faults.map((/** @type {Json} */ fault) => h("p", {}, `${fault.description} ${fault.possibleSolution ?? ""}`)),
+      faults.map((fault) => h("p", {}, `${fault.description} ${fault.possibleSolution ?? ""}`)),
     );
+    const isUnpaid = faults.some((fault) => isPaymentCode(fault.code));
+    if (isUnpaid && !paymentFaultAt) fill(payment, paymentFaultNotice(number));
   };
-  get(`v1/pool-numbers/${number}/health`).then(show, (error) => fill(cell, reason(error)));
-  return cell;
+  get(`v1/pool-numbers/${number}/health`).then(showHealth, (error) => fill(fromProvider, reason(error)));
+  return [fromProvider, payment];
 }
 
 /**
@@ -79,33 +86,27 @@ async function route(number, reload) {
 }
 
 /** @param {Reload} reload */
-const list = async (reload) =>
-  table(
-    await all("phone-numbers"),
+async function list(reload) {
+  // The provider may call a number healthy while its messages fail for want of payment. The usage tells of that.
+  const [phoneNumbers, usage] = await Promise.all([all("phone-numbers"), get("v1/usage")]);
+  /** @param {string} id */
+  const paymentFaultAt = (id) =>
+    usage.numbers.find((/** @type {Json} */ own) => own.poolNumberId === id)?.paymentFaultAt;
+  return table(
+    phoneNumbers,
     {
       Number: ({ id, number }) =>
         twoLines(`+${number}`, `${id} · ${session.numbers.find((own) => own.id === id)?.provider}`),
-      Health: ({ id }) => health(id),
+      Health: ({ id }) => health(id, paymentFaultAt(id)),
       "Messages go to": (number) => routing(number)[1],
       Actions: (number) => !number.isSandbox && button("Change routing", () => route(number, reload), "small"),
     },
     "Numbers are added in the settings file.",
   );
-
-const events = async () =>
-  table(
-    (await get("v1/account-events")).events,
-    {
-      Event: ({ type, event, value }) =>
-        expandable([type.replaceAll("_", " "), event].filter(Boolean).join(": "), value),
-      Number: (event) => event.poolNumberId,
-      Time: (event) => moment(event.timestamp),
-    },
-    "The provider's news of templates, quality, limits and reviews appears here.",
-  );
+}
 
 /** @type {import("./parts.js").Section} */
 export const numbers = (signal) => [
   panel("Health and routing", list, { signal }),
-  panel("Latest account events", events, { signal, isLive: true }),
+  panel("Latest account events", accountEvents, { signal, isLive: true }),
 ];

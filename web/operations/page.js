@@ -1,5 +1,6 @@
 // Operations, at #/operations/<section>.
 import { fill, h } from "../shared/dom.js";
+import { usage } from "../usage/page.js";
 import { bots } from "./bots.js";
 import { keys } from "./keys.js";
 import { numbers } from "./numbers.js";
@@ -14,6 +15,7 @@ import { webhooks } from "./webhooks.js";
 /** @type {[string, string, import("./parts.js").Section][]} */
 const SECTIONS = [
   ["traffic", "Traffic", traffic],
+  ["usage", "Usage", usage],
   ["bots", "Bots", bots],
   ["numbers", "Numbers", numbers],
   ["trail", "Message trail", trail],

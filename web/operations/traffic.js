@@ -1,5 +1,5 @@
 import { get } from "../console/api.js";
-import { select, span } from "../console/ui.js";
+import { figure, select, span } from "../console/ui.js";
 import { h } from "../shared/dom.js";
 import { panel } from "./parts.js";
 import { plot } from "./plot.js";
@@ -13,9 +13,6 @@ const RANGES = [
   [1440, "24 hours"],
   [10_080, "7 days"],
 ];
-
-/** @param {number} count */
-const figure = (count) => count.toLocaleString();
 
 /** @param {number} minutes */
 async function load(minutes) {

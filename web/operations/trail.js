@@ -1,5 +1,6 @@
 import { get } from "../console/api.js";
 import { form } from "../console/forms.js";
+import { isPaymentCode, paymentFaultNotice, withPaymentAdvice } from "../console/payment-fault.js";
 import { badge, moment, span } from "../console/ui.js";
 import { summary } from "../shared/content.js";
 import { h, isolated } from "../shared/dom.js";
@@ -45,6 +46,8 @@ function sending({ message, storedAt, sentBy, statuses, deliveries }, title, aft
   const reports = statuses.map((/** @type {Json} */ report) =>
     line(stateBadge(report.status), " ", moment(report.timestamp), " ", report.errors[0]?.title),
   );
+  const errors = statuses.flatMap((/** @type {Json} */ report) => report.errors);
+  const isUnpaid = errors.some((/** @type {Json} */ error) => isPaymentCode(error?.code));
   return [
     step(
       title,
@@ -55,8 +58,9 @@ function sending({ message, storedAt, sentBy, statuses, deliveries }, title, aft
     step(
       "Provider status",
       null,
-      message.error && line(stateBadge(message.status), " ", message.error),
+      message.error && line(stateBadge(message.status), " ", withPaymentAdvice(message.error)),
       reports.length ? reports : line("None has been reported."),
+      isUnpaid && paymentFaultNotice(message.poolNumberId),
     ),
     deliveries.length > 0 && step("Told to", null, deliveries.map(delivery)),
   ];
