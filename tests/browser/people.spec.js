@@ -29,7 +29,7 @@ test("other users are offered neither", async ({ page, relay, open }) => {
   await relay.addUser("clerk");
   await open(`inbox/${(await relay.says(CUSTOMER, "Hello")).conversationId}`, "clerk");
   await press(page, "Chat actions");
-  await expect(page.getByRole("menuitem")).toHaveText(["Assign…", "Copy a link to this chat"]);
+  await expect(page.getByRole("menuitem")).toHaveText(["Assign…", "Copy a link to this chat", "Block…"]);
 });
 
 test("a file that retention deletes turns unavailable in the open thread", async ({ page, relay, open }) => {

@@ -14,6 +14,8 @@ export class ApiError extends Error {
 
   /** Whether the same request may succeed in a moment. A gateway's errors have no `code`. */
   get isTemporary() {
+    // A cap answers 429 too, but it may hold for the rest of the month.
+    if (this.answer.code === "BUDGET_EXCEEDED") return false;
     return [0, 429, 503].includes(this.status) || (this.status >= 500 && !this.answer.code);
   }
 }

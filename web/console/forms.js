@@ -54,7 +54,7 @@ export function control({ name, label, type = "text", value, options, hint, attr
 export function form(fields, verb, submit, ...more) {
   const shown = fields.filter((field) => !!field);
   const fault = h("p", { class: "fault", role: "alert" });
-  const go = h("button", { class: `button ${/^(Delete|Erase|Revoke)/.test(verb) ? "danger" : "primary"}` }, verb);
+  const go = h("button", { class: `button ${/^(Block|Delete|Erase|Revoke)/.test(verb) ? "danger" : "primary"}` }, verb);
   const element = h("form", { class: "form" }, shown.map(control), more, fault, h("div", { class: "actions" }, go));
   element.addEventListener("submit", async (event) => {
     event.preventDefault();

@@ -12,6 +12,7 @@ import { Heading } from "./heading.js";
 import { History } from "./history.js";
 import { fromInbox, isMine, onNumber } from "./model.js";
 import { forget, outbox, repliesTo, retry, send } from "./outbox.js";
+import { Restrictions } from "./restrictions.js";
 
 /** @import { Json } from "../shared/dom.js" */
 /** @import { Message } from "../shared/types.js" */
@@ -19,7 +20,8 @@ import { forget, outbox, repliesTo, retry, send } from "./outbox.js";
 /** @typedef {{ onRead: () => void, onLost: () => void }} Hooks */
 
 const REACTIONS = ["👍", "❤️", "🙏"];
-/** The inbox's socket reports assignments but not takeovers, so an open chat asks who is in charge this often. */
+/** The inbox's socket does not report changes to these members of a chat, so an open chat asks for them. */
+const POLLED = ["in_charge", "handoff_reason", "bot_capped", "opted_out_at", "is_blocked"];
 const CONTROL_POLL = 5000;
 
 /** @param {Reply} reply @returns {Message} */
@@ -56,6 +58,7 @@ function subjects(payload) {
 
 export class Chat {
   #heading = new Heading();
+  #restrictions = new Restrictions();
   #thread = new Thread({
     onMenu: (message, anchor) => this.#offerActions(message, anchor),
     onRetry: ({ id }) => retry(id),
@@ -80,7 +83,14 @@ export class Chat {
     this.#hooks = hooks;
     this.#history = new History(chat);
     this.#composer = new Composer(chat, (content, file) => this.#send(content, file), signal);
-    this.element = h("div", { class: "chat" }, this.#heading.element, this.#thread.element, this.#composer.element);
+    this.element = h(
+      "div",
+      { class: "chat" },
+      this.#heading.element,
+      this.#restrictions.element,
+      this.#thread.element,
+      this.#composer.element,
+    );
     fill(this.#thread.header, this.#earlier);
     fill(this.#thread.footer, this.#later, this.#latest, this.#late);
     for (const control of [this.#earlier, this.#later, this.#latest, this.#late]) control.hidden = true;
@@ -128,6 +138,7 @@ export class Chat {
     await this.#history.findLate(chat.new_messages);
     this.#chat = chat;
     this.#heading.show(chat, route);
+    this.#restrictions.show(chat);
     this.#composer.show(chat);
     forget(recorded.map((reply) => reply.key));
     this.#draw();
@@ -137,7 +148,8 @@ export class Chat {
 
   async #checkControl() {
     const chat = await call("GET", onNumber(this.#chat, `chats/${this.#chat.wa_id}`));
-    if (chat.in_charge !== this.#chat.in_charge || chat.handoff_reason !== this.#chat.handoff_reason) this.#refresh();
+    const hasChanged = POLLED.some((member) => JSON.stringify(chat[member]) !== JSON.stringify(this.#chat[member]));
+    if (hasChanged) this.#refresh();
   }
 
   /** Focuses the composer. Returns false when nothing can be typed. */

@@ -5,6 +5,7 @@ import { button, filePicker, iconButton, isTouch, menu } from "../console/ui.js"
 import { summary } from "../shared/content.js";
 import { fill, h, isSendKey, isolated } from "../shared/dom.js";
 import { size } from "../shared/format.js";
+import { unblockPerson } from "./block.js";
 import { draftOf, saveDraft, watchDraft } from "./drafts.js";
 import { takeOver } from "./heading.js";
 import { isMine, windowLeft } from "./model.js";
@@ -13,10 +14,19 @@ import { pickTemplate } from "./template-picker.js";
 /** @import { Json } from "../shared/dom.js" */
 /** @import { Message } from "../shared/types.js" */
 /** @import { Draft, Quote } from "./drafts.js" */
+/** @typedef {"open" | "closed" | "other's" | "blocked"} State */
 
 const MAX_FILE_BYTES = 100 * 1024 * 1024;
 /** WhatsApp shows no caption on audio, or on a sticker. */
 const CAPTIONLESS = /^(audio\/|image\/webp)/;
+
+/** Says whether this user can write in the chat, or else why not. @param {Json} chat @returns {State} */
+function stateOf(chat) {
+  if (chat.is_blocked) return "blocked";
+  const mayWrite = isMine(chat) || session.user?.permissions.can_write_to_chats !== "own";
+  if (!mayWrite) return "other's";
+  return windowLeft(chat) > 0 ? "open" : "closed";
+}
 
 export class Composer {
   #input = h("textarea", { rows: 1, dir: "auto", "aria-label": "Reply", placeholder: "Write a reply" });
@@ -79,25 +89,35 @@ export class Composer {
   /** @param {Json} chat */
   show(chat) {
     this.#chat = chat;
-    const mayWrite = isMine(chat) || session.user?.permissions.can_write_to_chats !== "own";
-    const state = !mayWrite ? "other's" : windowLeft(chat) > 0 ? "open" : "closed";
+    const state = stateOf(chat);
     if (state === this.#state) return;
     this.#state = state;
     this.#editor.hidden = state !== "open";
     this.#barrier.hidden = state === "open";
-    const closed = "The 24-hour window is closed. Until the customer writes again, only a template can be sent.";
-    if (mayWrite)
-      fill(
-        this.#barrier,
-        h("p", {}, closed),
-        button("Choose a template", () => pickTemplate(chat.number, this.#onSend), "primary"),
-      );
-    else
-      fill(
-        this.#barrier,
-        h("p", {}, "You can reply to the chats that are yours."),
-        button("Take this chat", () => takeOver(this.#chat)),
-      );
+    fill(this.#barrier, this.#explain(state));
+  }
+
+  /** Says why nothing can be typed, and offers the way on. @param {State} state */
+  #explain(state) {
+    switch (state) {
+      case "blocked":
+        return [
+          h("p", {}, "This person is blocked. Nothing can be sent to them, and what they write reaches no bot."),
+          button("Unblock", () => unblockPerson(this.#chat)),
+        ];
+      case "other's":
+        return [
+          h("p", {}, "You can reply to the chats that are yours."),
+          button("Take this chat", () => takeOver(this.#chat)),
+        ];
+      case "closed":
+        return [
+          h("p", {}, "The 24-hour window is closed. Until the customer writes again, only a template can be sent."),
+          button("Choose a template", () => pickTemplate(this.#chat.number, this.#onSend), "primary"),
+        ];
+      default:
+        return [];
+    }
   }
 
   /** @param {Message} message */

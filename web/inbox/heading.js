@@ -6,6 +6,7 @@ import { announce } from "../console/live.js";
 import { attempt, badge, button, copy, iconButton, menu } from "../console/ui.js";
 import { fill, h, isolated } from "../shared/dom.js";
 import { countdown } from "../shared/format.js";
+import { blockPerson, unblockPerson } from "./block.js";
 import { avatar, tagBadge } from "./list.js";
 import { address, isMine, onNumber, personName, windowLeft } from "./model.js";
 import { erasePerson, exportPerson } from "./person.js";
@@ -87,6 +88,7 @@ function teammateOf({ assigned_to_user: user }) {
 
 /** Says who is in charge of the chat. @param {Json} chat @param {Json} route */
 function answerer(chat, route) {
+  if (chat.is_blocked) return "Blocked";
   if (chat.in_charge === "bot") return `${route.activeAgent?.name ?? "The bot"} answers`;
   if (chat.in_charge === "webhook") return "Routed to a webhook";
   if (chat.in_charge === "nobody") return "Nobody answers";
@@ -141,12 +143,13 @@ export class Heading {
           h("h2", {}, isolated(personName(chat.contact))),
           h("p", { class: "detail" }, `${address(chat.wa_id)} · ${chat.number}`),
         ),
-        handOver,
+        !chat.is_blocked && handOver,
         iconButton("more", "Chat actions", (anchor) =>
           menu(anchor, [
             ["Assign…", () => chooseOwner(chat)],
             isColleagues && ["Hand back", () => handBack(chat)],
             ["Copy a link to this chat", () => copy(link)],
+            chat.is_blocked ? ["Unblock", () => unblockPerson(chat)] : ["Block…", () => blockPerson(chat)],
             session.isOperator && ["Export data", () => exportPerson(chat)],
             session.isOperator && ["Erase person…", () => erasePerson(chat)],
           ]),
@@ -156,7 +159,7 @@ export class Heading {
         "div",
         { class: "facts" },
         this.#window,
-        badge(who),
+        badge(who, chat.is_blocked ? "bad" : ""),
         isUnclaimed && button("Hand back", () => handBack(chat), "plain small"),
         chat.tags.map(tagOf),
         mayTag && button([icon("tag"), "Add a tag"], (anchor) => chooseTag(chat, anchor), "plain small"),

@@ -59,6 +59,7 @@ function chatRow(chat) {
   const owner = isMine(chat) ? "You" : user ? nameOf(user) : group?.name;
   const labels = [
     repliesTo(chat.conversation_id).some((reply) => reply.error) && badge("Not sent", "bad"),
+    chat.is_blocked && badge("Blocked", "bad"),
     owner && badge(owner, isMine(chat) ? "good" : ""),
     ...chat.tags.slice(0, 3).map((/** @type {Json} */ tag) => tagBadge(tag)),
   ];

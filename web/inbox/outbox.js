@@ -1,10 +1,11 @@
 // Replies that the relay does not have yet. Each has an idempotency key, so trying again sends it once.
-import { ApiError, call, reason, session } from "../console/api.js";
+import { ApiError, call, session } from "../console/api.js";
 import { inTab } from "../console/saved.js";
 import { pause } from "../console/timing.js";
 import { toast } from "../console/ui.js";
 import { randomKey } from "../shared/dom.js";
 import { personName } from "./model.js";
+import { refusalOf } from "./restrictions.js";
 
 /** @import { Json } from "../shared/dom.js" */
 /**
@@ -69,10 +70,10 @@ async function post(reply) {
 function fail(reply, error) {
   // A reply that has a send id was recorded, so the thread shows it with its failure.
   if (error instanceof ApiError && error.answer.sendId) reply.isRecorded = true;
-  else reply.error = reason(error);
+  else reply.error = refusalOf(error);
   const isUnseen = outbox.dispatchEvent(new CustomEvent("failure", { detail: reply.conversationId, cancelable: true }));
   const outcome = error instanceof ApiError && error.status === 504 ? "Perhaps not sent" : "Not sent";
-  if (isUnseen) toast(`${outcome} to \u2068${reply.to}\u2069: ${reason(error)}`, "bad");
+  if (isUnseen) toast(`${outcome} to \u2068${reply.to}\u2069: ${refusalOf(error)}`, "bad");
 }
 
 /** Sends a conversation's replies one at a time, which keeps their order. @param {string} conversationId */
