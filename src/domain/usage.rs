@@ -98,6 +98,10 @@ impl MessageUsage {
         }
     }
 
+    pub fn is_charged(&self) -> bool {
+        self.delivered_on.is_some() && self.price.r#type == CHARGED
+    }
+
     /// Returns the row of usage that the message counts in, or `None` while it is not delivered.
     pub fn counted_as(&self) -> Option<(Day, PriceKind)> {
         Some((self.delivered_on?, self.price.clone()))

@@ -81,8 +81,11 @@ pub(super) fn store_message(
             || asking_node.is_some()
             || conversations::is_holding(batch, conversation.id)?
         {
-            let transcript_deadline =
-                transcripts::expect_transcript(batch, account, &message, node)?;
+            let mut transcript_deadline = None;
+            if !is_blocked {
+                transcript_deadline =
+                    transcripts::expect_transcript(batch, account, &message, node)?;
+            }
             return conversations::hold_message(
                 batch,
                 conversation.id,

@@ -31,12 +31,13 @@ pub fn set_override(
         assignment_before: was.assignment,
         reason: reason.map(str::to_owned),
     };
-    if change.before == change.after {
-        return Ok(());
-    }
-    if reason.is_some() || change.before.in_charge == InCharge::Human {
+    let has_changed = change.before != change.after;
+    if reason.is_some() || (has_changed && change.before.in_charge == InCharge::Human) {
         let sql = "UPDATE conversations SET handoff_reason = ?2 WHERE id = ?1";
         batch.db.execute(sql, params![after.id, reason])?;
+    }
+    if !has_changed {
+        return Ok(());
     }
     let body = EventBody::Control(Arc::new(change));
     log::append(batch, NewEvent::within(account, &after, body))

@@ -8,6 +8,7 @@ use crate::db::{Batch, Database, DbConnection, Result, WriteScope, params};
 use crate::domain::event::Event;
 use crate::domain::ids::{AccountId, Seq};
 use crate::log;
+use crate::numbers::Numbers;
 
 const EVENTS_PER_STEP: i64 = 2000;
 
@@ -17,6 +18,7 @@ const PAUSE: Duration = Duration::from_secs(5);
 /// Counts the accounts' messages, and reports the counts.
 pub struct Usage {
     pub(super) database: Arc<Database>,
+    numbers: Arc<Numbers>,
 }
 
 /// A stretch of an account's log.
@@ -48,8 +50,8 @@ fn take_step(batch: &mut Batch<'_>, account: &AccountId, step: &CountingStep) ->
     if position(batch.db, account)? != step.after {
         return Ok(());
     }
-    tally::count(batch, account, &step.statuses)?;
-    payment_faults::follow(batch, account, &step.statuses)?;
+    let charged = tally::count(batch, account, &step.statuses)?;
+    payment_faults::follow(batch, &step.statuses, &charged)?;
     let sql = "UPDATE accounts SET usage_seq = ?2 WHERE id = ?1";
     batch.db.execute(sql, params![account, step.through])
 }
@@ -81,9 +83,10 @@ fn accounts_behind(db: &DbConnection) -> Result<Vec<AccountId>> {
 }
 
 impl Usage {
-    pub fn new(database: &Arc<Database>) -> Self {
+    pub fn new(database: &Arc<Database>, numbers: &Arc<Numbers>) -> Self {
         Self {
             database: database.clone(),
+            numbers: numbers.clone(),
         }
     }
 
@@ -92,8 +95,13 @@ impl Usage {
         let mut pruned_part = None;
         loop {
             tokio::time::sleep(PAUSE).await;
-            let accounts = self.database.read(accounts_behind).await;
-            for account in accounts.unwrap_or_default() {
+            let find_work =
+                |db: &DbConnection| Ok((accounts_behind(db)?, payment_faults::unreported(db)?));
+            let (accounts, faults) = self.database.read(find_work).await.unwrap_or_default();
+            for number in faults.iter().filter_map(|id| self.numbers.by_id(id)) {
+                let _ = payment_faults::report(&self.database, &number).await;
+            }
+            for account in accounts {
                 // An account with a long log to go through must leave the others their turn.
                 let _ = self.catch_up(&account, PAUSE).await;
             }

@@ -11,4 +11,4 @@ mod tally;
 
 pub use self::counter::{Usage, count_before_removal};
 pub use self::payment_faults::payment_faults;
-pub use self::report::{UsageRow, free_messages_in};
+pub use self::report::UsageRow;

@@ -8,73 +8,82 @@ use std::time::Duration;
 
 use serde_json::json;
 
-use crate::db::{Batch, Database, DbConnection, Result, params};
+use super::tally::ChargedDeliveries;
+use crate::db::{Batch, Database, DbConnection, Result, WriteScope, params};
 use crate::domain::event::{Event, EventBody};
 use crate::domain::failure::PAYMENT_FAULT;
-use crate::domain::ids::{AccountId, NumberId};
+use crate::domain::ids::NumberId;
 use crate::domain::time::Timestamp;
-use crate::domain::usage::{CHARGED, MessageUsage};
+use crate::numbers::Number;
 use crate::sending::{self, BudgetNews};
 
 /// A fault counts until a charged message is delivered, or until no message has failed by it for this long.
 const COUNTS_FOR: Duration = Duration::from_secs(3 * 24 * 60 * 60);
 
-/// When the latest status of each kind was given, on one number.
-#[derive(Default)]
-struct PaymentSigns {
-    failed_at: Option<Timestamp>,
-    charged_at: Option<Timestamp>,
-}
-
-/// Notes what the statuses of one step say about payment, and reports a fault that is new.
-pub(super) fn follow(batch: &mut Batch<'_>, account: &AccountId, statuses: &[Event]) -> Result<()> {
-    let mut by_number = BTreeMap::<_, PaymentSigns>::new();
+/// Notes what the statuses of one step say about payment.
+pub(super) fn follow(
+    batch: &Batch<'_>,
+    statuses: &[Event],
+    charged: &ChargedDeliveries,
+) -> Result<()> {
+    let mut latest_failures = BTreeMap::new();
     for event in statuses {
-        let (EventBody::Status { report, .. }, Some(number)) = (&event.body, &event.number) else {
-            continue;
-        };
-        let at = Some(Timestamp::from_millis(report.at_millis).min(event.at));
-        let signs = by_number.entry(number).or_default();
-        let mut usage = MessageUsage::default();
-        usage.take_in(report);
-        if report.has_failed_with(PAYMENT_FAULT) {
-            signs.failed_at = signs.failed_at.max(at);
-        } else if report.status == "delivered" && usage.price.r#type == CHARGED {
-            signs.charged_at = signs.charged_at.max(at);
+        if let EventBody::Status { report, .. } = &event.body
+            && let Some(number) = &event.number
+            && report.has_failed_with(PAYMENT_FAULT)
+        {
+            let at = Timestamp::from_millis(report.at_millis).min(event.at);
+            let latest = latest_failures.entry(number).or_insert(at);
+            *latest = at.max(*latest);
         }
     }
-    for (number, signs) in by_number {
-        if let Some(charged_at) = signs.charged_at {
-            let sql = "DELETE FROM payment_faults WHERE number = ?1 AND last_failed_at < ?2";
-            batch.db.execute(sql, params![number, charged_at])?;
+    for (number, failed_at) in latest_failures {
+        if failed_at + COUNTS_FOR > batch.now {
+            note_fault(batch, number, failed_at)?;
         }
-        if let Some(failed_at) = signs.failed_at
-            && signs.failed_at >= signs.charged_at
-            && failed_at + COUNTS_FOR > batch.now
-        {
-            note_fault(batch, account, number, failed_at)?;
-        }
+    }
+    for (number, charged_at) in charged {
+        let sql = "DELETE FROM payment_faults WHERE number = ?1 AND last_failed_at < ?2";
+        batch
+            .db
+            .execute(sql, params![number, batch.now.min(*charged_at)])?;
     }
     Ok(())
 }
 
-fn note_fault(
-    batch: &mut Batch<'_>,
-    account: &AccountId,
-    number: &NumberId,
-    failed_at: Timestamp,
-) -> Result<()> {
-    let sql = "SELECT last_failed_at FROM payment_faults WHERE number = ?1";
-    let earlier = batch.db.value::<Timestamp>(sql, params![number])?;
+fn note_fault(batch: &Batch<'_>, number: &NumberId, failed_at: Timestamp) -> Result<()> {
+    let sql = "DELETE FROM payment_faults WHERE number = ?1 AND last_failed_at <= ?2";
+    batch
+        .db
+        .execute(sql, params![number, batch.now - COUNTS_FOR])?;
     let sql = "INSERT INTO payment_faults (number, last_failed_at) VALUES (?1, ?2)
-               ON CONFLICT (number) DO UPDATE SET last_failed_at = ?2";
-    let latest = earlier.max(Some(failed_at));
-    batch.db.execute(sql, params![number, latest])?;
-    if earlier.is_some_and(|at| at + COUNTS_FOR > batch.now) {
-        return Ok(());
-    }
-    let details = json!({ "providerCode": PAYMENT_FAULT });
-    sending::report_budget_news(batch, account, number, BudgetNews::PaymentFault, details)
+               ON CONFLICT (number) DO UPDATE SET last_failed_at = ?2 WHERE payment_faults.last_failed_at < ?2";
+    batch.db.execute(sql, params![number, failed_at])
+}
+
+pub(super) fn unreported(db: &DbConnection) -> Result<Vec<NumberId>> {
+    db.all(
+        "SELECT number FROM payment_faults WHERE is_reported = 0",
+        &[],
+        |row| row.get(0),
+    )
+}
+
+/// Tells the number's owner, who pays. On a shared number the failed message may have been a guest's.
+pub(super) async fn report(database: &Database, number: &Number) -> Result<()> {
+    let id = number.id.clone();
+    let owner = number.account.clone();
+    let tell = move |batch: &mut Batch<'_>| {
+        let sql = "UPDATE payment_faults SET is_reported = 1 WHERE number = ?1 AND is_reported = 0";
+        if !batch.db.changes(sql, params![id])? {
+            return Ok(());
+        }
+        let details = json!({ "providerCode": PAYMENT_FAULT });
+        sending::report_budget_news(batch, &owner, &id, BudgetNews::PaymentFault, details)
+    };
+    database
+        .write_in(WriteScope::account(&number.account), tell)
+        .await
 }
 
 fn load_all(db: &DbConnection) -> Result<HashMap<NumberId, Timestamp>> {

@@ -32,14 +32,6 @@ fn read_row(row: &Row<'_>) -> Result<UsageRow> {
     })
 }
 
-/// Returns how much of a number's free allowance these rows have used.
-pub fn free_messages_in(rows: &[UsageRow], number: &NumberId) -> i64 {
-    let free = rows.iter().filter(|row| {
-        row.number == *number && WITHIN_ALLOWANCE.contains(&row.price.r#type.as_str())
-    });
-    free.map(|row| row.messages).sum()
-}
-
 impl Usage {
     /// Returns an account's counts as they stand, in the order of day, number, category and type.
     pub async fn by_day(&self, account: &AccountId, month: Month) -> Result<Vec<UsageRow>> {
@@ -64,6 +56,17 @@ impl Usage {
         self.database
             .read(move |db| db.all(sql, params![from, until], read_row))
             .await
+    }
+
+    /// Returns how much of its free allowance each number has used. All accounts on a shared number use one allowance.
+    pub async fn free_messages(&self, month: Month) -> Result<HashMap<NumberId, i64>> {
+        let mut used = HashMap::new();
+        for row in self.sums_of_all(month).await? {
+            if WITHIN_ALLOWANCE.contains(&row.price.r#type.as_str()) {
+                *used.entry(row.number).or_default() += row.messages;
+            }
+        }
+        Ok(used)
     }
 
     pub async fn payment_faults(&self) -> Result<HashMap<NumberId, Timestamp>> {

@@ -8,6 +8,7 @@ use crate::domain::calendar::Day;
 use crate::domain::event::{Event, EventBody, StatusReport};
 use crate::domain::ids::{AccountId, IdSequence, NumberId};
 use crate::domain::inbound::RepeatKey;
+use crate::domain::message::Status;
 use crate::domain::time::Timestamp;
 use crate::domain::usage::{MessageUsage, PriceKind};
 
@@ -38,20 +39,33 @@ struct MessageStatuses<'a> {
     may_be_forgotten: bool,
 }
 
-/// Returns 63 bits of a hash, so that a row names nobody and can outlast an erasure. The recipe is stored.
-fn key_of(account: &AccountId, number: &NumberId, report: &StatusReport) -> i64 {
+pub(super) type ChargedDeliveries = BTreeMap<NumberId, Timestamp>;
+
+impl MessageStatuses<'_> {
+    fn delivered_at(&self) -> Option<Timestamp> {
+        let has_arrived =
+            |report: &&&StatusReport| Status::parse(&report.status) >= Some(Status::Delivered);
+        let times = self
+            .reports
+            .iter()
+            .filter(has_arrived)
+            .map(|report| report.at_millis);
+        times.min().map(Timestamp::from_millis)
+    }
+}
+
+/// Returns 63 bits of a hash, so that a row names nobody and can outlast an erasure. The recipe is stored. It has
+/// no account, since on a shared number a late status may fall to another than the sender.
+fn key_of(number: &NumberId, report: &StatusReport) -> i64 {
     let participant = PARTICIPANT_IDS
         .iter()
         .find_map(|name| report.members.get(*name)?.as_str());
-    let class = format!("usage {account} {}", participant.unwrap_or_default());
+    let class = format!("usage {}", participant.unwrap_or_default());
     let RepeatKey(hash) = RepeatKey::of(&class, number, &report.provider_id);
     (u128::from_be_bytes(hash) >> 65) as i64
 }
 
-fn by_message<'a>(
-    account: &AccountId,
-    statuses: &'a [Event],
-) -> BTreeMap<i64, MessageStatuses<'a>> {
+fn by_message(statuses: &[Event]) -> BTreeMap<i64, MessageStatuses<'_>> {
     let mut messages = BTreeMap::new();
     for event in statuses {
         let (EventBody::Status { send, report }, Some(number)) = (&event.body, &event.number)
@@ -60,7 +74,7 @@ fn by_message<'a>(
         };
         let is_old = send.is_some_and(|id| IdSequence::time_of(id.0) + REMEMBERED_FOR < event.at);
         let message = messages
-            .entry(key_of(account, number, report))
+            .entry(key_of(number, report))
             .or_insert(MessageStatuses {
                 number,
                 reports: Vec::new(),
@@ -94,10 +108,17 @@ fn load(db: &DbConnection, keys: impl Iterator<Item = i64>) -> Result<BTreeMap<i
 }
 
 /// Takes in the statuses of one step. A message whose day or price turns out to be another moves between counts.
-pub(super) fn count(batch: &Batch<'_>, account: &AccountId, statuses: &[Event]) -> Result<()> {
-    let messages = by_message(account, statuses);
+///
+/// Returns, for each number, the latest delivery of a message that has only now turned out to be charged.
+pub(super) fn count(
+    batch: &Batch<'_>,
+    account: &AccountId,
+    statuses: &[Event],
+) -> Result<ChargedDeliveries> {
+    let messages = by_message(statuses);
+    let mut charged = ChargedDeliveries::new();
     if messages.is_empty() {
-        return Ok(());
+        return Ok(charged);
     }
     let mut known = load(batch.db, messages.keys().copied())?;
     let today = Day::of(batch.now);
@@ -114,6 +135,13 @@ pub(super) fn count(batch: &Batch<'_>, account: &AccountId, statuses: &[Event]) 
         }
         if after == before {
             continue;
+        }
+        if after.is_charged()
+            && !before.is_charged()
+            && let Some(at) = message.delivered_at()
+        {
+            let latest = charged.entry(message.number.clone()).or_insert(at);
+            *latest = at.max(*latest);
         }
         for (usage, change) in [(&before, -1), (&after, 1)] {
             if let Some(counted) = usage.counted_as() {
@@ -138,7 +166,7 @@ pub(super) fn count(batch: &Batch<'_>, account: &AccountId, statuses: &[Event]) 
         let values = params![account, day, number, price.category, price.r#type, change];
         batch.db.execute(sql, values)?;
     }
-    Ok(())
+    Ok(charged)
 }
 
 pub(super) fn part_due_for_pruning() -> i64 {

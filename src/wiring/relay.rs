@@ -163,7 +163,7 @@ impl Relay {
             &held_events,
             &numbers,
         ));
-        let usage = Arc::new(Usage::new(&database));
+        let usage = Arc::new(Usage::new(&database, &numbers));
         let sandbox_host: Arc<dyn SandboxHost> = Arc::new(RelayForSandbox {
             state: SandboxState::new(&database),
             conversations: conversations.clone(),

@@ -21,7 +21,7 @@ use crate::providers::Download;
 use crate::providers::retry::SendFault;
 use crate::providers::sandbox::{SandboxHost, SandboxState};
 use crate::sending::SendRecords;
-use crate::usage::{self, Usage};
+use crate::usage::Usage;
 
 const FREE_AFTER_AD: Duration = Duration::from_secs(7 * 24 * 60 * 60);
 
@@ -83,8 +83,8 @@ impl SandboxHost for RelayForSandbox {
         month: Month,
     ) -> db::Result<i64> {
         self.usage.catch_up(account, Duration::from_secs(1)).await?;
-        let rows = self.usage.by_day(account, month).await?;
-        Ok(usage::free_messages_in(&rows, number))
+        let used = self.usage.free_messages(month).await?;
+        Ok(used.get(number).copied().unwrap_or(0))
     }
 
     async fn open_file(

@@ -26,6 +26,9 @@ const ITEMS_PER_STEP: usize = 256;
 const MAX_UNREAD_PONGS: u32 = 10_000;
 
 /// How long the peer has to read our close frame and send its own.
+/// The close code with which a member of a group says that it stops on purpose.
+const WORKER_IS_STOPPING: u16 = 4200;
+
 const CLOSE_GRACE: Duration = Duration::from_secs(2);
 
 pub struct ConnectionActor;
@@ -177,7 +180,16 @@ impl Connection {
         self.closing.is_some() || commands.drain || (is_swamped && self.session.feed.is_replaying())
     }
 
+    fn excuse_events(&mut self) {
+        if let Some(member) = &mut self.session.member {
+            member.excuse_events();
+        }
+    }
+
     fn start_closing(&mut self, why: Option<Close>, now: Instant) -> &mut Closing {
+        if matches!(why, Some(Close::Restarting)) {
+            self.excuse_events();
+        }
         self.closing.get_or_insert(Closing {
             why,
             is_written: false,
@@ -230,7 +242,12 @@ impl Connection {
                 Message::Binary(bytes) => self.take_frame(&bytes, now),
                 Message::Pong(payload) => self.session.take_pong(&payload),
                 Message::Ping(_) => self.unread_pongs += 1,
-                Message::Close(_) => self.start_closing(None, now).is_written = true,
+                Message::Close(frame) => {
+                    if frame.is_some_and(|frame| frame.code == WORKER_IS_STOPPING) {
+                        self.excuse_events();
+                    }
+                    self.start_closing(None, now).is_written = true;
+                }
             }
         }
         StepOutcome::Unfinished

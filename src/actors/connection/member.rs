@@ -242,6 +242,11 @@ impl GroupSocket {
         Err(not_awaited(seq))
     }
 
+    /// Notes that the socket is ending for a reason that has nothing to do with its events.
+    pub fn excuse_events(&mut self) {
+        self.share.excuse_events();
+    }
+
     pub fn outstanding(&self) -> usize {
         self.share.outstanding()
     }

@@ -18,7 +18,7 @@ use crate::domain::failure::Failure;
 use crate::domain::ids::{AccountId, NumberId};
 use crate::domain::time::Timestamp;
 use crate::domain::usage::{FREE_ALLOWANCE, PriceKind};
-use crate::usage::{UsageRow, free_messages_in};
+use crate::usage::UsageRow;
 
 /// How long a request waits for the counter. Only a long log that has just been upgraded takes longer.
 const MAX_WAIT_FOR_COUNTS: Duration = Duration::from_secs(3);
@@ -102,10 +102,10 @@ async fn budgets_of(
     app: &App,
     account: &AccountId,
     month: Month,
-    rows: &[UsageRow],
 ) -> ApiResult<Vec<NumberBudgetView>> {
     let relay = &app.relay;
     let payment_faults = relay.usage.payment_faults().await?;
+    let free_messages = relay.usage.free_messages(month).await?;
     let sends = relay.sends.monthly_sends().await?;
     let is_this_month = month == Month::of(Timestamp::now());
     let mut views = Vec::new();
@@ -119,7 +119,7 @@ async fn budgets_of(
         views.push(NumberBudgetView {
             pool_number_id: number.id.clone(),
             free_allowance: FREE_ALLOWANCE,
-            free_messages: free_messages_in(rows, &number.id),
+            free_messages: free_messages.get(&number.id).copied().unwrap_or(0),
             bot_replies_per_hour: number.caps.bot_replies_per_hour,
             monthly_message_limit: limit,
             messages_against_limit: (is_this_month && limit.is_some()).then_some(sent),
@@ -153,7 +153,7 @@ pub async fn show(
         is_complete,
         usage: sums_of(&rows),
         days: days.collect(),
-        numbers: budgets_of(&app, account, month, &rows).await?,
+        numbers: budgets_of(&app, account, month).await?,
     };
     Ok(Json(answer).into_response())
 }

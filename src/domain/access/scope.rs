@@ -150,7 +150,8 @@ impl Scope {
     }
 
     fn is_routed_here(&self, event: &Event, topic: Topic, topics: Topics) -> bool {
-        if event.is_kept_from_bots() && !topics.contains(Topic::Team) {
+        let is_inbox = topics.contains(Topic::Team) && self.agent().is_none();
+        if event.is_kept_from_bots() && !is_inbox {
             return false;
         }
         // A bot answers what it hears, so it hears only the messages that are routed to it. Widgets

@@ -31,7 +31,7 @@ pub trait SandboxHost: Send + Sync {
     /// Whether the customer has lately written by tapping an ad, which makes all messages to them free.
     async fn has_come_from_ad(&self, conversation: ConversationId) -> db::Result<bool>;
 
-    /// Returns how much of the number's free allowance the account has used in a month.
+    /// Returns how much of the number's free allowance is used in a month, with all of this account's messages counted.
     async fn free_messages(
         &self,
         account: &AccountId,

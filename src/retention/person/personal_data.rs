@@ -106,7 +106,7 @@ impl PersonalData {
     /// Returns how many messages it has erased. The aliases go last, so an erasure that was cut short can be repeated.
     async fn erase_rows(&self, account: &AccountId, records: &PersonRecords) -> Checked<usize> {
         // Removing events counts them first. Far behind, as after an upgrade, that would be too much for one write.
-        Usage::new(&self.database)
+        Usage::new(&self.database, &self.numbers)
             .catch_up(account, Duration::MAX)
             .await?;
         for conversation in &records.conversations {

@@ -50,6 +50,9 @@ pub struct Unacked {
     crashes: u32,
     /// The partition's owner has been given the event, and its time for an `ack` is running.
     is_out: bool,
+    /// One more failure parks the event.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    is_last_attempt: bool,
 }
 
 impl Unacked {
@@ -61,6 +64,7 @@ impl Unacked {
             failures: 0,
             crashes: 0,
             is_out: false,
+            is_last_attempt: false,
         }
     }
 }

@@ -41,6 +41,7 @@ impl Partition {
                 event.crashes += u32::from(owner_is_gone);
             }
             event.is_out = false;
+            event.is_last_attempt = event.failures + 1 >= max_attempts;
         }
         parked.extend(
             self.progress

@@ -37,10 +37,18 @@ struct AckDeadline {
     delivery: u64,
     delivered_at: Instant,
     due: Instant,
+    /// The member has sent `working` for it, so the member has outlived its delivery.
+    is_worked_on: bool,
 }
 
 fn is_suspect(event: &Unacked) -> bool {
     event.crashes >= SUSPECT_AFTER_CRASHES
+}
+
+/// A slow member would make everyone wait for a suspect, so `working` lets others go on beside it. That does not hold
+/// on its last attempt, and so no event is parked for another's fault.
+fn must_stay_alone((event, deadline): &(Unacked, AckDeadline)) -> bool {
+    is_suspect(event) && (event.is_last_attempt || !deadline.is_worked_on)
 }
 
 impl Share {
@@ -78,8 +86,14 @@ impl Share {
     }
 
     fn has_room(&self) -> bool {
-        let is_alone = self.out.len() == 1 && self.out.values().any(|(event, _)| is_suspect(event));
-        self.out.len() < self.window && !is_alone
+        self.out.len() < self.window && !self.out.values().any(must_stay_alone)
+    }
+
+    fn has_room_for_suspect(&self, suspect: &Unacked) -> bool {
+        if suspect.is_last_attempt {
+            return self.out.is_empty();
+        }
+        self.out.values().all(|(_, deadline)| deadline.is_worked_on)
     }
 
     fn next_inherited(&self) -> Option<&Unacked> {
@@ -90,8 +104,9 @@ impl Share {
 
     /// The next inherited event that may go out now, and its attempt.
     pub fn redeliver(&mut self, now: Instant) -> Option<(Seq, u32)> {
-        let may_go =
-            |event: &&Unacked| self.has_room() && (!is_suspect(event) || self.out.is_empty());
+        let may_go = |event: &&Unacked| {
+            self.has_room() && (!is_suspect(event) || self.has_room_for_suspect(event))
+        };
         let event = *self.next_inherited().filter(may_go)?;
         self.again.remove(&event.seq);
         Some((event.seq, self.hand_out(event, now)))
@@ -130,6 +145,7 @@ impl Share {
             delivery: self.deliveries,
             delivered_at: now,
             due: now + self.ack_timeout,
+            is_worked_on: false,
         };
         self.out.insert(event.seq, (event, deadline));
         event.attempts
@@ -160,6 +176,7 @@ impl Share {
         let conversation = worked_on.conversation;
         for (_, (event, deadline)) in self.out.range_mut(seq..) {
             if event.conversation == conversation {
+                deadline.is_worked_on = true;
                 let worked_for = now.saturating_duration_since(deadline.delivered_at);
                 let time_left = self.max_working_time.saturating_sub(worked_for);
                 if !time_left.is_zero() {
@@ -168,6 +185,13 @@ impl Share {
             }
         }
         true
+    }
+
+    /// Keeps the member's leaving from counting as a failure of the events that it has.
+    pub fn excuse_events(&mut self) {
+        for (event, _) in self.out.values_mut() {
+            event.is_out = false;
+        }
     }
 
     fn note_position(&mut self) {

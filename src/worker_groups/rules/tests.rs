@@ -161,6 +161,31 @@ fn an_event_that_kills_every_member_is_parked_alone() {
 }
 
 #[test]
+fn an_event_that_kills_every_member_after_working_is_parked_alone_too() {
+    let mut world = World::new([1, 2, 3, 4]);
+    for _ in 0..12 {
+        world.join();
+        world.sync(0, false, false);
+        for _ in 0..8 {
+            world.deliver(0);
+            let Worker { share, inbox, .. } = &mut world.workers[0];
+            for (seq, _) in inbox {
+                share.keep_working(*seq, world.now);
+            }
+            world.deliver(0);
+            if world.workers[0].inbox.iter().all(|(seq, _)| *seq != 2) {
+                world.ack(0, |_| true);
+            }
+        }
+        world.sync(0, true, false);
+    }
+    assert_eq!(
+        (world.parked, world.done),
+        (vec![2], BTreeSet::from([1, 3, 4]))
+    );
+}
+
+#[test]
 fn a_slow_but_steady_member_is_not_timed_out() {
     let mut world = World::new(1..=4);
     world.join();

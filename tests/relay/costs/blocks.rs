@@ -162,3 +162,22 @@ async fn only_the_own_account_blocks_and_the_sandbox_has_no_list() {
     );
     assert_eq!(show(&relay, &conversation).await["blocked"], true);
 }
+
+#[tokio::test]
+async fn an_agent_on_the_inboxs_socket_hears_nothing_of_a_blocked_person() {
+    let (relay, admin) = Relay::with_team("").await;
+    let agent = relay.add_user(&admin, "helper", "app").await;
+    let conversation = relay.conversation_with(CUSTOMER).await;
+    relay.customer_says(OTHER_CUSTOMER, "hello").await;
+    for chat in [CUSTOMER, OTHER_CUSTOMER] {
+        admin.assign(chat, &agent.id).await.expect(200);
+    }
+    block(&relay, &conversation).await;
+
+    let mut sockets = [agent.socket().await, admin.socket().await];
+    relay.customer_says(CUSTOMER, "while blocked").await;
+    relay.customer_says(OTHER_CUSTOMER, "someone else").await;
+    for (socket, words) in sockets.iter_mut().zip(["someone else", "while blocked"]) {
+        assert_mentions(&socket.next_payload().await.to_string(), words);
+    }
+}

@@ -35,8 +35,13 @@ async fn a_payment_fault_is_reported_once_and_ends_with_a_charged_delivery() {
     let free = priced(&fresh_id(), "delivered", "service free_customer_service");
     relay.webhook(&statuses([free])).await;
     assert!(relay.budget_of("main").await["paymentFaultAt"].is_string());
-    let charged = priced(&fresh_id(), "delivered", "service regular");
-    relay.webhook(&statuses([charged])).await;
+    let id = fresh_id();
+    relay
+        .webhook(&statuses([
+            priced(&id, "sent", "service regular"),
+            priced(&id, "read", ""),
+        ]))
+        .await;
     assert!(relay.budget_of("main").await["paymentFaultAt"].is_null());
 }
 

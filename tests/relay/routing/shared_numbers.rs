@@ -377,3 +377,37 @@ async fn on_the_sandbox_provider_each_account_plays_and_sees_only_its_own() {
         .await
         .expect(403);
 }
+
+#[tokio::test]
+async fn the_allowance_and_a_payment_fault_are_the_owners_whoever_has_sent() {
+    let relay = start().await;
+    says(
+        &relay,
+        CUSTOMER,
+        &string(&activation(&relay, RIVAL_KEY).await["code"]),
+    )
+    .await;
+    let free = json!({ "pricing": { "category": "service", "type": "free_customer_service" } });
+    let unpaid = json!({ "errors": [{ "code": 131_042, "title": "Payment issue" }] });
+    for (status, members) in [("delivered", free), ("failed", unpaid)] {
+        let sent = write_to(&relay, RIVAL_KEY, CUSTOMER).await.expect(200);
+        relay
+            .webhook(&payloads::status(
+                SHARED,
+                &string(&sent["messageId"]),
+                status,
+                members,
+            ))
+            .await;
+    }
+    let guests = relay.get_as(RIVAL_KEY, "/v1/usage").await.expect(200);
+    assert_eq!(guests["usage"][0]["messages"], 1);
+    assert_eq!(relay.budget_of("pool").await["freeMessages"], 1);
+
+    relay.until_sending_events(&["PAYMENT_FAULT"]).await;
+    let guests = relay
+        .get_as(RIVAL_KEY, "/v1/account-events")
+        .await
+        .expect(200);
+    assert_eq!(guests["events"], json!([]));
+}

@@ -198,6 +198,16 @@ impl Socket {
         self.status().await
     }
 
+    /// Closes as a member of a group does that stops on purpose.
+    pub async fn close_on_purpose(mut self) {
+        let frame = tokio_tungstenite::tungstenite::protocol::CloseFrame {
+            code: 4200.into(),
+            reason: "".into(),
+        };
+        self.stream.close(Some(frame)).await.unwrap();
+        while self.raw().await.is_some() {}
+    }
+
     /// Closes with a handshake, so the relay has read all that was sent.
     pub async fn close(mut self) {
         self.stream.close(None).await.unwrap();

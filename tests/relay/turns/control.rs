@@ -235,3 +235,16 @@ async fn the_history_says_who_wrote_each_outbound_message() {
         "business_app"
     );
 }
+
+#[tokio::test]
+async fn a_reason_is_kept_when_a_human_is_in_charge_already() {
+    let relay = Relay::start().await;
+    let conversation = relay.conversation_with(CUSTOMER).await;
+    for body in [json!({}), json!({ "reason": "A refund" })] {
+        relay.hand_off(KEY, &conversation, body).await.expect(200);
+    }
+    let shown = relay
+        .get(&format!("/v1/conversations/{conversation}"))
+        .await;
+    assert_eq!(shown["handoffReason"], "A refund");
+}

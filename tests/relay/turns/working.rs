@@ -195,3 +195,49 @@ async fn an_agents_group_hears_its_own_conversations_and_goes_with_it() {
         ["bots"]
     );
 }
+
+/// Takes the next message, and does not acknowledge it.
+async fn next_message(member: &mut Socket) -> Value {
+    loop {
+        let mut frame = member.frame().await;
+        if frame["type"] == "whatsapp_message" {
+            return frame["data"].take();
+        }
+    }
+}
+
+#[tokio::test]
+async fn a_stop_on_purpose_fails_no_event() {
+    let relay = Relay::with_tables("[groups]\nmax_attempts = 1").await;
+    relay.customer_says(CUSTOMER, "a long question").await;
+    for attempt in [1, 2, 3] {
+        let mut member = relay.connect("&group=bots").await;
+        assert_eq!(next_message(&mut member).await["attempt"], attempt);
+        member.close_on_purpose().await;
+        relay.until_group("bots", "members", 0).await;
+    }
+    assert_eq!(relay.group("bots").await["parked"], 0);
+}
+
+#[tokio::test]
+async fn working_on_an_event_that_is_delivered_alone_lets_others_follow() {
+    let relay = Relay::with_tables("[groups]\nack_timeout = '1h'").await;
+    relay
+        .receive([text(CUSTOMER, "first"), text(OTHER_CUSTOMER, "second")])
+        .await;
+    for _ in 0..2 {
+        let mut member = relay.connect("&group=bots").await;
+        next_message(&mut member).await;
+        next_message(&mut member).await;
+        member.close().await;
+        relay.until_group("bots", "members", 0).await;
+    }
+    relay.customer_says("15550000003", "third").await;
+
+    let mut member = relay.connect("&group=bots").await;
+    for words in ["first", "second", "third"] {
+        let event = next_message(&mut member).await;
+        assert_eq!(event["text"], words);
+        member.say_working(&event, false).await;
+    }
+}

@@ -88,7 +88,8 @@ CREATE TABLE usage_messages (
 
 CREATE TABLE payment_faults (
     number         TEXT COLLATE "C" PRIMARY KEY,
-    last_failed_at BIGINT NOT NULL
+    last_failed_at BIGINT NOT NULL,
+    is_reported    BIGINT NOT NULL DEFAULT 0
 );
 
 CREATE TABLE monthly_sends (

@@ -101,7 +101,8 @@ CREATE TABLE usage_messages (
 
 CREATE TABLE payment_faults (
     number         TEXT PRIMARY KEY,
-    last_failed_at INTEGER NOT NULL
+    last_failed_at INTEGER NOT NULL,
+    is_reported    INTEGER NOT NULL DEFAULT 0
 ) STRICT, WITHOUT ROWID;
 
 -- The sends of each number that has a monthly limit, and the limits that have been reported.
