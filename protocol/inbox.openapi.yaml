@@ -878,6 +878,7 @@ paths:
                 type: { enum: [google, hubspot, address_book] }
                 name: { type: string }
                 file_encoded: { type: string, description: "A file in a multipart form, or base64." }
+                encoding: { type: string, description: "The file's encoding, such as windows-1251." }
                 access_token: { type: string }
                 client_id: { type: string }
                 client_secret: { type: string }
@@ -1220,6 +1221,29 @@ components:
         type: { enum: [google, hubspot, address_book] }
         name: { type: string }
         count: { type: [integer, "null"] }
+        import:
+          description: What was understood of an address book that has just been imported.
+          type: object
+          required: [format, encoding, is_encoding_guessed, separator, columns, skipped, skipped_count, warnings]
+          properties:
+            format: { enum: [csv, vcard] }
+            encoding: { type: string }
+            is_encoding_guessed: { type: boolean }
+            separator: { type: [string, "null"] }
+            columns:
+              type: array
+              items:
+                type: object
+                required: [heading, used_as]
+                properties: { heading: { type: string }, used_as: { type: [string, "null"] } }
+            skipped:
+              type: array
+              items:
+                type: object
+                required: [line, column, reason]
+                properties: { line: { type: integer }, column: { type: [string, "null"] }, reason: { type: string } }
+            skipped_count: { type: integer }
+            warnings: { type: array, items: { type: string } }
     InboxContact:
       type: object
       required: [name, initials, avatar, large_avatar, phone_numbers, email_addresses, urls, contact_provider]

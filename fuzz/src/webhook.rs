@@ -42,7 +42,12 @@ libfuzzer_sys::fuzz_target!(|body: &[u8]| {
             }
             Update::Status { report, .. } => assert_reads_back(&report),
             Update::Account { news, .. } => assert_reads_back(&news),
-            Update::Call { .. } | Update::Kept { .. } => {}
+            Update::HistoryFile { content, .. } => assert_reads_back(&content),
+            Update::Call { .. }
+            | Update::Handover { .. }
+            | Update::IdChange { .. }
+            | Update::Kept { .. }
+            | Update::Preferences { .. } => {}
         }
     }
 });

@@ -36,7 +36,7 @@ impl Membership {
         self.database
             .write(move |batch| {
                 batch.db.execute("DELETE FROM nodes", &[])?;
-                let sql = "INSERT INTO nodes (id, expires_at) VALUES (?1, ?2)";
+                let sql = "INSERT INTO nodes (id, expires_at, format) VALUES (?1, ?2, 2)";
                 batch
                     .db
                     .execute(sql, params![node, batch.now + Duration::MAX])
@@ -52,7 +52,7 @@ impl Membership {
             .write_first(move |batch| {
                 let sql = "SELECT expires_at FROM nodes WHERE id = ?1";
                 let was_on_time = batch.db.value(sql, params![node])? > Some(batch.now + lease / 2);
-                let sql = "INSERT INTO nodes (id, expires_at) VALUES (?1, ?2)
+                let sql = "INSERT INTO nodes (id, expires_at, format) VALUES (?1, ?2, 2)
                        ON CONFLICT (id) DO UPDATE SET expires_at = ?2";
                 batch.db.execute(sql, params![node, batch.now + lease])?;
                 let ended = if may_evict && was_on_time {

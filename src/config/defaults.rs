@@ -96,6 +96,7 @@ impl Settings {
                 caps: Default::default(),
                 send_wait: Duration::ZERO,
                 pause_after_echo: None,
+                recipient_spellings: Vec::new(),
                 provider: "sandbox",
                 provider_settings: Box::new(()),
             }],

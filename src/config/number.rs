@@ -38,6 +38,7 @@ pub fn number(
         }
         Ok(typed.into())
     });
+    let recipient_spellings = table.list("recipient_spellings", &phone);
     let phone = table.required("phone", &phone);
     let is_shared = table.optional("shared", &boolean).unwrap_or(false);
     let pace = fields!(
@@ -85,6 +86,7 @@ pub fn number(
         caps,
         send_wait,
         pause_after_echo: pause_after_echo.filter(|pause| !pause.is_zero()),
+        recipient_spellings,
         provider: provider.name,
         provider_settings: provider_settings?,
     })

@@ -171,6 +171,8 @@ pub struct NumberSettings {
     pub send_wait: Duration,
     /// For how long a reply from the WhatsApp Business app takes its conversation over.
     pub pause_after_echo: Option<Duration>,
+    /// The digits of phone numbers, as the provider is to be given them.
+    pub recipient_spellings: Vec<String>,
     /// The name of its provider, in lower case.
     pub provider: &'static str,
     pub(super) provider_settings: ProviderSettings,

@@ -4,7 +4,7 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::domain::identity::alias_key;
+use crate::domain::phone::{dialled_forms, other_spelling, with_ascii_digits};
 use crate::text_search::Needle;
 
 /// A number without its country code matches by its end, if it has at least this many digits.
@@ -54,7 +54,8 @@ impl Contact {
     /// Whether the needle is in the contact's name, in a phone number or in an email address.
     pub fn mentions(&self, needle: &Needle) -> bool {
         let is_in_phone = |phone: &ContactPhone| {
-            needle.is_in(&phone.phone_number) || needle.is_in(&phone.digits())
+            let is_typed_in_full = || needle.number_forms().iter().any(|form| phone.matches(form));
+            needle.is_in(&phone.phone_number) || needle.is_in(&phone.digits()) || is_typed_in_full()
         };
         let is_in_email = |email: &ContactEmail| needle.is_in(&email.email_address);
         needle.is_in(&self.name)
@@ -98,7 +99,7 @@ impl Contact {
 impl ContactPhone {
     /// Returns the digits, without an extension, and without the `(0)` that is dialled only within the country.
     pub fn digits(&self) -> String {
-        let number = self.phone_number.replace("(0)", "");
+        let number = with_ascii_digits(without_decimals(&self.phone_number)).replace("(0)", "");
         let from_first_digit = number.trim_start_matches(|c: char| !c.is_ascii_digit());
         from_first_digit
             .chars()
@@ -108,14 +109,37 @@ impl ContactPhone {
     }
 
     fn matches(&self, wanted: &str) -> bool {
-        let digits = self.digits();
-        let significant = digits.trim_start_matches('0');
-        if alias_key(significant) == alias_key(wanted) {
-            return true;
-        }
+        let forms = dialled_forms(&self.digits());
+        let respelled = other_spelling(wanted);
         let may_be_local = !self.phone_number.contains('+');
-        may_be_local && significant.len() >= LOCAL_DIGITS && wanted.ends_with(significant)
+        let is_spelling = |form: &str, spelling: &str| {
+            form == spelling
+                || (may_be_local && form.len() >= LOCAL_DIGITS && spelling.ends_with(form))
+        };
+        forms
+            .iter()
+            .map(|form| form.trim_start_matches('0'))
+            .any(|form| {
+                is_spelling(form, wanted)
+                    || respelled
+                        .as_ref()
+                        .is_some_and(|other| is_spelling(form, other))
+            })
     }
+}
+
+/// Removes the `.0` that a spreadsheet or a data frame adds to a phone number that it has taken for an amount.
+pub(super) fn without_decimals(number: &str) -> &str {
+    let Some((whole, decimals)) = number.trim().rsplit_once(['.', ',']) else {
+        return number;
+    };
+    let digits = whole.trim_start_matches('+');
+    let is_amount =
+        digits.len() >= LOCAL_DIGITS && digits.bytes().all(|byte| byte.is_ascii_digit());
+    if is_amount && matches!(decimals, "0" | "00") {
+        return whole;
+    }
+    number
 }
 
 /// Joins the parts of a name, with one space between any two words.

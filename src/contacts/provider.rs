@@ -4,8 +4,8 @@ use bytes::Bytes;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
-use super::book::read_book;
 use super::contact::Contact;
+use super::import::{ImportReport, read_book};
 use super::remote::RemoteSettings;
 use super::{google, hubspot};
 use crate::domain::failure::{Code, Failure};
@@ -44,14 +44,19 @@ impl ContactSource {
     }
 
     /// Reads an address book from its file, off the async threads.
-    pub async fn address_book(file: Bytes) -> Result<Self, Failure> {
-        let Ok(contacts) = tokio::task::spawn_blocking(move || read_book(&file)).await else {
+    pub async fn address_book(
+        file: Bytes,
+        encoding: Option<String>,
+    ) -> Result<(Self, ImportReport), Failure> {
+        let reading = tokio::task::spawn_blocking(move || read_book(&file, encoding.as_deref()));
+        let Ok(read) = reading.await else {
             return Err(Failure::new(
                 Code::InternalError,
                 "The address book could not be read.",
             ));
         };
-        Ok(Self::AddressBook(contacts?))
+        let (contacts, report) = read?;
+        Ok((Self::AddressBook(contacts), report))
     }
 
     pub fn kind(&self) -> ContactSourceKind {

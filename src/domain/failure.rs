@@ -9,6 +9,8 @@ pub const REENGAGEMENT_REQUIRED: i64 = 131_047;
 pub const STOPPED_MARKETING: i64 = 131_050;
 /// Meta's code for a business account whose payment method is missing or does not work.
 pub const PAYMENT_FAULT: i64 = 131_042;
+/// Meta's code for a recipient who is not on a test number's list.
+const NOT_ON_TEST_LIST: i64 = 131_030;
 const MAX_REASON_CHARS: usize = 500;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, strum::VariantArray)]
@@ -262,6 +264,14 @@ impl Failure {
             Some(PAYMENT_FAULT) => Self::new(
                 Code::SendFailed,
                 format!("The provider refused the message for a payment fault: {reason}"),
+            ),
+            Some(NOT_ON_TEST_LIST) => Self::new(
+                Code::SendFailed,
+                format!(
+                    "The provider refused the message: {reason} (A test number writes only to its list of recipients. \
+                     If this one is listed, but with a digit more or less, as in Argentina, Brazil and Mexico, put the \
+                     list's spelling in the number's `recipient_spellings`.)"
+                ),
             ),
             _ => Self::new(
                 Code::SendFailed,

@@ -4,6 +4,8 @@ use std::borrow::Cow;
 
 use serde::{Deserialize, Serialize};
 
+use super::phone::with_ascii_digits;
+
 /// The serialised form is stored.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
@@ -29,6 +31,22 @@ pub enum Address<'a> {
     UserId(&'a str),
 }
 
+impl<'a> Address<'a> {
+    /// Reads a phone number's digits or a BSUID.
+    pub fn of_alias(alias: &'a str) -> Self {
+        if is_user_id(alias) {
+            return Self::UserId(alias);
+        }
+        Self::Phone(alias)
+    }
+
+    pub fn alias(self) -> &'a str {
+        match self {
+            Self::Phone(alias) | Self::UserId(alias) => alias,
+        }
+    }
+}
+
 impl Identity {
     /// The ids that this person is known by, the most telling first. A username is not one:
     /// it can pass to someone else.
@@ -51,6 +69,14 @@ impl Identity {
         who.address().is_some().then_some(who)
     }
 
+    /// Whether the phone number begins with a zero, as no country code does. Nothing else is certainly impossible,
+    /// since WhatsApp's own spellings and test numbers are outside the countries' numbering plans.
+    pub fn lacks_country_code(&self) -> bool {
+        self.phone
+            .as_ref()
+            .is_some_and(|phone| phone.starts_with('0'))
+    }
+
     pub fn answers_to(&self, alias: &str) -> bool {
         self.aliases().any(|own| alias_key(own) == alias_key(alias))
     }
@@ -61,6 +87,17 @@ impl Identity {
             .as_deref()
             .map(Address::Phone)
             .or(user_id.map(|id| Address::UserId(id)))
+    }
+
+    /// Returns where a message goes whose sender has named this person by one of their aliases.
+    ///
+    /// An alias that they have since left for another of its kind leads to their present address.
+    pub fn address_named<'a>(&'a self, named: Address<'a>) -> Option<Address<'a>> {
+        match named {
+            Address::Phone(_) if self.phone.is_none() => Some(named),
+            Address::UserId(id) if self.answers_to(id) => Some(named),
+            _ => self.address(),
+        }
     }
 
     /// The phone number with its `+`, or the BSUID when the phone is hidden.
@@ -116,7 +153,7 @@ pub fn phone_digits(typed: &str) -> Option<String> {
         .trim()
         .trim_start_matches("tel:")
         .trim_start_matches("whatsapp:");
-    let compact: String = typed
+    let compact: String = with_ascii_digits(typed)
         .replace("(0)", "")
         .chars()
         .filter(|c| !is_punctuation(c))

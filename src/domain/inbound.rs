@@ -12,9 +12,6 @@ use super::ids::{AccountId, MessageId, NumberId};
 use super::message::{Content, Origin};
 use super::time::Timestamp;
 
-/// A message of these types may be followed by the real one, under the same id.
-const PLACEHOLDERS: [&str; 2] = ["unsupported", "media_placeholder"];
-
 /// A message in either direction that did not go through our outbox.
 #[derive(Clone, Debug)]
 pub struct Arrival {
@@ -42,20 +39,19 @@ impl Arrival {
         has_file.then(|| self.content.part()["id"].as_str())?
     }
 
-    fn is_placeholder(&self) -> bool {
-        PLACEHOLDERS.contains(&&*self.content.kind)
+    pub fn is_placeholder(&self) -> bool {
+        self.content.is_placeholder()
     }
 
     fn key(&self, as_placeholder: bool) -> RepeatKey {
         // A copy must not hide the live message, which comes when the conversation is handed over.
-        let class = match (as_placeholder, self.is_from_customer, self.origin) {
-            (true, _, Origin::Live) => "placeholder",
-            (true, ..) => "copied placeholder",
-            (false, false, _) => "send",
-            (false, true, Origin::Live) => "message",
-            (false, true, _) => "copy",
-        };
-        RepeatKey::of(class, &self.number, &self.provider_id)
+        let (number, id) = (&self.number, &self.provider_id);
+        match (as_placeholder, self.is_from_customer, self.origin) {
+            (true, _, Origin::Live) => RepeatKey::of("placeholder", number, id),
+            (true, ..) => RepeatKey::of_copied_placeholder(number, id),
+            (false, true, Origin::Live) => RepeatKey::of_message(number, id),
+            (false, is_from_customer, _) => RepeatKey::of_copy(number, id, is_from_customer),
+        }
     }
 }
 
@@ -95,6 +91,19 @@ pub enum Update {
         /// The `text` of that update, so that a repeat of one is a repeat of both.
         text: String,
     },
+    /// A person has a new BSUID, and no message says so. The `Account` update of the same change follows.
+    IdChange {
+        number: NumberId,
+        change: Box<IdChange>,
+        /// The `text` of that update, so that a repeat of one is a repeat of both.
+        text: Arc<str>,
+    },
+    /// A file that the business once sent, to someone whom only its placeholder in the history names.
+    HistoryFile {
+        number: NumberId,
+        provider_id: String,
+        content: Arc<Content>,
+    },
     /// Stored and counted, but delivered to nobody.
     Kept {
         reason: KeptReason,
@@ -107,6 +116,13 @@ pub enum Update {
 pub struct MarketingChoice {
     pub customer: Identity,
     pub is_opted_out: bool,
+    pub at: Timestamp,
+}
+
+#[derive(Clone, Debug)]
+pub struct IdChange {
+    pub old: Identity,
+    pub new: Identity,
     pub at: Timestamp,
 }
 
@@ -178,6 +194,17 @@ impl RepeatKey {
         Self::of("send", number, provider_id)
     }
 
+    /// The key of a message of the history or of a standby copy, in its direction.
+    pub fn of_copy(number: &NumberId, provider_id: &str, is_from_customer: bool) -> Self {
+        let class = if is_from_customer { "copy" } else { "send" };
+        Self::of(class, number, provider_id)
+    }
+
+    /// The key of a placeholder that did not come live.
+    pub fn of_copied_placeholder(number: &NumberId, provider_id: &str) -> Self {
+        Self::of("copied placeholder", number, provider_id)
+    }
+
     /// The key of a customer's live message.
     pub fn of_message(number: &NumberId, provider_id: &str) -> Self {
         Self::of("message", number, provider_id)
@@ -185,6 +212,18 @@ impl RepeatKey {
 }
 
 impl Update {
+    /// Whether storing this may leave a file to be fetched.
+    pub fn may_bring_file(&self) -> bool {
+        match self {
+            Self::Message(arrival) => {
+                arrival.file_id().is_some()
+                    || (arrival.origin == Origin::History && arrival.is_placeholder())
+            }
+            Self::HistoryFile { .. } => true,
+            _ => false,
+        }
+    }
+
     /// For a placeholder or a copy, the key of the real message, which makes it needless.
     pub fn superseding_key(&self) -> Option<RepeatKey> {
         match self {
@@ -203,6 +242,8 @@ impl Update {
             Self::Status { number, .. }
             | Self::Call { number, .. }
             | Self::Preferences { number, .. }
+            | Self::IdChange { number, .. }
+            | Self::HistoryFile { number, .. }
             | Self::Handover { number, .. } => Some(number),
             Self::Account { number, .. } => number.as_ref(),
             Self::Kept { .. } => None,
@@ -233,6 +274,14 @@ impl Update {
                 provider_id,
                 ..
             } => RepeatKey::of("call", number, provider_id),
+            Self::IdChange { text, .. } => {
+                RepeatKey::over(&[account, "account", text].map(str::as_bytes))
+            }
+            Self::HistoryFile {
+                number,
+                provider_id,
+                ..
+            } => RepeatKey::of_send(number, provider_id),
             Self::Handover { number, text, .. } => RepeatKey::of("handover", number, text),
             Self::Kept { payload, .. } => RepeatKey::over(&[account.as_bytes(), b"kept", payload]),
         }

@@ -16,6 +16,7 @@ pub mod markdown;
 pub mod message;
 pub mod outgoing;
 pub mod page;
+pub mod phone;
 pub mod reply;
 pub mod retention;
 pub mod routing;

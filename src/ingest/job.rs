@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use tokio::sync::Notify;
 
+use super::history_files::{self, HistoryFile};
 use super::messages::store_message;
 use super::{handovers, kept};
 use crate::conversations::{self, ConversationState};
@@ -12,6 +13,7 @@ use crate::domain::event::EventBody;
 use crate::domain::failure::STOPPED_MARKETING;
 use crate::domain::ids::AccountId;
 use crate::domain::inbound::{RepeatKey, Update};
+use crate::domain::message::Origin;
 use crate::domain::time::Timestamp;
 use crate::log::{self, NewEvent};
 use crate::people::{self, AccountNumber, Encounter};
@@ -55,12 +57,17 @@ impl Work<()> for IngestJob {
                 Update::Status { number, report, .. } => {
                     sending::announce_send_known_as(batch, number, &report.provider_id);
                 }
-                Update::Message(arrival) => people::announce_sender(
-                    batch,
-                    &self.account,
-                    &arrival.number,
-                    &arrival.customer,
-                ),
+                Update::Message(arrival) => {
+                    people::announce_sender(
+                        batch,
+                        &self.account,
+                        &arrival.number,
+                        &arrival.customer,
+                    );
+                    if arrival.origin == Origin::History {
+                        history_files::announce(batch, arrival);
+                    }
+                }
                 _ => {}
             }
         }
@@ -127,6 +134,39 @@ fn store_update(
                 people::set_opt_out(batch, conversation.id, choice.is_opted_out, choice.at)?;
             }
             return Ok(());
+        }
+        Update::IdChange { number, change, .. } => {
+            let place = AccountNumber {
+                account: &account,
+                number,
+            };
+            let Some(known) = people::conversation_of(batch, place, &change.old)? else {
+                return Ok(());
+            };
+            return people::follow_change(
+                batch,
+                place,
+                known.id,
+                &change.old,
+                &change.new,
+                change.at,
+            );
+        }
+        Update::HistoryFile {
+            number,
+            provider_id,
+            content,
+        } => {
+            let place = AccountNumber {
+                account: &account,
+                number,
+            };
+            let file = HistoryFile {
+                place,
+                provider_id,
+                content,
+            };
+            return history_files::store_unaddressed(batch, file, node);
         }
         Update::Account { number, news, .. } => {
             (number.as_ref(), None, EventBody::Account(news.clone()))

@@ -40,6 +40,12 @@ pub fn keep_item(
     Ok(())
 }
 
+/// Removes the item with this key, and returns its payload.
+pub fn take_item(batch: &Batch<'_>, key: RepeatKey) -> Result<Option<Vec<u8>>> {
+    let sql = "DELETE FROM kept_items WHERE repeat_key = ?1 RETURNING payload";
+    batch.db.value(sql, params![key])
+}
+
 impl Ingest {
     /// Counts an account's kept items, and lists them newest first.
     pub async fn kept_items(&self, account: AccountId, page: PageRequest) -> Result<KeptItems> {

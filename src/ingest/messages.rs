@@ -1,5 +1,6 @@
 //! Storing one message: who wrote it, who is to have it, and whether its event must wait.
 
+use super::history_files;
 use crate::conversations::{self, ConversationState};
 use crate::db::{Batch, Result};
 use crate::domain::event::EventBody;
@@ -27,6 +28,17 @@ pub(super) fn store_message(
         account,
         number: &arrival.number,
     };
+    if arrival.origin == Origin::History {
+        if history_files::join_with_stored(batch, place, arrival, node)? {
+            return Ok(());
+        }
+        if arrival.is_placeholder()
+            && let Some(whole) = history_files::with_waiting_file(batch, arrival)?
+        {
+            let key = RepeatKey::of_copy(&whole.number, &whole.provider_id, whole.is_from_customer);
+            return store_message(batch, account, &whole, key, node);
+        }
+    }
     let is_live = arrival.origin == Origin::Live;
     let mut conversation = find_conversation(batch, place, arrival)?;
 
@@ -141,7 +153,7 @@ fn find_conversation(
     people::meet(batch, place, customer, at, how)
 }
 
-fn direction_of(arrival: &Arrival) -> Direction {
+pub(super) fn direction_of(arrival: &Arrival) -> Direction {
     if arrival.is_from_customer {
         return Direction::Inbound {
             sender: arrival.customer.clone(),

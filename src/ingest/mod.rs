@@ -1,6 +1,7 @@
 //! Taking in what providers tell us: one webhook's updates, in one transaction, through the features below.
 
 mod handovers;
+mod history_files;
 mod job;
 mod kept;
 mod messages;
@@ -85,8 +86,7 @@ impl Ingest {
     }
 
     async fn write_together(&self, account: AccountId, updates: Vec<Update>) -> Result<()> {
-        let has_file = |update: &Update| matches!(update, Update::Message(arrival) if arrival.file_id().is_some());
-        let must_wake = updates.iter().any(has_file);
+        let must_wake = updates.iter().any(Update::may_bring_file);
         let scope = self.scope_of(&account, &updates);
         let with_key = |update: Update| {
             let key = update.repeat_key(&account);

@@ -24,7 +24,9 @@ pub use self::feed::{Feed, FeedItem};
 pub use self::gaps::fill_gaps;
 pub use self::journal::{LogHooks, LogJournal};
 pub(crate) use self::messages::message_columns;
-pub use self::messages::{AFTER_MESSAGE, insert_messages, read_message, read_message_if_present};
+pub use self::messages::{
+    AFTER_MESSAGE, insert_messages, read_message, read_message_if_present, rewrite_message,
+};
 pub use self::read::{
     EventLog, all_heads, event_at, head, position_at, statuses_after, trimmed_seq,
 };

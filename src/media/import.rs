@@ -1,21 +1,20 @@
 //! Taking in the files that callers give us: as bytes, as a URL, or as the id of a file that is stored already.
 
+use futures_util::TryStreamExt;
 use percent_encoding::percent_decode_str;
 use reqwest::Response;
-use reqwest::header::CONTENT_TYPE;
+use reqwest::header::{CONTENT_DISPOSITION, CONTENT_TYPE};
 
 use super::lookup::Media;
 use super::storage::{SpoolError, Spooled};
 use crate::domain::failure::{Code, Failure};
-use crate::domain::files::{self, Attachment, FileState, MAX_FILE_BYTES, UNKNOWN_TYPE};
+use crate::domain::files::{self, Attachment, FileState, MAX_FILE_BYTES};
 use crate::domain::ids::{AccountId, MediaId};
 use crate::domain::reply::{FileSource, NewFile};
 use crate::outbound::chunks_of;
 
-/// These media types say nothing about a file.
-const VAGUE_TYPES: [&str; 3] = ["", UNKNOWN_TYPE, "binary/octet-stream"];
-
-const MAX_TYPE_CHARS: usize = 200;
+/// A WebP's width and height are within these.
+const WEBP_HEAD_BYTES: u64 = 32;
 
 /// What a new file is for, which decides what it may be.
 #[derive(Clone, Copy)]
@@ -59,7 +58,8 @@ impl Media {
             FileSource::Url(url) => {
                 let response = self.request_file(&url, purpose).await?;
                 mime_type = mime_type.or_else(|| type_in_header(&response));
-                file_name = file_name.or_else(|| name_in_url(&response));
+                file_name = file_name
+                    .or_else(|| name_in_header(&response).or_else(|| name_in_url(&response)));
                 self.spool_response(response).await?
             }
         };
@@ -78,7 +78,7 @@ impl Media {
     ) -> Result<Attachment, Failure> {
         let file = Attachment {
             id: MediaId::random(),
-            mime_type: type_of(mime_type, file_name, &spooled.head),
+            mime_type: files::type_of(mime_type, file_name, &spooled.head),
             file_name: file_name.and_then(files::clean_name),
             byte_size: spooled.size,
             state: FileState::Stored,
@@ -113,6 +113,20 @@ impl Media {
         Ok(file)
     }
 
+    /// Refuses a stored WebP that is to go as a sticker, and has not the size of one.
+    pub async fn check_sticker(&self, field: &str, file: &Attachment) -> Result<(), Failure> {
+        let head = self
+            .files
+            .read(&file.id, 0..file.byte_size.min(WEBP_HEAD_BYTES))
+            .await;
+        let chunks: Vec<_> = head
+            .map_err(SpoolError::Disk)?
+            .try_collect()
+            .await
+            .map_err(SpoolError::Disk)?;
+        files::check_sticker_shape(field, &chunks.concat())
+    }
+
     /// Requests a caller's URL, and returns the response with its body still unread.
     async fn request_file(&self, url: &str, purpose: Purpose<'_>) -> Result<Response, Failure> {
         let field = purpose.field;
@@ -141,29 +155,14 @@ impl Media {
     }
 }
 
-/// Decides a file's media type from the type that was given, the file's name and its first bytes.
-///
-/// The given type is taken unless it says nothing, or the bytes show a picture to be of another format.
-pub fn type_of(given: Option<&str>, name: Option<&str>, head: &[u8]) -> String {
-    let is_vague = |mime_type: &str| VAGUE_TYPES.contains(&files::essence(mime_type).as_str());
-    let is_picture = |mime_type: &str| files::essence(mime_type).starts_with("image/");
-    let given = given.filter(|given| !is_vague(given));
-    let by_bytes = infer::get(head).map(|found| found.mime_type());
-
-    let chosen = if by_bytes.is_some_and(is_picture) && given.is_none_or(is_picture) {
-        by_bytes
-    } else {
-        let by_name = name.and_then(files::type_by_name);
-        given.or(by_name).or(by_bytes)
-    };
-    let chosen = chosen.unwrap_or(UNKNOWN_TYPE);
-    let printable = chosen.chars().filter(|c| !c.is_control());
-    printable.take(MAX_TYPE_CHARS).collect()
-}
-
 fn type_in_header(response: &Response) -> Option<String> {
     let header = response.headers().get(CONTENT_TYPE)?;
     header.to_str().ok().map(String::from)
+}
+
+fn name_in_header(response: &Response) -> Option<String> {
+    let header = response.headers().get(CONTENT_DISPOSITION)?;
+    files::clean_name(&files::name_in_disposition(header.as_bytes())?)
 }
 
 /// Returns the last part of the URL's path, if that looks like a file's name.

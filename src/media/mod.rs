@@ -11,7 +11,7 @@ mod records;
 mod storage;
 
 pub use self::fetcher::FileFetcher;
-pub use self::import::{Purpose, type_of};
+pub use self::import::Purpose;
 pub use self::lookup::Media;
 pub use self::records::{
     FileRecords, StoredFile, expect_file, forget_file, forget_upload, show_file_in, upload_of,

@@ -7,6 +7,7 @@ use super::failed_fetches::FailedFetches;
 use super::pace::Pacer;
 use crate::domain::budget::Caps;
 use crate::domain::failure::{Code, Failure};
+use crate::domain::identity::{Address, alias_key};
 use crate::domain::ids::{AccountId, NumberId};
 use crate::providers::cloud::write::Metadata;
 use crate::providers::{Provider, ProviderKind, sandbox};
@@ -28,11 +29,21 @@ pub struct Number {
     pub caps: Caps,
     pub send_wait: Duration,
     pub pause_after_echo: Option<Duration>,
+    pub recipient_spellings: Vec<String>,
     /// This is kept only for a provider that blocks a number whose downloads fail often.
     pub failed_fetches: Option<FailedFetches>,
 }
 
 impl Number {
+    /// Returns the address in the spelling that the settings give for it, if they give one.
+    pub fn respelled<'a>(&'a self, to: Address<'a>) -> Address<'a> {
+        let is_same_phone = |listed: &&String| alias_key(listed) == alias_key(to.alias());
+        match self.recipient_spellings.iter().find(is_same_phone) {
+            Some(listed) => Address::Phone(listed),
+            None => to,
+        }
+    }
+
     /// Returns the Cloud API's `metadata`, which is empty for a number that is no longer in the settings.
     pub fn metadata(number: Option<&Self>) -> Metadata<'_> {
         Metadata {

@@ -94,6 +94,7 @@ impl NumberSet {
             caps: settings.caps,
             send_wait: settings.send_wait,
             pause_after_echo: settings.pause_after_echo,
+            recipient_spellings: settings.recipient_spellings.clone(),
         };
         self.by_id.insert(settings.id.clone(), Arc::new(number));
         self.order.push(settings.id.clone());

@@ -13,6 +13,7 @@ use crate::domain::conversation::Conversation;
 use crate::domain::failure::Failure;
 use crate::domain::identity::{Identity, alias_key};
 use crate::domain::ids::{AccountId, ConversationId, NumberId};
+use crate::domain::reply::Reply;
 use crate::domain::routing::Audience;
 use crate::domain::team::{Action, Assignment};
 use crate::domain::time::Timestamp;
@@ -25,6 +26,22 @@ pub struct People {
     database: Arc<Database>,
     numbers: Arc<Numbers>,
     shared_numbers: Arc<SharedNumbers>,
+}
+
+/// The conversation of a person whom a caller has named.
+pub struct NamedPerson {
+    pub conversation: ConversationId,
+    /// The alias that the caller used, if it is still the person's but is not where the conversation's replies go.
+    other_address: Option<String>,
+}
+
+impl NamedPerson {
+    /// Makes a reply go to the identity that its caller named.
+    pub fn address(&self, reply: &mut Reply) {
+        if self.other_address.is_some() {
+            reply.content.notes_mut().named_recipient = self.other_address.clone();
+        }
+    }
 }
 
 impl People {
@@ -46,15 +63,17 @@ impl People {
         scope: &Scope,
         (number, who): (Option<&str>, Identity),
         may_start: Result<(), Failure>,
-    ) -> Result<ConversationId, Failure> {
+    ) -> Result<NamedPerson, Failure> {
         let number = self.numbers.in_scope(scope, number)?;
+        if who.lacks_country_code() {
+            return Err(Failure::invalid(
+                "The recipient's phone number lacks its country code: write +44 7700 900123, not 07700 900123.",
+            ));
+        }
         self.shared_numbers
             .check_joined(&scope.account, &number, &who)
             .await?;
-        if let Some(known) = self
-            .conversation_with(&scope.account, &number.id, &who)
-            .await?
-        {
+        if let Some(known) = self.find_named(&scope.account, &number.id, &who).await? {
             return Ok(known);
         }
         // A new conversation is assigned to nobody, so the caller must be allowed to write to such ones.
@@ -63,9 +82,12 @@ impl People {
             return Err(out_of_scope());
         }
         may_start?;
-        Ok(self
-            .start_conversation(&scope.account, &number.id, who)
-            .await?)
+        Ok(NamedPerson {
+            conversation: self
+                .start_conversation(&scope.account, &number.id, who)
+                .await?,
+            other_address: None,
+        })
     }
 
     /// Lists the conversations of whoever has this phone number or BSUID, the most recently active first.
@@ -101,6 +123,16 @@ impl People {
         number: &NumberId,
         who: &Identity,
     ) -> Result<Option<ConversationId>> {
+        let found = self.find_named(account, number, who).await?;
+        Ok(found.map(|person| person.conversation))
+    }
+
+    async fn find_named(
+        &self,
+        account: &AccountId,
+        number: &NumberId,
+        who: &Identity,
+    ) -> Result<Option<NamedPerson>> {
         let account = account.clone();
         let number = number.clone();
         let alias = who.aliases().next().unwrap_or_default().to_owned();
@@ -124,7 +156,19 @@ impl People {
         if is_phone && has_forwarding_ended {
             return Ok(None);
         }
-        Ok(holder.here.map(|here| here.conversation.id))
+        let Some(here) = holder.here else {
+            return Ok(None);
+        };
+        let contact = &here.conversation.contact;
+        let mut address = contact.address();
+        if holder.retired_at.is_none() {
+            address = who.address().and_then(|named| contact.address_named(named));
+        }
+        let other_address = address.filter(|address| Some(*address) != contact.address());
+        Ok(Some(NamedPerson {
+            conversation: here.conversation.id,
+            other_address: other_address.map(|address| address.alias().to_owned()),
+        }))
     }
 
     /// Makes a conversation with someone who has not written yet.

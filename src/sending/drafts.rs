@@ -13,19 +13,23 @@ use crate::domain::message::Content;
 use crate::domain::outgoing::FileName;
 use crate::domain::reply::{Draft, Reply};
 use crate::domain::time::Timestamp;
-use crate::media::{self, Media, Purpose};
+use crate::media::{Media, Purpose};
 use crate::numbers::Numbers;
 use crate::outbound::Guard;
 use crate::people::SharedNumbers;
 
 const PROBE_TIMEOUT: Duration = Duration::from_secs(5);
 
-/// Makes the file the message, with the text as its caption.
+/// Makes the file the message, with the text as its caption. Other options in the kind's member stay.
 pub fn with_file(mut content: Content, file: &Attachment) -> Result<Content, Failure> {
     if content.kind.is_empty() {
         content.kind = files::kind_of(&file.mime_type).unwrap_or("document").into();
     }
-    let mut part = json!({ "id": file.id });
+    let mut part = content
+        .members
+        .remove(&content.kind)
+        .unwrap_or_else(|| json!({}));
+    part["id"] = json!(file.id);
     if !content.text.is_empty() {
         if let kind @ ("audio" | "sticker") = &*content.kind {
             return Err(Failure::invalid(format!(
@@ -35,7 +39,7 @@ pub fn with_file(mut content: Content, file: &Attachment) -> Result<Content, Fai
         part["caption"] = content.text.as_str().into();
     }
     if content.kind == "document" {
-        part["filename"] = file.name_or_default().into();
+        part["filename"] = file.name_for_document().into();
     }
     content.members.insert(content.kind.clone(), part);
     Ok(content)
@@ -72,7 +76,7 @@ impl Drafts {
             .get("content-type")
             .and_then(|value| value.to_str().ok())
             .map(str::to_owned);
-        Some(media::type_of(
+        Some(files::type_of(
             told.as_deref(),
             None,
             &response.chunk().await.ok()?.unwrap_or_default(),
@@ -125,7 +129,14 @@ impl Drafts {
                         kind: Some(named.kind),
                         is_from_customer: false,
                     };
-                    shown = shown.or(Some(self.media.named_file(account, &id, purpose).await?));
+                    let file = self.media.named_file(account, &id, purpose).await?;
+                    if named.kind == "sticker" {
+                        Box::pin(self.media.check_sticker(field, &file)).await?;
+                    }
+                    if named.kind == "document" && file.file_name.is_some() {
+                        content.name_document(&id, &file.name_for_document());
+                    }
+                    shown = shown.or(Some(file));
                 }
                 FileName::Link(url) => {
                     let refuse = |why| Failure::invalid(format!("`{}.link` {why}.", named.path));
@@ -143,6 +154,9 @@ impl Drafts {
             };
             let file = shown.insert(self.media.import_file(account, *new, purpose).await?);
             content = with_file(content, file)?;
+            if content.kind == "sticker" {
+                Box::pin(self.media.check_sticker("media", file)).await?;
+            }
         }
         Ok(Draft {
             may_be_marketing: content.kind == "template",

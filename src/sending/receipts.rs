@@ -68,7 +68,7 @@ impl ReadReceipts {
                     (number.as_deref(), who),
                     Err(no_message_to_mark()),
                 );
-                found.await?.to_string()
+                found.await?.conversation.to_string()
             }
             Target::Person { number, who: None } => match scope.conversation {
                 Some(own) => own.to_string(),

@@ -30,7 +30,7 @@ pub struct PendingSend {
 /// Returns the address to send to, unless the send has expired or its window has closed while it waited.
 pub fn recipient_now<'a>(
     conversation: &'a Conversation,
-    content: &Content,
+    content: &'a Content,
 ) -> Checked<Address<'a>> {
     let now = Timestamp::now();
     if expiry_of(content).is_some_and(|end| end <= now) {
@@ -39,10 +39,11 @@ pub fn recipient_now<'a>(
     if content.needs_window() && !conversation.window.is_open(now) {
         return Err(Failure::window_expired());
     }
-    conversation
-        .contact
-        .address()
-        .ok_or_else(Failure::window_expired)
+    let address = match content.named_recipient() {
+        Some(alias) => conversation.contact.address_named(Address::of_alias(alias)),
+        None => conversation.contact.address(),
+    };
+    address.ok_or_else(Failure::window_expired)
 }
 
 fn expiry_of(content: &Content) -> Option<Timestamp> {

@@ -291,7 +291,7 @@ impl SendWorker<'_> {
         (conversation, content): &Started,
     ) -> Decision<SendFault> {
         let to = match recipient_now(conversation, content) {
-            Ok(to) => to,
+            Ok(to) => number.respelled(to),
             Err(failure) => return Decision::Break(Err(failure)),
         };
         let outgoing = Outgoing {

@@ -3,7 +3,7 @@
 use replyline::internals::{ContactQuery, Needle, read_book, search_book};
 
 pub fn check_any_file(file: &[u8]) {
-    let Ok(contacts) = read_book(file) else {
+    let Ok((contacts, _)) = read_book(file, None) else {
         return;
     };
     let mut paged = Vec::new();
@@ -72,7 +72,7 @@ pub fn check_written_books(name: &str) {
     for text in books {
         let wide = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
         for file in [text.clone().into_bytes(), wide] {
-            let contacts = read_book(&file).expect("it is a book");
+            let (contacts, _) = read_book(&file, None).expect("it is a book");
             let read: Vec<_> = contacts
                 .iter()
                 .map(|contact| (&*contact.name, &*contact.phone_numbers[0].phone_number))

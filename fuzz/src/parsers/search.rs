@@ -17,7 +17,6 @@ pub fn check(input: &str) {
     assert_eq!(fold(&text.to_ascii_uppercase()), fold(text));
     let needles = [
         Needle::new(typed),
-        Needle::for_people(typed),
         Needle::new(text),
     ];
     for needle in needles.iter().flatten().filter(|needle| needle.is_in(text)) {

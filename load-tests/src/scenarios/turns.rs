@@ -34,6 +34,9 @@ const ZONE_DELAY: Duration = Duration::from_micros(2500);
 /// A round trip that is so long that a lone turn's time tells how many it takes.
 const COUNTING_DELAY: Duration = Duration::from_millis(40);
 
+/// At that delay a turn takes half a second, and the first ones also open connections and prepare statements.
+const COUNTING_TIME: Duration = Duration::from_secs(15);
+
 const COLUMNS: [&str; 3] = [
     "Turns/s",
     "CPU of all servers a turn, µs",
@@ -225,7 +228,7 @@ pub async fn lone_customer(plan: &Plan) -> anyhow::Result<()> {
             ..ClusterPlan::ONE_NODE
         })
         .await?;
-        let run = measure_turns(&cluster, LONE, 1, plan.measure).await?;
+        let run = measure_turns(&cluster, LONE, 1, plan.measure.max(COUNTING_TIME)).await?;
         table.add(
             kind.name(),
             [run.percentile_ms(50) / COUNTING_DELAY.as_millis() as f64],

@@ -70,7 +70,7 @@ impl Dispatcher {
         let conversations = conversations.clone();
         let earlier = self.latest.take();
         self.latest = Some(tokio::spawn(async move {
-            let found = find_conversation(&conversations.relay, target, &request).await;
+            let found = find_conversation(&conversations.relay, target, &mut request).await;
             if let Some(earlier) = earlier {
                 let _ = earlier.await;
             }
@@ -104,7 +104,7 @@ fn send_receipt(
 async fn find_conversation(
     relay: &Relay,
     target: Target,
-    request: &ReplyRequest,
+    request: &mut ReplyRequest,
 ) -> Result<String, Failure> {
     let (number, who) = match target {
         Target::Conversation(id) => return Ok(id),
@@ -129,7 +129,11 @@ async fn find_conversation(
     let found = relay
         .people
         .conversation_to(&request.scope, (number.as_deref(), who), may_start);
-    Ok(found.await?.to_string())
+    let person = found.await?;
+    if let Ok(reply) = &mut request.reply {
+        person.address(reply);
+    }
+    Ok(person.conversation.to_string())
 }
 
 fn no_answer() -> Failure {

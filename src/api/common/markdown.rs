@@ -11,7 +11,13 @@ use crate::domain::markdown;
 const TEXTS: [&str; 2] = ["/text", "/text/body"];
 
 /// The words that go with a file by `media`.
-const MEDIA_CAPTIONS: [&str; 2] = ["/caption", "/text"];
+const MEDIA_CAPTIONS: [&str; 5] = [
+    "/caption",
+    "/text",
+    "/image/caption",
+    "/video/caption",
+    "/document/caption",
+];
 
 /// The words of the Cloud API's other kinds, which cannot be split.
 const CAPTIONS: [&str; 4] = [

@@ -2,6 +2,7 @@
 
 pub mod cloud_webhook;
 pub mod download;
+mod file_reply;
 mod markdown;
 pub mod send_request;
 pub mod upload;

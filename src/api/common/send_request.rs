@@ -11,7 +11,7 @@ use std::time::Duration;
 use serde::Deserialize;
 use serde_json::json;
 
-use super::{markdown, upload};
+use super::{file_reply, markdown};
 use crate::api::http::error::ApiResult;
 use crate::api::http::extract::json_body;
 use crate::api::http::input::{
@@ -21,7 +21,7 @@ use crate::domain::failure::Failure;
 use crate::domain::files::KINDS;
 use crate::domain::identity::Identity;
 use crate::domain::message::{CALLBACK_DATA, Content};
-use crate::domain::outgoing::{self, MAX_CAPTION_CHARS, check_text, check_words};
+use crate::domain::outgoing::{self, check_text, check_words};
 use crate::domain::reply::{
     Conditions, MAX_WAIT_SECONDS, Receipt, Reply, Request, Target, check_idempotency_key,
 };
@@ -125,12 +125,6 @@ impl From<WaitSeconds> for Duration {
 struct ReceiptMembers {
     status: Option<String>,
     message_id: Unchecked<OptionalShortText>,
-}
-
-#[derive(Deserialize)]
-struct CaptionMembers {
-    caption: Option<String>,
-    text: Unchecked<Option<String>>,
 }
 
 /// The Cloud API's `context`.
@@ -268,16 +262,13 @@ fn reply_with_content(message: JsonObject<'_>) -> ApiResult<Reply> {
 
     let kind: Option<String> = message.parse_member("type")?;
     let kind = kind.unwrap_or_default();
-    let mut reply = Reply::default();
     if message.has("media") {
-        check_file_kind(&kind)?;
-        reply.content.kind = kind;
-        reply.content.text = caption(message)?;
-        reply.file = Some(Box::new(upload::new_file(message, "media")?));
-    } else {
-        reply.content = content_without_file(message, &kind)?;
+        return file_reply::read(message, kind);
     }
-    Ok(reply)
+    Ok(Reply {
+        content: content_without_file(message, &kind)?,
+        ..Reply::default()
+    })
 }
 
 /// Converts the message's words first, since WhatsApp's limits apply to what comes of that.
@@ -288,20 +279,6 @@ fn reply_in_markdown(message: JsonObject<'_>) -> ApiResult<Reply> {
         later_texts: Some(converted.later_texts),
         ..reply_with_content(JsonObject::root(&document))?
     })
-}
-
-/// A file's caption is `caption`, or else `text`. A blank one counts as none.
-fn caption(message: JsonObject<'_>) -> ApiResult<String> {
-    let members: CaptionMembers = message.parse()?;
-    let (member, caption) = match members.caption {
-        Some(caption) if !caption.is_empty() => ("caption", caption),
-        _ => ("text", members.text.check()?.unwrap_or_default()),
-    };
-    if caption.trim().is_empty() {
-        return Ok(String::new());
-    }
-    check_words(member, &caption, MAX_CAPTION_CHARS)?;
-    Ok(caption)
 }
 
 /// Reads a plain `text`, or else a message in the Cloud API's format, where `text` is an object.

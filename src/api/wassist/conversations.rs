@@ -134,10 +134,11 @@ pub async fn start(
         check_agent(&app, scope, &number, agent).await?;
     }
 
-    let id = relay
+    let person = relay
         .people
         .conversation_to(scope, (Some(&number.id), person), Ok(()))
         .await?;
+    let id = person.conversation;
     if agent.is_some() {
         let conversation = relay.access.conversation(scope, &id.to_string()).await?;
         relay
@@ -147,7 +148,8 @@ pub async fn start(
     }
     let status = match first_message {
         None => StatusCode::CREATED,
-        Some(reply) => {
+        Some(mut reply) => {
+            person.address(&mut reply);
             match messages::submit(&app, scope, id, reply, idempotency_key(&headers)).await? {
                 WassistSendOutcome::Recorded { status, .. } => status,
                 WassistSendOutcome::Refused(response) => return Ok(response),

@@ -55,6 +55,11 @@ impl Content {
         self.kind != "system" && !self.members.contains_key("group_id")
     }
 
+    /// A message of these types may be followed by the real one, under the same id.
+    pub fn is_placeholder(&self) -> bool {
+        matches!(&*self.kind, "unsupported" | "media_placeholder")
+    }
+
     /// Only a template may go out while the window is closed.
     pub fn needs_window(&self) -> bool {
         self.kind != "template"

@@ -7,6 +7,7 @@ use serde_json::{Map, Value, json};
 use super::Content;
 use super::author::Author;
 use crate::domain::ids::{MessageId, Seq, UserId};
+use crate::domain::phone::ascii_digit;
 use crate::domain::time::Timestamp;
 
 /// The serialised forms in this file are stored.
@@ -29,6 +30,9 @@ pub struct Notes {
     /// The last event that this reply answers, as its bot has said.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub in_answer_to: Option<Seq>,
+    /// The phone number or BSUID that the caller named, where the conversation's replies go to another.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub named_recipient: Option<String>,
     /// For a part of a reply in Markdown, these are the parts that follow it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub later_parts: Option<Vec<MessageId>>,
@@ -116,19 +120,12 @@ const REPLIES: [&str; 2] = ["button_reply", "list_reply"];
 
 /// Reads a number that stands alone, as people type it: `2.`, `#2`, a keycap, Arabic or wide digits.
 fn number_in(text: &str) -> Option<usize> {
-    const ZEROS: [char; 5] = ['0', '\u{660}', '\u{6f0}', '\u{966}', '\u{ff10}'];
     if text.len() > 16 {
         return None;
     }
     let bare = text.trim().trim_start_matches(['#', '(']);
     let bare = bare.trim_end_matches(['.', ')', '\u{fe0f}', '\u{20e3}']);
-    let digit = |c: char| {
-        ZEROS.iter().find_map(|zero| {
-            (c as usize)
-                .checked_sub(*zero as usize)
-                .filter(|digit| *digit < 10)
-        })
-    };
+    let digit = |c: char| Some(ascii_digit(c)?.to_digit(10)? as usize);
     let number = bare
         .chars()
         .try_fold(0, |sum, c| Some(sum * 10 + digit(c)?));
@@ -142,6 +139,10 @@ impl Content {
 
     pub fn in_answer_to(&self) -> Option<Seq> {
         self.notes.as_ref()?.in_answer_to
+    }
+
+    pub fn named_recipient(&self) -> Option<&str> {
+        self.notes.as_ref()?.named_recipient.as_deref()
     }
 
     pub fn later_parts(&self) -> Option<&[MessageId]> {

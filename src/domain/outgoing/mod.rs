@@ -193,6 +193,17 @@ impl Content {
             })
     }
 
+    /// Gives a name to each document that is this file of ours, unless the caller has given it one.
+    pub fn name_document(&mut self, id: &MediaId, name: &str) {
+        visit_files(&mut self.members, "", &mut |kind, _, file| {
+            let is_this_file = file.get("id").and_then(Value::as_str) == Some(id);
+            let given = file.get("filename").and_then(Value::as_str);
+            if kind == "document" && is_this_file && given.is_none_or(str::is_empty) {
+                file.insert("filename".into(), name.into());
+            }
+        });
+    }
+
     /// This content with a link in place of each of our ids.
     pub fn with_links(&self, link_to: impl Fn(&MediaId) -> String) -> Self {
         let mut content = self.clone();

@@ -29,6 +29,9 @@ pub(super) trait SearchEngine: Sync {
     /// Returns the ids that the query asks for, greatest first.
     fn candidates(&self, db: &DbConnection, query: &CandidateQuery) -> Result<Vec<i64>>;
 
+    /// Removes all entries of messages and chats, in a time that does not depend on their number.
+    fn remove_all(&self, db: &DbConnection) -> Result<()>;
+
     /// Rewrites the index without what is left of deleted entries, where that is the relay's job.
     fn compact<'a>(&self, database: &'a Database) -> BoxFuture<'a, Result<()>>;
 }

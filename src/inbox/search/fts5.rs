@@ -35,6 +35,18 @@ impl SearchEngine for Fts5Engine {
         db.all(sql, values, |row| row.get(0))
     }
 
+    fn remove_all(&self, db: &DbConnection) -> Result<()> {
+        db.execute(
+            "INSERT INTO message_search (message_search) VALUES ('delete-all')",
+            &[],
+        )?;
+        db.execute(
+            "INSERT INTO chat_search (chat_search) VALUES ('delete-all')",
+            &[],
+        )?;
+        db.execute("DELETE FROM chat_search_texts", &[])
+    }
+
     /// FTS5 only marks an entry as deleted. Merging all of a table's segments leaves such entries out.
     fn compact<'a>(&self, database: &'a Database) -> BoxFuture<'a, Result<()>> {
         async move {

@@ -52,6 +52,13 @@ impl SearchEngine for GinEngine {
         db.all(sql, values, |row| row.get(0))
     }
 
+    fn remove_all(&self, db: &DbConnection) -> Result<()> {
+        db.execute(
+            "TRUNCATE message_search, chat_search, chat_search_texts",
+            &[],
+        )
+    }
+
     /// PostgreSQL's vacuum removes deleted entries.
     fn compact<'a>(&self, _database: &'a Database) -> BoxFuture<'a, Result<()>> {
         future::ok(()).boxed()

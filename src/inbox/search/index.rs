@@ -1,7 +1,7 @@
 //! The search index itself: reading candidates from it, and removing entries from it.
 //!
 //! `message_search` and `chat_search` have one entry for each message and chat, under its id. `search_progress` has
-//! the `seq` that each account is indexed through.
+//! the `seq` that each account is indexed through, and under the empty account the index's recipe.
 
 use std::sync::Arc;
 
@@ -12,13 +12,14 @@ use crate::db::{Database, DbConnection, Leftover, Result, TransactionKind, param
 use crate::domain::ids::{AccountId, Seq};
 use crate::log::EventLog;
 use crate::numbers::Numbers;
+use crate::text_search::INDEX_RECIPE;
 
 /// The index of messages and chats by their text.
 pub struct SearchIndex {
     pub(super) database: Arc<Database>,
     pub(super) log: Arc<EventLog>,
     pub(super) numbers: Arc<Numbers>,
-    engine: &'static dyn SearchEngine,
+    pub(super) engine: &'static dyn SearchEngine,
 }
 
 impl SearchIndex {
@@ -52,11 +53,14 @@ impl SearchIndex {
         self.engine.compact(&self.database).await
     }
 
-    /// Returns the `seq` up to which the account's events are in the index.
+    /// Returns the `seq` up to which the account's events are in the index. An index of another recipe has none.
     pub(super) async fn indexed_through(&self, account: &AccountId) -> Result<Seq> {
         let account = account.clone();
-        let sql = "SELECT seq FROM search_progress WHERE account = ?1";
-        let seq = self.read(move |db| db.value(sql, params![account])).await?;
+        let sql = "SELECT seq FROM search_progress
+                   WHERE account = ?1 AND (SELECT seq FROM search_progress WHERE account = '') = ?2";
+        let seq = self
+            .read(move |db| db.value(sql, params![account, INDEX_RECIPE]))
+            .await?;
         Ok(seq.unwrap_or(0))
     }
 

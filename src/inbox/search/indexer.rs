@@ -45,6 +45,9 @@ impl SearchIndex {
     /// Keeps the index close behind the log, for as long as the relay runs.
     pub async fn keep_search_index(self: Arc<Self>) {
         let busy_events_per_second = self.database.profile().busy_events_per_second;
+        while !self.adopt_recipe().await.unwrap_or(false) {
+            sleep(PAUSE_BETWEEN_ROUNDS).await;
+        }
         let mut accounts = HashMap::new();
         loop {
             sleep(PAUSE_BETWEEN_ROUNDS).await;
@@ -116,7 +119,7 @@ impl SearchIndex {
         }
         if additions.through < indexed {
             // The index is ahead of the log, as after restoring a backup, so it is built again.
-            self.write(clear_index).await?;
+            self.clear().await?;
             return Ok(true);
         }
         let account = account.clone();
@@ -203,18 +206,4 @@ fn update_text_hash(
                ON CONFLICT (conversation_id) DO UPDATE SET hash = ?2 WHERE chat_search_texts.hash <> ?2
                RETURNING conversation_id";
     db.pipeline(sql, params![chat, hash], |_| Ok(()))
-}
-
-/// Empties the index of every account.
-fn clear_index(db: &DbConnection) -> Result<()> {
-    let statements = [
-        "DELETE FROM message_search",
-        "DELETE FROM chat_search",
-        "DELETE FROM chat_search_texts",
-        "DELETE FROM search_progress",
-    ];
-    for sql in statements {
-        db.execute(sql, &[])?;
-    }
-    Ok(())
 }

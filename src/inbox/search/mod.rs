@@ -15,6 +15,7 @@ mod index;
 mod indexer;
 mod matching;
 mod messages;
+mod rebuild;
 mod stale;
 
 pub use self::index::SearchIndex;

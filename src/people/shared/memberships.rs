@@ -118,33 +118,34 @@ pub fn guest_for(batch: &mut Batch<'_>, update: &Update) -> Result<Option<Accoun
         Update::Status {
             number, recipient, ..
         } => (number, recipient, batch.now),
+        Update::IdChange { number, change, .. } => (number, &change.old, change.at),
         _ => return Ok(None),
     };
     if routing::owner_of_shared(batch, number).is_none() {
         return Ok(None);
     }
     let at = at.min(batch.now).whole_seconds();
-    let Update::Message(arrival) = update else {
-        return joined_account(batch.db, number, who, at);
+    let (joined, changed) = match update {
+        Update::Message(arrival) => (join(batch, arrival, at)?, arrival.content.new_identity()),
+        Update::IdChange { change, .. } => (None, Some(change.new.clone())),
+        _ => return joined_account(batch.db, number, who, at),
     };
-    let membership = match join(batch, arrival, at)? {
+    let membership = match joined {
         Some(new) => Some(new),
         None => membership_at(batch.db, number, who, at)?,
     };
-    follow_aliases(batch, arrival, membership.as_ref(), at)?;
+    follow_aliases(batch, number, (who, changed), membership.as_ref(), at)?;
     Ok(membership.map(|membership| membership.account))
 }
 
-/// Brings the memberships' aliases in line with the identity that a message shows.
+/// Brings the memberships' aliases in line with the identity that an update shows, and the new one that it may tell of.
 fn follow_aliases(
     batch: &Batch<'_>,
-    arrival: &Arrival,
+    number: &NumberId,
+    (sender, changed): (&Identity, Option<Identity>),
     membership: Option<&GuestMembership>,
     at: Timestamp,
 ) -> Result<()> {
-    let number = &arrival.number;
-    let sender = &*arrival.customer;
-    let changed = arrival.content.new_identity();
     let current = match &changed {
         Some(new) => new.completed_from(sender),
         None => sender.clone(),

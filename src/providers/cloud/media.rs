@@ -21,7 +21,7 @@ impl CloudClient {
     pub async fn upload(&self, file: &Attachment, bytes: Chunks) -> Result<String, SendFault> {
         let (mime_type, _) = file.served_as();
         let part = Part::stream_with_length(Body::wrap_stream(bytes), file.byte_size)
-            .file_name(file.name_or_default())
+            .file_name(file.name_for_upload())
             .mime_str(mime_type)
             .map_err(transport_fault)?;
         let form = Form::new()

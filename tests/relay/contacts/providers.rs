@@ -169,3 +169,39 @@ async fn verifying_checks_the_form_of_a_number() {
         ])
     );
 }
+
+#[tokio::test]
+async fn an_import_says_what_it_has_understood_and_takes_a_named_encoding() {
+    let (_relay, admin) = Relay::with_team("").await;
+    let file = b"Nombre;Apellidos;Tel\x8efono m\x97vil;WhatsApp Opt-in\r\nCaf\x8e;Nord;(11) 98765-0000;TRUE\r\n;;n/a;\r\n";
+    let request = |encoding| json!({ "type": "address_book", "file_encoded": base64(file), "encoding": encoding });
+    let refusal = admin
+        .call(Method::POST, "contact_providers", request("klingon"))
+        .await;
+    assert_mentions(&string(&refusal.expect(400)["detail"]), "`encoding`");
+
+    let report = admin.post("contact_providers", request("macintosh")).await["import"].take();
+    assert_eq!(
+        [&report["format"], &report["encoding"], &report["separator"]],
+        ["csv", "macintosh", ";"]
+    );
+    let uses = Value::from_iter(
+        list(&report["columns"])
+            .iter()
+            .map(|column| column["used_as"].clone()),
+    );
+    assert_eq!(uses, json!(["name", "last_name", "phone", null]));
+    let skipped =
+        json!({ "line": 3, "column": "Teléfono móvil", "reason": "The value is no phone number." });
+    assert_eq!(report["skipped"][0], skipped);
+
+    let found = admin.get("contacts/551187650000").await;
+    assert_eq!(
+        each(list(&found["contact_provider_results"]), "name"),
+        ["Café Nord"]
+    );
+    assert_eq!(
+        admin.get("contacts/?search=%2B55%2011%208765-0000").await["count"],
+        1
+    );
+}

@@ -2,4 +2,5 @@
 
 mod buckets;
 mod downloads;
+mod names_and_types;
 mod uploads;

@@ -5,13 +5,13 @@ use crate::support::*;
 
 const NEW_PHONE: &str = "15551112222";
 
-fn with_both(phone: &str, user_id: &str, seconds_ago: u64) -> Value {
+pub(super) fn with_both(phone: &str, user_id: &str, seconds_ago: u64) -> Value {
     let mut message = aged_text(phone, "with both", seconds_ago);
     message["from_user_id"] = user_id.into();
     message
 }
 
-fn notice(from: Option<&str>, system: Value, seconds_ago: u64) -> Value {
+pub(super) fn notice(from: Option<&str>, system: Value, seconds_ago: u64) -> Value {
     json!({
         "from": from,
         "id": fresh_id(),
@@ -21,13 +21,13 @@ fn notice(from: Option<&str>, system: Value, seconds_ago: u64) -> Value {
     })
 }
 
-async fn says(relay: &Relay, bot: &mut Socket, message: Value) -> String {
+pub(super) async fn says(relay: &Relay, bot: &mut Socket, message: Value) -> String {
     relay.receive([message]).await;
     string(&bot.message().await["conversationId"])
 }
 
 /// Sends a reply, and returns the member that named its recipient, with its value.
-async fn addressed(relay: &Relay, conversation: &str) -> String {
+pub(super) async fn addressed(relay: &Relay, conversation: &str) -> String {
     relay.send(conversation, "reply").await.expect(200);
     let body = relay.meta.calls().pop().unwrap().body;
     let named =

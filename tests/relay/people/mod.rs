@@ -2,3 +2,5 @@
 
 mod erasure;
 mod identity;
+mod recipients;
+mod senders;

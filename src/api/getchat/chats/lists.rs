@@ -18,7 +18,7 @@ struct ChatListQuery {
 }
 
 pub async fn chats(call: InboxCall, InboxPaging(paging): InboxPaging) -> InboxResult {
-    let needle = Needle::for_people(call.search()?);
+    let needle = Needle::new(call.search()?);
     let query: ChatListQuery = call.query.parse()?;
     let filter = ChatFilter {
         needle,
@@ -46,7 +46,7 @@ pub async fn chat(call: InboxCall, PathText(wa_id): PathText) -> InboxResult {
 
 pub async fn persons(call: InboxCall, InboxPaging(paging): InboxPaging) -> InboxResult {
     let filter = ChatFilter {
-        needle: Needle::for_people(call.search()?),
+        needle: Needle::new(call.search()?),
         searches_tags: false,
         tag: None,
     };

@@ -70,11 +70,12 @@ async fn target(call: &InboxCall, wa_id: &str) -> ApiResult<Target> {
             "is not a phone number with its country code, or a BSUID",
         ));
     };
-    if let Some(chat) = call.chat_if_any(wa_id).await? {
-        return Ok(Target::Conversation(chat.id.to_string()));
-    }
+    let number = match call.chat_if_any(wa_id).await? {
+        Some(chat) => chat.number.to_string(),
+        None => call.number()?.id.to_string(),
+    };
     Ok(Target::Person {
-        number: Some(call.number()?.id.to_string()),
+        number: Some(number),
         who: Some(person),
     })
 }

@@ -138,7 +138,8 @@ pub async fn verify(_: InboxCall, body: InboxBody) -> InboxResult {
     let request: ContactsToVerify = body.parse()?;
     let mut contacts = Vec::new();
     for input in request.contacts.0 {
-        let wa_id = Identity::typed(&input).and_then(|person| person.phone);
+        let person = Identity::typed(&input).filter(|person| !person.lacks_country_code());
+        let wa_id = person.and_then(|person| person.phone);
         let status = if wa_id.is_some() { "valid" } else { "invalid" };
         contacts.push(VerifiedContact {
             input,

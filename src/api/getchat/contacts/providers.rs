@@ -8,7 +8,7 @@ use crate::api::getchat::answer::{InboxResult, created, no_content, ok};
 use crate::api::getchat::call::InboxCall;
 use crate::api::getchat::request::{BodyWithFile, FILE_MEMBER, InboxPaging, PathId};
 use crate::api::http::input::{OptionalWords, Unchecked};
-use crate::contacts::{ContactProvider, ContactSource, ContactSourceKind};
+use crate::contacts::{ContactProvider, ContactSource, ContactSourceKind, ImportReport};
 use crate::domain::outgoing::Field;
 
 #[derive(Serialize)]
@@ -33,12 +33,15 @@ struct ConnectedContactProvider<'a> {
     #[serde(flatten)]
     provider: ContactProviderView<'a>,
     count: Option<u64>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    import: Option<ImportReport>,
 }
 
 #[derive(Deserialize)]
 struct ContactProviderMembers {
     r#type: ContactSourceKind,
     name: Unchecked<OptionalWords<200>>,
+    encoding: Unchecked<OptionalWords<40>>,
 }
 
 #[derive(Deserialize)]
@@ -62,8 +65,12 @@ pub async fn connect(call: InboxCall, request: Request) -> InboxResult {
     let body = BodyWithFile::receive(request).await?;
     let members: ContactProviderMembers = body.parse()?;
     let kind = members.r#type;
+    let mut import = None;
     let source = if kind == ContactSourceKind::AddressBook {
-        ContactSource::address_book(body.file(FILE_MEMBER)?).await?
+        let encoding = members.encoding.check()?.0;
+        let (book, report) = ContactSource::address_book(body.file(FILE_MEMBER)?, encoding).await?;
+        import = Some(report);
+        book
     } else {
         let settings = body.untyped_members(&[], &[])?;
         ContactSource::remote(kind, &Field::root(&settings), &call.relay().guard)?
@@ -81,6 +88,7 @@ pub async fn connect(call: InboxCall, request: Request) -> InboxResult {
     created(ConnectedContactProvider {
         provider: ContactProviderView::of(&provider),
         count,
+        import,
     })
 }
 

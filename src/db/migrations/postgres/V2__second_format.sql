@@ -117,3 +117,6 @@ CREATE TABLE server_confirmations (
     node_id    BIGINT PRIMARY KEY,
     started_at TEXT NOT NULL
 );
+
+-- The storage format that the node was built for.
+ALTER TABLE nodes ADD COLUMN format BIGINT NOT NULL DEFAULT 1;

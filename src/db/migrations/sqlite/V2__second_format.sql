@@ -126,3 +126,6 @@ ALTER TABLE conversations ADD COLUMN reached_cap TEXT;
 -- The person's latest choice about marketing, and its time.
 ALTER TABLE conversations ADD COLUMN is_opted_out INTEGER NOT NULL DEFAULT 0;
 ALTER TABLE conversations ADD COLUMN preference_at INTEGER;
+
+-- The storage format that the node was built for.
+ALTER TABLE nodes ADD COLUMN format INTEGER NOT NULL DEFAULT 1;

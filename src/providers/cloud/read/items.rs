@@ -6,120 +6,14 @@ use std::sync::Arc;
 use serde_json::Value;
 
 use super::content;
+use super::people::{CONTACT_IDS, ChangeContacts, RECIPIENT_IDS, SENDER_IDS, alias, identity};
 use crate::domain::event::StatusReport;
-use crate::domain::identity::{Identity, is_alias};
+use crate::domain::identity::Identity;
 use crate::domain::ids::{MessageId, NumberId};
-use crate::domain::inbound::{Arrival, MarketingChoice, Update};
+use crate::domain::inbound::{Arrival, IdChange, MarketingChoice, Update};
 use crate::domain::message::{CALLBACK_DATA, Origin};
 use crate::domain::time::Timestamp;
 use crate::json::Json;
-
-/// A change's `contacts`. They are joined to messages by id, never by position.
-pub struct ChangeContacts<'a> {
-    /// The list is sorted, since a batch may have thousands.
-    by_alias: Vec<(Cow<'a, str>, Json<'a>)>,
-}
-
-const MAX_NAME_BYTES: usize = 1024;
-const SENDER_IDS: [&str; 3] = ["from", "from_user_id", "from_parent_user_id"];
-const RECIPIENT_IDS: [&str; 3] = ["to", "to_user_id", "to_parent_user_id"];
-const CONTACT_IDS: [&str; 3] = ["wa_id", "user_id", "parent_user_id"];
-
-impl<'a> ChangeContacts<'a> {
-    pub fn of(value: Json<'a>) -> Self {
-        let mut by_alias = Vec::new();
-        for contact in value
-            .get("contacts")
-            .and_then(Json::items)
-            .into_iter()
-            .flatten()
-        {
-            let aliases = CONTACT_IDS.iter().filter_map(|name| alias(contact, name));
-            by_alias.extend(aliases.map(|alias| (alias, contact)));
-        }
-        by_alias.sort_by(|a, b| a.0.cmp(&b.0));
-        Self { by_alias }
-    }
-
-    fn find(&self, alias: &str) -> Option<Json<'a>> {
-        let at = self
-            .by_alias
-            .binary_search_by(|(known, _)| (**known).cmp(alias));
-        at.ok().map(|at| self.by_alias[at].1)
-    }
-
-    fn sender(&self, item: Json<'_>) -> Result<Identity, &'static str> {
-        let mut sender = identity(item, SENDER_IDS);
-        // A notice of a change belongs to who the person was, whom it may name only inside `system`.
-        if let Some(system) = item.get("system") {
-            let before = identity(
-                system,
-                [
-                    "previous_wa_id",
-                    "previous_user_id",
-                    "previous_parent_user_id",
-                ],
-            );
-            sender.user_id = before.user_id.or(sender.user_id);
-            sender.parent_user_id = before.parent_user_id.or(sender.parent_user_id);
-            if sender.address().is_none() {
-                sender = identity(system, CONTACT_IDS);
-            }
-        }
-        self.completed(sender)
-    }
-
-    /// Adds what the change's contacts say of this person.
-    fn completed(&self, mut sender: Identity) -> Result<Identity, &'static str> {
-        let listed = sender.aliases().find_map(|alias| self.find(alias));
-        if let Some(contact) = listed {
-            let ids = [
-                &mut sender.phone,
-                &mut sender.user_id,
-                &mut sender.parent_user_id,
-            ];
-            for (id, name) in ids
-                .into_iter()
-                .zip(CONTACT_IDS)
-                .filter(|(id, _)| id.is_none())
-            {
-                *id = alias(contact, name).map(Cow::into_owned);
-            }
-            // Each of the sender's messages gets a copy, so its length is bounded.
-            let profile = |name| {
-                let text = contact.get("profile")?.string(name)?;
-                Some(text[..text.floor_char_boundary(MAX_NAME_BYTES)].to_owned())
-            };
-            sender.name = profile("name");
-            sender.username = profile("username");
-        }
-        match sender.address() {
-            Some(_) => Ok(sender),
-            None => Err("names no sender or recipient"),
-        }
-    }
-}
-
-/// A phone number without its `+`, or a BSUID.
-fn alias<'a>(object: Json<'a>, name: &str) -> Option<Cow<'a, str>> {
-    let id = object.id(name).filter(|id| is_alias(id))?;
-    match id.strip_prefix('+') {
-        Some("") => None,
-        Some(digits) => Some(digits.to_owned().into()),
-        None => Some(id),
-    }
-}
-
-fn identity(object: Json<'_>, names: [&str; 3]) -> Identity {
-    let [phone, user_id, parent_user_id] =
-        names.map(|name| alias(object, name).map(Cow::into_owned));
-    Identity {
-        phone,
-        user_id,
-        parent_user_id,
-        ..Identity::default()
-    }
-}
 
 fn provider_id(item: Json<'_>) -> Result<String, &'static str> {
     item.id("id").map(Cow::into_owned).ok_or("has no id")
@@ -139,6 +33,8 @@ pub fn storable(raw: Json<'_>) -> Result<Value, &'static str> {
 pub struct ItemReader<'a> {
     pub number: &'a NumberId,
     pub contacts: ChangeContacts<'a>,
+    /// The digits of the business's own phone number, if the change has them.
+    pub business_phone: Option<String>,
     pub origin: Origin,
     pub now: Timestamp,
 }
@@ -175,6 +71,30 @@ impl ItemReader<'_> {
         )
     }
 
+    /// A file of the history, which follows its placeholder outside any thread. It may be the business's own, and may
+    /// then not say whom it was for.
+    pub fn history_file(&self, item: Json<'_>) -> Result<Update, &'static str> {
+        let sender = identity(item, SENDER_IDS);
+        let recipient = identity(item, RECIPIENT_IDS);
+        let is_business = |who: &Identity| {
+            self.business_phone
+                .as_ref()
+                .is_some_and(|own| who.answers_to(own))
+        };
+        let is_to_customer = recipient.address().is_some() && !is_business(&recipient);
+        if !is_to_customer && !is_business(&sender) {
+            return self.message(item);
+        }
+        if is_to_customer {
+            return self.echo(item);
+        }
+        Ok(Update::HistoryFile {
+            number: self.number.clone(),
+            provider_id: provider_id(item)?,
+            content: Arc::new(content::read(item)?),
+        })
+    }
+
     /// A message in either direction in the history of the chat with `thread`'s person.
     pub fn in_thread(&self, thread: Json<'_>, item: Json<'_>) -> Result<Update, &'static str> {
         let mut customer = identity(thread.get("context").unwrap_or(thread), CONTACT_IDS);
@@ -191,7 +111,7 @@ impl ItemReader<'_> {
     }
 }
 
-pub fn status(item: Json<'_>, number: &NumberId, now: Timestamp) -> Result<Update, &'static str> {
+pub fn status(item: Json<'_>, source: &ItemReader<'_>) -> Result<Update, &'static str> {
     content::check_member_count(item)?;
     let in_group = item
         .string("recipient_type")
@@ -225,13 +145,13 @@ pub fn status(item: Json<'_>, number: &NumberId, now: Timestamp) -> Result<Updat
         Ok((name.into_owned(), value))
     };
     Ok(Update::Status {
-        number: number.clone(),
+        number: source.number.clone(),
         send: (item.string(CALLBACK_DATA)).and_then(|data| MessageId::parse(&data)),
-        recipient: identity(item, names),
+        recipient: source.contacts.or_only_contact(identity(item, names)),
         report: Arc::new(StatusReport {
             provider_id: provider_id(item)?,
             status: item.id("status").ok_or("has no status")?.into_owned(),
-            at_millis: time(item, now).millis(),
+            at_millis: time(item, source.now).millis(),
             errors: item.get("errors").map(storable).transpose()?,
             pricing: item.get("pricing").map(storable).transpose()?,
             members: item
@@ -275,7 +195,11 @@ pub fn call(item: Json<'_>, source: &ItemReader<'_>) -> Result<Option<Update>, &
 }
 
 /// Reads one entry of `user_preferences`. Returns `None` for one that is not about marketing, or that names nobody.
-pub fn marketing_choice(item: Json<'_>, now: Timestamp) -> Option<MarketingChoice> {
+pub fn marketing_choice(
+    item: Json<'_>,
+    contacts: &ChangeContacts<'_>,
+    now: Timestamp,
+) -> Option<MarketingChoice> {
     if item.string("category")? != "marketing_messages" {
         return None;
     }
@@ -284,11 +208,30 @@ pub fn marketing_choice(item: Json<'_>, now: Timestamp) -> Option<MarketingChoic
         "resume" => false,
         _ => return None,
     };
-    let customer = identity(item, CONTACT_IDS);
+    let customer = contacts.or_only_contact(identity(item, CONTACT_IDS));
     customer.address()?;
     Some(MarketingChoice {
         customer,
         is_opted_out,
+        at: time(item, now),
+    })
+}
+
+/// Reads one entry of `user_id_update`. Returns `None` for one that lacks the old BSUID or the new one.
+pub fn id_change(item: Json<'_>, now: Timestamp) -> Option<IdChange> {
+    let id = |name, when| Some(alias(item.get(name)?, when)?.into_owned());
+    let as_of = |when| Identity {
+        user_id: id("user_id", when),
+        parent_user_id: id("parent_user_id", when),
+        ..Identity::default()
+    };
+    let old = as_of("previous");
+    let mut new = as_of("current");
+    old.user_id.as_ref().and(new.user_id.as_ref())?;
+    new.phone = alias(item, "wa_id").map(Cow::into_owned);
+    Some(IdChange {
+        old,
+        new,
         at: time(item, now),
     })
 }

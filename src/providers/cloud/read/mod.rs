@@ -2,12 +2,14 @@
 
 mod content;
 mod items;
+mod people;
 #[cfg(test)]
 mod tests;
 
 use std::sync::Arc;
 
-use self::items::{ChangeContacts, ItemReader};
+use self::items::ItemReader;
+use self::people::ChangeContacts;
 use crate::domain::event::account::AccountEvent;
 use crate::domain::identity::phone_digits;
 use crate::domain::ids::NumberId;
@@ -18,6 +20,9 @@ use crate::json::{self, Document, Json};
 
 /// Twice Meta's largest batch. Past it, the body is kept once instead of in countless scraps.
 const MAX_KEPT_ITEMS: usize = 2000;
+
+/// Meta sends one in a change. Each costs a hash of the whole change, and the account event has them all.
+const MAX_ID_CHANGES: usize = 100;
 
 /// What a change says it is for.
 #[derive(Clone, Copy)]
@@ -191,27 +196,31 @@ impl WebhookReader<'_> {
             "standby" => (Origin::Standby, value.get("standby").unwrap_or(value)),
             _ => return 0,
         };
-        let now = self.now;
+        let mut business_phone = None;
+        if origin == Origin::History {
+            let shown = value
+                .get("metadata")
+                .and_then(|metadata| metadata.id("display_phone_number"));
+            business_phone = shown.and_then(|phone| phone_digits(&phone));
+        }
         let source = ItemReader {
             number,
             contacts: ChangeContacts::of(value),
+            business_phone,
             origin,
-            now,
+            now: self.now,
         };
         if field == "calls" {
             self.items(value, "calls", |item| items::call(item, &source));
             return 0;
         }
         let mut found = self.items(value, "messages", |item| match origin {
-            // A file that follows its placeholder may be the business's own.
-            Origin::History if item.get("to").or(item.get("to_user_id")).is_some() => {
-                source.echo(item).map(Some)
-            }
+            Origin::History => source.history_file(item).map(Some),
             Origin::Echo => source.echo(item).map(Some),
             _ => source.message(item).map(Some),
         });
         found += self.items(value, "statuses", |item| {
-            items::status(item, number, now).map(Some)
+            items::status(item, &source).map(Some)
         });
         if origin != Origin::Live {
             found += self.items(value, "message_echoes", |item| source.echo(item).map(Some));
@@ -241,16 +250,8 @@ impl WebhookReader<'_> {
         let id = entry.id("id").filter(|id| id.len() <= 64);
         let time = entry.integer("time");
         let text = format!("{id:?} {time:?} {field} {}", whole.raw());
-        if field == "user_preferences"
-            && let Some(number) = &number
-        {
-            let choices = each(whole, "user_preferences")
-                .filter_map(|item| items::marketing_choice(item, self.now));
-            self.updates.push(Update::Preferences {
-                number: number.clone(),
-                choices: choices.collect(),
-                text: text.clone(),
-            });
+        if let Some(number) = &number {
+            self.people_in_news(number, field, whole, &text);
         }
         self.updates.push(Update::Account {
             text,
@@ -263,6 +264,35 @@ impl WebhookReader<'_> {
             }),
         });
         Ok(())
+    }
+
+    /// Reads what an account event changes about people. `text` tells the event from others.
+    fn people_in_news(&mut self, number: &NumberId, field: &str, value: Json<'_>, text: &str) {
+        let now = self.now;
+        match field {
+            "user_preferences" => {
+                let contacts = ChangeContacts::of(value);
+                let choices = each(value, field)
+                    .filter_map(|item| items::marketing_choice(item, &contacts, now));
+                self.updates.push(Update::Preferences {
+                    number: number.clone(),
+                    choices: choices.collect(),
+                    text: text.to_owned(),
+                });
+            }
+            "user_id_update" => {
+                let text = Arc::<str>::from(text);
+                let changes = each(value, field).filter_map(|item| items::id_change(item, now));
+                for change in changes.take(MAX_ID_CHANGES) {
+                    self.updates.push(Update::IdChange {
+                        number: number.clone(),
+                        change: Box::new(change),
+                        text: text.clone(),
+                    });
+                }
+            }
+            _ => {}
+        }
     }
 
     fn number(&self, entry: Json<'_>, value: Json<'_>) -> Result<Option<NumberId>, UnusedChange> {

@@ -28,6 +28,8 @@ pub struct File {
     /// A link that the look-up gives in place of the usual one.
     pub link: Option<String>,
     pub downloads: usize,
+    /// The `Content-Disposition` with which the file is served.
+    pub disposition: Option<&'static str>,
 }
 
 impl File {
@@ -130,7 +132,10 @@ pub async fn download(
             if let Some(gate) = file.gate {
                 gate.cancelled().await;
             }
-            ([("content-type", file.mime_type)], file.bytes).into_response()
+            let disposition = file
+                .disposition
+                .map(|value| [("content-disposition", value)]);
+            ([("content-type", file.mime_type)], disposition, file.bytes).into_response()
         }
     }
 }

@@ -1,11 +1,18 @@
 //! The rules for files: what WhatsApp takes, what a browser may show, and when to try a fetch again.
 
+mod disposition;
+mod names;
+mod sniffing;
+
 use std::time::Duration;
 
 use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 
+pub use self::disposition::name_in_disposition;
+pub use self::names::clean_name;
+pub use self::sniffing::type_of;
 use super::failure::{Code, Failure};
 use super::ids::MediaId;
 
@@ -34,7 +41,8 @@ const FETCH_WAITS_MS: [u64; 10] = [
 /// A fetch is given up after this many failures in a row that look lasting.
 const MAX_LASTING_FAILURES: u32 = 3;
 
-const MAX_NAME_CHARS: usize = 240;
+/// A sticker is a square of this many pixels.
+const STICKER_SIDE: usize = 512;
 
 /// A type of file that WhatsApp sends.
 struct SendableType {
@@ -142,16 +150,6 @@ impl Attachment {
         }
         media
     }
-
-    /// Returns the file's name, or else makes one from its id and its type.
-    pub fn name_or_default(&self) -> String {
-        if let Some(name) = &self.file_name {
-            return name.clone();
-        }
-        let known = SendableType::find(&self.mime_type);
-        let extension = known.map_or("bin", |known| known.extension);
-        format!("{}.{extension}", self.id)
-    }
 }
 
 /// Returns a media type without its parameters, in lower case, and with common misnomers put right.
@@ -163,6 +161,8 @@ pub fn essence(mime_type: &str) -> String {
         "audio/mp3" => "audio/mpeg",
         "audio/m4a" | "audio/x-m4a" => "audio/mp4",
         "audio/opus" | "application/ogg" => "audio/ogg",
+        "audio/x-aac" => "audio/aac",
+        "application/x-pdf" | "application/acrobat" => "application/pdf",
         "video/3gp" => "video/3gpp",
         _ => return lower_case,
     };
@@ -179,7 +179,9 @@ pub fn type_by_name(file_name: &str) -> Option<&'static str> {
     let (_, extension) = file_name.rsplit_once('.')?;
     let lower_case = extension.to_ascii_lowercase();
     let extension = match lower_case.as_str() {
-        "jpeg" => "jpg",
+        "jpeg" | "jfif" => "jpg",
+        "oga" | "opus" => "ogg",
+        "3gpp" => "3gp",
         other => other,
     };
     let known = SENDABLE.iter().find(|known| known.extension == extension)?;
@@ -204,7 +206,12 @@ pub fn check_sendable(
              WebP, AAC, AMR, MP3, M4A, Ogg, MP4, 3GP, plain text, PDF, Word, Excel and PowerPoint."
         )));
     };
-    let kind = kind.unwrap_or(own_kind);
+    // A WebP of another size can still be uploaded, and then sent as a document.
+    let is_misshapen = own_kind == "sticker" && check_sticker_shape(field, head).is_err();
+    let kind = kind.unwrap_or(if is_misshapen { "document" } else { own_kind });
+    if is_misshapen && kind != "document" {
+        return check_sticker_shape(field, head);
+    }
     if kind != own_kind && kind != "document" {
         return Err(Failure::invalid(format!(
             "`{field}` has the type `{shown}`, which is sent as `{own_kind}`, not `{kind}`."
@@ -228,22 +235,24 @@ pub fn check_sendable(
     Ok(())
 }
 
+/// Refuses a WebP whose first bytes show that it has not the size of a sticker.
+pub fn check_sticker_shape(field: &str, head: &[u8]) -> Result<(), Failure> {
+    let Ok(imagesize::ImageSize { width, height }) = imagesize::blob_size(head) else {
+        return Ok(());
+    };
+    if (width, height) == (STICKER_SIDE, STICKER_SIDE) {
+        return Ok(());
+    }
+    Err(Failure::invalid(format!(
+        "`{field}` is a WebP of {width} by {height} pixels. WhatsApp takes WebP only as a sticker of 512 by 512; \
+         convert it to JPEG or PNG, or send it as a document."
+    )))
+}
+
 /// The refusal for a file that is larger than `MAX_FILE_BYTES`.
 pub fn too_large() -> Failure {
     let message = format!("The file is larger than the limit of 100 MB ({MAX_FILE_BYTES} bytes).");
     Failure::new(Code::PayloadTooLarge, message)
-}
-
-/// Returns the last part of a path, without the characters that could mislead in a header or on a screen.
-pub fn clean_name(name: &str) -> Option<String> {
-    let last_part = name.rsplit(['/', '\\']).next()?;
-    let plain_chars = last_part.chars().filter(|c| !could_mislead(*c));
-    let clean: String = plain_chars.take(MAX_NAME_CHARS).collect();
-    let clean = clean.trim();
-    if clean.trim_matches('.').is_empty() {
-        return None;
-    }
-    Some(clean.to_owned())
 }
 
 /// Reads a SHA-256 in hex or in base64, since providers use both.
@@ -274,11 +283,6 @@ fn is_still_webp(head: &[u8]) -> bool {
     let has_extended_header = head[12..16] == *b"VP8X";
     let has_animation_flag = head[20] & 0b10 != 0;
     !(has_extended_header && has_animation_flag)
-}
-
-/// Whether a character is a control, or changes the direction of the text around it.
-fn could_mislead(c: char) -> bool {
-    c.is_control() || matches!(c, '\u{202a}'..='\u{202e}' | '\u{2066}'..='\u{2069}')
 }
 
 #[cfg(test)]

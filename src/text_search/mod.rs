@@ -3,53 +3,72 @@
 //! Chinese and Thai have no spaces, and Arabic joins its articles on, so the index is of three-letter pieces rather
 //! than of words. The index only gives candidates, and `Needle::is_in` decides.
 
-use unicode_normalization::UnicodeNormalization;
+mod folding;
+mod numbers;
+mod texts;
 
-use crate::domain::identity::Identity;
-use crate::domain::message::Content;
+pub use self::folding::fold;
+pub use self::texts::{text_of_message, text_of_person};
+
+/// Stands for the way in which entries are made. It goes up whenever a stored entry could lack a piece of a match, as
+/// after a change to `fold`. The index is then built again.
+pub const INDEX_RECIPE: i64 = 2;
 
 /// More pieces of a long phrase would narrow it no further.
 const MAX_QUERY_PIECES: usize = 12;
-
-/// What is typed counts as a phone number if it has this many digits, and only punctuation beside them.
-const MIN_PHONE_DIGITS: usize = 6;
 
 const FNV_OFFSET_BASIS: u32 = 2_166_136_261;
 const FNV_PRIME: u32 = 16_777_619;
 
 const BASE32_DIGITS: &[u8; 32] = b"0123456789abcdefghijklmnopqrstuv";
 
-/// The text that a search looks for, folded and trimmed.
+/// What a search looks for.
 #[derive(Clone)]
-pub struct Needle(String);
+pub struct Needle {
+    /// The text, folded and trimmed. For a number, these are the digits of each form that it may have.
+    forms: Vec<String>,
+    is_number: bool,
+}
 
 impl Needle {
-    /// Returns `None` if what was typed is blank.
+    /// Returns `None` if what was typed is blank. A number is found however it is spelled.
     pub fn new(typed: &str) -> Option<Self> {
         let folded = fold(typed);
         let trimmed = folded.trim();
         if trimmed.is_empty() {
             return None;
         }
-        Some(Self(trimmed.to_owned()))
+        let number_forms = numbers::forms_of_typed(trimmed);
+        Some(Self {
+            is_number: number_forms.is_some(),
+            forms: number_forms.unwrap_or_else(|| vec![trimmed.to_owned()]),
+        })
     }
 
-    /// Like `new`, but a phone number is found however it is spelled.
-    pub fn for_people(typed: &str) -> Option<Self> {
-        let digits = typed.replace([' ', '+', '-', '.', '(', ')'], "");
-        if digits.len() >= MIN_PHONE_DIGITS && digits.bytes().all(|byte| byte.is_ascii_digit()) {
-            return Self::new(&digits);
-        }
-        Self::new(typed)
+    /// Returns the digits of each form of the number that was typed. There are none for any other text.
+    pub fn number_forms(&self) -> &[String] {
+        if self.is_number { &self.forms } else { &[] }
     }
 
     pub fn is_in(&self, text: &str) -> bool {
-        fold(text).contains(&self.0)
+        let mut folded = fold(text);
+        if self.is_number {
+            numbers::append_joined(&mut folded);
+        }
+        self.forms.iter().any(|form| folded.contains(form))
+    }
+
+    /// Returns the longest ending that all forms share, which is therefore in every match.
+    fn shared_ending(&self) -> &str {
+        let first = &self.forms[0];
+        let mut endings = first.char_indices().map(|(at, _)| &first[at..]);
+        let is_shared = |ending: &&str| self.forms.iter().all(|form| form.ends_with(ending));
+        endings.find(is_shared).unwrap_or_default()
     }
 
     /// Returns pieces that the index entry of every match has, or `None` if the needle is too short to have any.
     pub fn index_query(&self, account: &str) -> Option<String> {
-        let chars: Vec<char> = self.0.chars().collect();
+        let chars: Vec<char> = self.shared_ending().chars().collect();
         let mut hashes = hash_pieces(account, number_pieces(&chars));
         if hashes.is_empty() {
             hashes = hash_pieces(account, short_pieces(&chars));
@@ -62,75 +81,13 @@ impl Needle {
     }
 }
 
-/// Returns the text in lower case, without accents, with plain quotes, and with each run of blanks as one space.
-pub fn fold(text: &str) -> String {
-    let mut folded = String::with_capacity(text.len());
-    for c in text.nfkd().flat_map(char::to_lowercase) {
-        match c {
-            '‘' | '’' | 'ʼ' => folded.push('\''),
-            '“' | '”' | '„' => folded.push('"'),
-            // These letters have no decomposition.
-            'ß' => folded.push_str("ss"),
-            'ø' => folded.push('o'),
-            'ł' => folded.push('l'),
-            'đ' => folded.push('d'),
-            'ı' => folded.push('i'),
-            'ς' => folded.push('σ'),
-            _ if is_mark(c) => {}
-            _ if c.is_whitespace() => {
-                if !folded.ends_with(' ') {
-                    folded.push(' ');
-                }
-            }
-            _ => folded.push(c),
-        }
-    }
-    folded
-}
-
-/// Returns what the index holds for a text. Entries are stored, so changing their recipe needs the index rebuilt.
+/// Returns what the index holds for a text.
 pub fn index_entry(account: &str, text: &str) -> String {
-    let chars: Vec<char> = fold(text).chars().collect();
+    let mut folded = fold(text);
+    numbers::append_joined(&mut folded);
+    let chars: Vec<char> = folded.chars().collect();
     let pieces = short_pieces(&chars).chain(number_pieces(&chars));
     spell(&hash_pieces(account, pieces))
-}
-
-/// Returns the searchable text of a message: its own, a transcript, a file's name, a place's name and address, and the
-/// names on contact cards. A NUL stands between the parts, so that no phrase is found across two of them.
-pub fn text_of_message(content: &Content) -> String {
-    let part = content.part();
-    let own_fields = [&part["filename"], &part["name"], &part["address"]];
-    let cards = part.as_array().into_iter().flatten();
-    let card_names = cards.map(|card| &card["name"]["formatted_name"]);
-
-    let mut text = content.text.clone();
-    if let Some(transcript) = content.transcript() {
-        text.push('\0');
-        text.push_str(transcript);
-    }
-    for field in own_fields.into_iter().chain(card_names) {
-        if let Some(more) = field.as_str() {
-            text.push('\0');
-            text.push_str(more);
-        }
-    }
-    text
-}
-
-/// Returns the searchable text of a person, in parts as for `text_of_message`.
-pub fn text_of_person(who: &Identity) -> String {
-    let name = who.name.as_deref().unwrap_or_default();
-    let username = who.username.as_deref().unwrap_or_default();
-    format!("{name}\0{}\0{username}", who.shown())
-}
-
-/// Whether a character only adorns its neighbour, so that people leave it out when they search.
-fn is_mark(c: char) -> bool {
-    let is_accent = matches!(c, '\u{300}'..='\u{36f}');
-    let is_hebrew_point = matches!(c, '\u{591}'..='\u{5c7}');
-    let is_arabic_mark = matches!(c, '\u{640}' | '\u{64b}'..='\u{65f}' | '\u{670}');
-    let is_variation_selector = matches!(c, '\u{fe00}'..='\u{fe0f}');
-    is_accent || is_hebrew_point || is_arabic_mark || is_variation_selector
 }
 
 /// Returns every three letters in a row, and each letter beyond ASCII by itself, for words that are shorter.
@@ -188,7 +145,7 @@ mod tests {
         #[test]
         fn the_index_never_misses_what_is_there(
             before in "\\PC{0,8}",
-            typed in "\\PC{1,8}|[0-9a]{3,9}",
+            typed in "\\PC{1,8}|[0-9a]{3,9}|[0-9٠-٩+() .-]{6,16}",
             after in "\\PC{0,8}",
         ) {
             let text = format!("{before} {typed} {after}");
