@@ -43,6 +43,10 @@ export function errorFromResponse(status: number, body: string): RelayError {
   } catch {
     details = undefined;
   }
+  // The inbox's routes refuse in a shape of their own.
+  if (typeof details?.code === "string" && "detail" in details && "reason" in details) {
+    return new RelayError(details.code, String(details.detail), details);
+  }
   if (details?.success !== false || typeof details.code !== "string") {
     return new RelayError(UNREACHABLE, `Something other than the relay answered with HTTP ${status}.`);
   }

@@ -41,7 +41,12 @@ def error_from_response(status: int, body: bytes) -> RelayError:
         details = json.loads(body)
     except ValueError:
         details = None
-    if not isinstance(details, dict) or details.get("success") is not False or "code" not in details:
+    if not isinstance(details, dict):
+        details = {}
+    # The inbox's routes refuse in a shape of their own.
+    if "code" in details and "detail" in details and "reason" in details:
+        return RelayError(details["code"], str(details["detail"]), details)
+    if details.get("success") is not False or "code" not in details:
         return RelayError(UNREACHABLE, f"Something other than the relay answered with HTTP {status}.")
 
     message = details.get("error")
