@@ -247,6 +247,7 @@ def test_a_dead_link_is_noticed(start_relay, start_bot):
     bot = start_bot(relay, pingInterval=1)
     relay.proxy.freeze_websockets()
     bot.process.until_printed("Connected to", times=2)
+    assert 1000 not in relay.proxy.close_codes()
     relay.phone().say("Hello")
     assert bot.next_turn().text == "Hello"
 
@@ -260,7 +261,7 @@ def test_a_bot_waits_for_a_relay_that_is_not_up_yet(relay, start_bot):
 
 
 def test_a_stop_finishes_the_work_in_hand_and_parks_nothing(start_relay, start_bot):
-    # One disconnect with a message in hand would park it.
+    # One failed attempt at a message would park it.
     relay = start_relay(groups={"max_attempts": 1})
     bot = start_bot(relay, quiet=3600, maxGather=3600)
     early = relay.phone()
@@ -288,6 +289,15 @@ def test_a_stop_whose_time_is_up_leaves_the_turn_to_the_next_worker(relay, start
     assert bot.process.exit_code() == 0
     assert turn.is_cancelled()
     assert start_bot(relay).next_turn().text == "Hello"
+
+
+def test_a_stop_closes_each_socket_cleanly_even_with_a_turn_in_hand(relay, start_bot):
+    bot = start_bot(relay, statuses=True, stopTimeout=0.2)
+    relay.phone().say("Hello")
+    bot.next_turn()
+    bot.process.terminate()
+    assert bot.process.exit_code() == 0
+    assert relay.proxy.close_codes() == [1000, 1000]
 
 
 def test_a_refused_bot_exits_with_the_relays_reason(relay, start_bot):

@@ -8,12 +8,6 @@ from support.processes import eventually
 FULL_WINDOW = {"window": 1}
 
 
-def use_agent_key(relay):
-    agent = relay.call("POST", "/api/v1/agents/", {"name": "Helper"})
-    relay.call("POST", "/api/v1/phone-numbers/sandbox/connect-agent/", {"agentId": agent["id"]})
-    relay.bot_env["REPLYLINE_KEY"] = agent["apiKey"]
-
-
 def test_a_new_message_cancels_the_turn_and_joins_the_next(relay, start_bot):
     bot = start_bot(relay)
     phone = relay.phone()
@@ -168,7 +162,7 @@ def test_a_takeover_cancels_the_turn_and_a_hand_back_resumes_the_bot(relay, star
 def test_a_takeover_that_the_bot_has_not_heard_of_refuses_its_answer(start_relay, start_bot, key):
     relay = start_relay(groups=FULL_WINDOW)
     if key == "agent":
-        use_agent_key(relay)
+        relay.use_agent_key()
     bot = start_bot(relay)
     phone = relay.phone()
     phone.say("Help")
@@ -182,7 +176,7 @@ def test_a_takeover_that_the_bot_has_not_heard_of_refuses_its_answer(start_relay
 
 def test_an_agent_drops_a_chat_that_it_lost_while_it_was_down(start_relay, start_bot):
     relay = start_relay(groups=FULL_WINDOW)
-    use_agent_key(relay)
+    relay.use_agent_key()
     start_bot(relay).process.kill()
     phone = relay.phone()
     phone.say("Help")
@@ -195,7 +189,7 @@ def test_an_agent_drops_a_chat_that_it_lost_while_it_was_down(start_relay, start
 @pytest.mark.parametrize("key", ["account", "agent"])
 def test_a_hand_off_says_goodbye_and_lets_the_handler_finish(relay, start_bot, key):
     if key == "agent":
-        use_agent_key(relay)
+        relay.use_agent_key()
     bot = start_bot(relay)
     phone = relay.phone()
     phone.say("A person, please")
@@ -249,3 +243,75 @@ def test_no_goodbye_is_said_after_a_teammate_has_taken_over(start_relay, start_b
     turn.start("handOff", goodbye="One moment")
     relay.until_settled()
     assert phone.texts() == []
+
+
+@pytest.mark.parametrize("key", ["account", "agent"])
+def test_routing_to_another_agent_cancels_the_turn(relay, start_bot, key):
+    if key == "agent":
+        relay.use_agent_key()
+    bot = start_bot(relay)
+    phone = relay.phone()
+    phone.say("Help")
+    turn = bot.next_turn()
+    phone.route_to(relay.add_agent())
+    turn.until_cancelled()
+    relay.until_settled()
+    assert bot.texts() == ["Help"]
+
+
+@pytest.mark.parametrize("key", ["account", "agent"])
+@pytest.mark.parametrize("goodbye", ["One moment", None])
+def test_a_chat_that_another_agent_has_is_not_handed_off(start_relay, start_bot, key, goodbye):
+    relay = start_relay(groups=FULL_WINDOW)
+    if key == "agent":
+        relay.use_agent_key()
+    bot = start_bot(relay)
+    phone = relay.phone()
+    phone.say("A person, please")
+    turn = bot.next_turn()
+    phone.route_to(relay.add_agent())
+    arguments = {"goodbye": goodbye} if goodbye else {}
+    turn.start("handOff", **arguments)
+    turn.finish()
+    turn.until_cancelled()
+    relay.until_settled()
+    assert phone.texts() == []
+    assert phone.in_charge() == "bot"
+
+
+def test_an_agent_knows_its_own_id_when_that_has_letters(relay, start_bot):
+    for _ in range(10):
+        relay.add_agent()
+    relay.use_agent_key()
+    bot = start_bot(relay)
+    phone = relay.phone()
+    phone.say("A person, please")
+    bot.next_turn().do("handOff")
+    assert phone.in_charge() == "human"
+
+
+@pytest.mark.parametrize("author", ["teammate", "business_app"])
+def test_a_persons_reply_settles_the_messages_before_it(start_relay, start_bot, author):
+    relay = start_relay(groups=FULL_WINDOW, has_teammate=author == "teammate")
+    start_bot(relay).process.kill()
+    phone = relay.phone()
+    phone.say("Refund?")
+    phone.take_over()
+    if author == "teammate":
+        relay.teammate_says(phone, "Refunded")
+    else:
+        phone.gets_from_business_app(type="text", text={"body": "Refunded"})
+    phone.hand_back()
+    phone.say("Thanks")
+
+    turn = start_bot(relay).next_turn()
+    assert turn.text == "Thanks"
+    assert turn.history == [("user", "Refund?"), ("assistant", "Refunded"), ("user", "Thanks")]
+
+
+def test_a_persons_reaction_settles_nothing(relay, start_bot):
+    start_bot(relay).process.kill()
+    phone = relay.phone()
+    message_id = phone.say("Refund?")
+    phone.gets_from_business_app(type="reaction", reaction={"message_id": message_id, "emoji": "👀"})
+    assert start_bot(relay).next_turn().text == "Refund?"

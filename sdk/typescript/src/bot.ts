@@ -163,8 +163,8 @@ export class Bot {
   /**
    * Returns once nothing is in hand, or the stop's time is up.
    *
-   * The relay counts a disconnect as a failure of each conversation's first unacknowledged message. So messages
-   * that arrive during the stop are answered too, and the bot leaves at a moment when it holds none.
+   * Messages that arrive during the stop are answered too, so that the bot leaves at a moment when it holds none
+   * and no handler's work is thrown away.
    */
   async #drain(workers: Worker[], disconnected: AbortSignal): Promise<void> {
     const { logger, stopTimeout } = this.#options;

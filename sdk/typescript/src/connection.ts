@@ -106,7 +106,8 @@ export class Connection {
     socket.on("open", () => watchLink(socket, this.#options.pingInterval));
     socket.on("message", (raw) => this.#receive(JSON.parse(raw.toString())));
 
-    // A close frame follows the frames that are queued, so a stop loses no `ack`.
+    // A close frame follows the frames that are queued, so a stop loses no `ack`. The relay counts every end but
+    // this code as a failed attempt at the events in hand.
     const close = () => {
       socket.close(1000);
       setTimeout(() => socket.terminate(), toMilliseconds(CLOSE_TIMEOUT)).unref();

@@ -4,9 +4,11 @@ import type { Client } from "./client.js";
 import type { Connection } from "./connection.js";
 import { RelayError } from "./errors.js";
 import { readHistory } from "./history.js";
+import type { Identity } from "./identity.js";
 import type { Message } from "./messages.js";
 import type { Options } from "./options.js";
-import { latestWritten, type Plan, planTurn, repliesCovering } from "./planning.js";
+import { type Plan, planTurn } from "./planning.js";
+import { findLeftover, latestWritten, repliesCovering } from "./progress.js";
 import { runHandler } from "./runner.js";
 import type { Semaphore } from "./semaphore.js";
 import { type Ending, Sender } from "./sender.js";
@@ -25,6 +27,7 @@ const FORGET_FAILED_AFTER = 3600;
 export interface Context {
   options: Options;
   client: Client;
+  identity: Identity;
   connection: Connection;
   handler: Handler;
   isPerMessage: boolean;
@@ -51,6 +54,7 @@ export class Conversation {
   #quietAt = 0;
   #isHurrying = false;
   #sender?: Sender;
+  /** This leaves out the restarts that the turn inherits from a dropped reply. */
   #restarts = 0;
   #supersededAfter?: number;
 
@@ -70,11 +74,14 @@ export class Conversation {
       this.#held.clear();
     }
     this.#held.set(message.seq, message);
+    this.#changed.set();
+    if (this.#options.ignore.includes(message.type)) {
+      return;
+    }
     const isRedelivery = (message.attempt ?? 1) > 1;
     if (!isRedelivery) {
       this.#quietAt = now() + this.#options.quiet;
     }
-    this.#changed.set();
 
     const sender = this.#sender;
     if (!sender || sender.hasBegun || sender.plan.ifLatest === undefined) {
@@ -190,13 +197,14 @@ export class Conversation {
       return "done";
     }
     if (this.#context.isPerMessage) {
-      return this.#run({ messages: [first], firstSeq: first.seq, lastSeq: first.seq });
+      const { seq } = first;
+      return this.#run({ messages: [first], seqs: [seq], firstSeq: seq, lastSeq: seq, restarts: 0 });
     }
 
     const lastHeld = Math.max(...this.#held.keys());
     let history: Message[];
     try {
-      history = await this.#readSettledHistory(first.seq);
+      history = await this.#readSettledHistory(first);
     } catch (error) {
       if (!(error instanceof RelayError) || !["FORBIDDEN", "NOT_FOUND"].includes(error.code)) {
         throw error;
@@ -209,20 +217,22 @@ export class Conversation {
       return "done";
     }
 
-    const plan = planTurn([...this.#held.values()], history, this.#options.ignore);
+    const held = [...this.#held.values()].sort((a, b) => a.seq - b.seq);
+    const plan = planTurn(held, history, this.#options.ignore);
     if ("settledThrough" in plan) {
       this.#acknowledgeThrough(plan.settledThrough);
       return "done";
     }
-    if (this.#restarts >= this.#options.maxRestarts) {
+    plan.restarts += this.#restarts;
+    if (plan.restarts >= this.#options.maxRestarts) {
       plan.ifLatest = undefined;
     }
     return this.#run(plan, history);
   }
 
   async #run(plan: Plan, history?: Message[]): Promise<Ending> {
-    const { client, handler, isPerMessage, shutdown } = this.#context;
-    const sender = new Sender(client, this.#options, this.#id, plan, isPerMessage);
+    const { client, identity, handler, isPerMessage, shutdown } = this.#context;
+    const sender = new Sender(client, identity, this.#options, this.#id, plan, isPerMessage);
     const turn = new Turn(client, sender, async () => history ?? this.#readHistory(plan.firstSeq));
     this.#changed.clear();
     this.#sender = sender;
@@ -248,6 +258,21 @@ export class Conversation {
     return readHistory(client, this.#id, { limit: this.#options.historyLimit, backTo, signal: shutdown });
   }
 
+  /** Reads far enough back to have the messages that the turn inherits from a dropped reply. */
+  async #readTurnHistory(firstSeq: number): Promise<Message[]> {
+    let backTo = firstSeq;
+    while (true) {
+      // The reply that the first message has dropped may be just before it.
+      const history = await this.#readHistory(backTo - 1);
+      const { fromSeq } = findLeftover(history, firstSeq);
+      const oldestSeq = history[0]?.seq ?? 0;
+      if (fromSeq >= backTo || oldestSeq <= fromSeq) {
+        return history;
+      }
+      backTo = fromSeq;
+    }
+  }
+
   /**
    * Reads the history, and waits a while for two things that a plan depends on.
    *
@@ -255,14 +280,14 @@ export class Conversation {
    * Its frame may not come before the next `ack`, so it is looked for here. The other is the outcome of an
    * earlier attempt's reply, which may be on its way to the provider.
    */
-  async #readSettledHistory(firstSeq: number): Promise<Message[]> {
+  async #readSettledHistory(first: Message): Promise<Message[]> {
     const supersededAfter = this.#supersededAfter;
     this.#supersededAfter = undefined;
     const deadline = now() + SETTLE_TIMEOUT;
     while (true) {
-      const history = await this.#readHistory(firstSeq);
+      const history = await this.#readTurnHistory(first.seq);
       const lacksMessage = supersededAfter !== undefined && latestWritten(history) <= supersededAfter;
-      const lacksOutcome = repliesCovering(history, firstSeq).some((reply) => reply.status === "queued");
+      const lacksOutcome = repliesCovering(history, first).some((reply) => reply.status === "queued");
       if (!lacksMessage && !lacksOutcome) {
         return history;
       }
@@ -274,9 +299,9 @@ export class Conversation {
   }
 
   #finish(plan: Plan): void {
-    for (const message of plan.messages) {
-      if (message.seq >= plan.firstSeq && !this.#held.has(message.seq)) {
-        this.#context.onHandledEarly(message.seq);
+    for (const seq of plan.seqs) {
+      if (!this.#held.has(seq)) {
+        this.#context.onHandledEarly(seq);
       }
     }
     this.#acknowledgeThrough(plan.lastSeq, plan.firstSeq);

@@ -6,8 +6,10 @@ import type { Address } from "./address.js";
 import type { Client } from "./client.js";
 import { Connection, type FrameData } from "./connection.js";
 import { type Context, Conversation } from "./conversation.js";
+import { Identity } from "./identity.js";
 import { type Message, readMessage } from "./messages.js";
 import type { Options } from "./options.js";
+import { supersedes } from "./progress.js";
 import { Semaphore } from "./semaphore.js";
 import { now, sleep } from "./timing.js";
 import type { Handler } from "./turn.js";
@@ -39,6 +41,7 @@ export class Dispatcher {
     this.#context = {
       options,
       client,
+      identity: new Identity(client),
       connection: this.connection,
       handler,
       isPerMessage,
@@ -101,7 +104,7 @@ export class Dispatcher {
   }
 
   #takeMessage(message: Message): void {
-    if (this.#handledEarly.has(message.seq) || this.#context.options.ignore.includes(message.type)) {
+    if (this.#handledEarly.has(message.seq) || this.#needsOnlyAck(message)) {
       this.connection.ack(message.seq);
       return;
     }
@@ -116,12 +119,40 @@ export class Dispatcher {
     void this.#runConversation(message.conversationId, conversation);
   }
 
+  #needsOnlyAck(message: Message): boolean {
+    if (!this.#context.options.ignore.includes(message.type)) {
+      return false;
+    }
+    // An ignored message can still make the relay drop a waiting reply, whose turn must then run again.
+    return this.#context.isPerMessage || !supersedes(message);
+  }
+
   #takeControlChange(data: FrameData): void {
+    const conversation = this.#conversations.get(data.conversationId as string);
     // A per-message handler sees every message that it was given. The relay refuses its replies if need be.
-    if (data.inCharge !== "bot" && !this.#context.isPerMessage) {
-      this.#conversations.get(data.conversationId as string)?.loseControl(data.seq);
+    if (conversation && !this.#context.isPerMessage) {
+      if (data.inCharge === "bot") {
+        void this.#yieldToOtherBot(conversation, data);
+      } else {
+        conversation.loseControl(data.seq);
+      }
     }
     this.connection.ack(data.seq);
+  }
+
+  /** Drops the conversation's messages, unless the bot that the event names is this one. */
+  async #yieldToOtherBot(conversation: Conversation, data: FrameData): Promise<void> {
+    const { identity, options, shutdown } = this.#context;
+    try {
+      if (!(await identity.isInCharge(data, shutdown))) {
+        conversation.loseControl(data.seq);
+      }
+    } catch (error) {
+      if (!shutdown.aborted) {
+        const reason = (error as Error).message;
+        options.logger.warn(`The turn in ${data.conversationId} goes on, though another bot may have it. ${reason}`);
+      }
+    }
   }
 
   async #runConversation(conversationId: string, conversation: Conversation): Promise<void> {
@@ -138,11 +169,7 @@ export class Dispatcher {
     }
   }
 
-  /**
-   * A turn that has lost two links is finished offline, since further losses would get its message parked.
-   *
-   * This costs little, since the relay would now deliver that message alone, and nothing else until its `ack`.
-   */
+  /** A turn that has lost two links is finished offline, since further losses would get its message parked. */
   #mayReconnect(): boolean {
     return [...this.#conversations.values()].every((conversation) => conversation.lostLinks < MAX_LOST_LINKS);
   }

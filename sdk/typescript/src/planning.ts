@@ -1,27 +1,21 @@
-/**
- * Deciding from the history what a turn has to answer. Nothing here reads a clock or the network.
- *
- * A bot keeps nothing on disk. Each reply tells the relay, in `inAnswerTo`, the last message that it answers, so any
- * worker can see how far a conversation has been answered.
- */
+/** Deciding from the history what a turn has to answer. Nothing here reads a clock or the network. */
 
 import type { Message } from "./messages.js";
-
-// Two more notes go into a reply's callback data, which the history shows too.
-/** This one is on a handler's return value. It tells a turn that ended from one that died midway. */
-export const END_OF_TURN = "replyline:end-of-turn";
-/** This one is on the replies of a turn past its last restart, which a newer message does not drop. */
-export const NEVER_STALE = "replyline:never-stale";
+import { END_OF_TURN, hasNote, inAnswerTo, NEVER_STALE } from "./notes.js";
+import { findLeftover, latestAnswerByPerson, latestWritten, repliesCovering, supersedes } from "./progress.js";
 
 /** One run of the handler. */
 export interface Plan {
-  /** There is always at least one. */
+  /** The handler gets these. There is always at least one. */
   messages: Message[];
+  /** The events that the turn settles, in order. They include messages of an ignored type. */
+  seqs: number[];
   /** The first message that no recorded reply covers. Every attempt at the turn has the same one. */
   firstSeq: number;
   lastSeq: number;
   /** The answer is stale if the customer has written after this `seq`. Without it, it never is. */
   ifLatest?: number;
+  restarts: number;
   /** The first reply of an attempt that died midway, which this run continues. */
   earlierReply?: Message;
 }
@@ -31,102 +25,66 @@ export interface Settled {
   settledThrough: number;
 }
 
-/** Plans the turn for the delivered messages in `held`, of which there is at least one. */
+/** Plans the turn for the delivered messages in `held`, which are in order. There is at least one. */
 export function planTurn(held: Message[], history: Message[], ignore: string[]): Plan | Settled {
-  const firstSeq = Math.min(...held.map((message) => message.seq));
-  const known = new Map(held.map((message) => [message.seq, message]));
-  // The history may have messages whose frames have not come, and transcripts that came after their frames.
-  for (const message of history) {
-    if (message.direction === "inbound" && !message.source && !ignore.includes(message.type)) {
-      known.set(message.seq, message);
-    }
+  const first = held[0] as Message;
+  const answeredByPerson = latestAnswerByPerson(history);
+  if (answeredByPerson > first.seq) {
+    return { settledThrough: answeredByPerson };
   }
-  const written = [...known.values()].sort((a, b) => a.seq - b.seq);
-  const after = unansweredAfter(history, firstSeq);
-  const messages = written.filter((message) => message.seq > after);
 
-  const replies = repliesCovering(history, firstSeq);
+  const isForHandler = (message: Message) => !ignore.includes(message.type);
+  const written = history.filter((message) => message.direction === "inbound" && !message.source);
+  const { fromSeq, restarts } = findLeftover(history, first.seq);
+  const inherited = written.filter((message) => fromSeq <= message.seq && message.seq < first.seq).filter(isForHandler);
+  if (!isForHandler(first) && inherited.length === 0) {
+    return { settledThrough: first.seq };
+  }
+
+  const isMergedAway = history.some((message) => message.conversationId !== first.conversationId);
+  let own = ownMessages(held, written, ignore, isMergedAway);
+  let lastSeq = Math.max(...own.map((message) => message.seq));
+  // Newer messages come under the lasting id and get a turn there, so they cannot make this one stale.
+  let ifLatest = isMergedAway ? undefined : Math.max(lastSeq, latestWritten(history));
+
+  const replies = repliesCovering(history, first);
   const earlierReply = replies[0];
-  if (!earlierReply) {
-    const lastSeq = Math.max(...known.keys());
-    return { messages, firstSeq, lastSeq, ifLatest: Math.max(lastSeq, latestWritten(history)) };
+  if (earlierReply) {
+    lastSeq = inAnswerTo(earlierReply);
+    if (replies.some((reply) => endsTurn(reply, lastSeq))) {
+      return { settledThrough: lastSeq };
+    }
+    own = own.filter((message) => message.seq <= lastSeq);
+    ifLatest = isMergedAway || hasNote(earlierReply, NEVER_STALE) ? undefined : lastSeq;
   }
 
-  const lastSeq = inAnswerTo(earlierReply);
-  if (replies.some((reply) => endsTurn(reply, lastSeq))) {
-    return { settledThrough: lastSeq };
-  }
-  const covered = messages.filter((message) => message.seq <= lastSeq);
-  const ifLatest = hasNote(earlierReply, NEVER_STALE) ? undefined : lastSeq;
-  return { messages: covered, firstSeq, lastSeq, ifLatest, earlierReply };
+  const messages = [...inherited, ...own.filter(isForHandler)];
+  const seqs = own.map((message) => message.seq);
+  return { messages, seqs, firstSeq: first.seq, lastSeq, ifLatest, restarts, earlierReply };
 }
 
-/** Returns the replies that answer this message or later ones, with the earliest turn's first. */
-export function repliesCovering(history: Message[], seq: number): Message[] {
-  const replies = history.filter((message) => inAnswerTo(message) >= seq);
-  return replies.sort((a, b) => inAnswerTo(a) - inAnswerTo(b));
-}
-
-/** Returns the `seq` of the customer's latest message, among those that make an answer stale. */
-export function latestWritten(history: Message[]): number {
-  let latest = 0;
-  for (const message of history) {
-    if (message.direction === "inbound" && !["reaction", "system"].includes(message.type)) {
-      latest = Math.max(latest, message.seq);
+/**
+ * Returns the held messages, and then those whose frames have yet to come.
+ *
+ * Frames come in order, so a message that they have passed over is not this turn's. It may be from the other
+ * conversation of a merge. Nor do any more come under an id that has been merged away.
+ */
+function ownMessages(held: Message[], written: Message[], ignore: string[], isMergedAway: boolean): Message[] {
+  const own = new Map(held.map((message) => [message.seq, message]));
+  const lastHeld = Math.max(...own.keys());
+  for (const message of written) {
+    const isAwaited = message.seq > lastHeld && !isMergedAway;
+    const isRelevant = supersedes(message) || !ignore.includes(message.type);
+    // The history's copy of a held message may have a transcript that came after the frame.
+    if (own.has(message.seq) || (isAwaited && isRelevant)) {
+      own.set(message.seq, message);
     }
   }
-  return latest;
-}
-
-function inAnswerTo(message: Message): number {
-  if (message.direction === "inbound") {
-    return 0;
-  }
-  return message.inAnswerTo ?? 0;
+  return [...own.values()].sort((a, b) => a.seq - b.seq);
 }
 
 /** Whether this reply shows that the turn which reached to `lastSeq` has nothing more to send. */
 function endsTurn(reply: Message, lastSeq: number): boolean {
   const isFromLaterTurn = inAnswerTo(reply) > lastSeq;
   return isFromLaterTurn || reply.status === "failed" || hasNote(reply, END_OF_TURN);
-}
-
-function hasNote(reply: Message, note: string): boolean {
-  return String(reply.biz_opaque_callback_data).split(" ").includes(note);
-}
-
-/** Whether a reply that is older than the customer's latest message has been dropped, or will be. */
-function isDropped(reply: Message): boolean {
-  if (reply.status === "queued") {
-    return !hasNote(reply, NEVER_STALE);
-  }
-  return reply.code === "SUPERSEDED";
-}
-
-/**
- * Returns the `seq` after which the turn's messages begin.
- *
- * They usually begin at `firstSeq`. But a reply that waits for the provider is dropped once the customer has
- * written again, and the messages that it was to answer then belong to this turn.
- */
-function unansweredAfter(history: Message[], firstSeq: number): number {
-  let answered = 0;
-  let dropped = 0;
-  for (const message of history) {
-    if (message.direction === "inbound" || inAnswerTo(message) >= firstSeq) {
-      continue;
-    }
-    if (isDropped(message)) {
-      dropped = Math.max(dropped, inAnswerTo(message));
-    } else if (message.author === "bot") {
-      answered = Math.max(answered, inAnswerTo(message));
-    } else {
-      answered = Math.max(answered, message.seq);
-    }
-  }
-
-  if (dropped > answered) {
-    return answered;
-  }
-  return firstSeq - 1;
 }

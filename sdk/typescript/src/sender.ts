@@ -3,8 +3,10 @@
 import { type Client, type HandOffOptions, readSendResult, type SendResult } from "./client.js";
 import { type Content, type Members, membersOf } from "./content.js";
 import { RelayError } from "./errors.js";
+import type { Identity } from "./identity.js";
+import { CONVERSATION, END_OF_TURN, FROM_SEQ, NEVER_STALE, RESTARTS } from "./notes.js";
 import type { Options } from "./options.js";
-import { END_OF_TURN, NEVER_STALE, type Plan } from "./planning.js";
+import type { Plan } from "./planning.js";
 import { Semaphore } from "./semaphore.js";
 
 /** Why a run of the handler is over. */
@@ -30,6 +32,7 @@ export class Sender {
   isHandingOff = false;
 
   readonly #client: Client;
+  readonly #identity: Identity;
   readonly #options: Options;
   readonly #isPerMessage: boolean;
   readonly #keyPrefix: string;
@@ -41,11 +44,19 @@ export class Sender {
   #hasRecorded = false;
   #hasHandedOff = false;
 
-  constructor(client: Client, options: Options, conversationId: string, plan: Plan, isPerMessage: boolean) {
+  constructor(
+    client: Client,
+    identity: Identity,
+    options: Options,
+    conversationId: string,
+    plan: Plan,
+    isPerMessage: boolean,
+  ) {
     this.conversationId = conversationId;
     this.plan = plan;
     this.hasBegun = plan.earlierReply !== undefined;
     this.#client = client;
+    this.#identity = identity;
     this.#options = options;
     this.#isPerMessage = isPerMessage;
     this.#keyPrefix = isPerMessage ? `message:${options.group}` : "turn";
@@ -104,6 +115,9 @@ export class Sender {
   handOff(goodbye: Content | undefined, options: HandOffOptions): Promise<void> {
     return this.#inOrder(async () => {
       this.hasBegun = true;
+      if (!this.#hasHandedOff && !(await this.#isInCharge())) {
+        this.#abort("done");
+      }
       if (goodbye !== undefined) {
         await this.#sayGoodbye(goodbye);
       }
@@ -125,14 +139,23 @@ export class Sender {
     return result;
   }
 
-  async #sayGoodbye(goodbye: Content): Promise<void> {
-    // A goodbye that waits for the provider would be dropped by the hand-off that follows it, if it had
-    // `ifBotInCharge`. So that condition is checked here instead.
+  async #isInCharge(): Promise<boolean> {
     try {
       const conversation = await this.#client.conversation(this.conversationId, { signal: this.signal });
-      if (conversation.inCharge !== "bot") {
-        this.#abort("done");
+      return await this.#identity.isInCharge(conversation, this.signal);
+    } catch (error) {
+      // An agent cannot read a conversation that it has lost.
+      if (error instanceof RelayError && ["FORBIDDEN", "NOT_FOUND"].includes(error.code)) {
+        return false;
       }
+      throw error;
+    }
+  }
+
+  async #sayGoodbye(goodbye: Content): Promise<void> {
+    // A goodbye that waits for the provider would be dropped by the hand-off that follows it, if it had
+    // `ifBotInCharge`. So `handOff` has checked that condition instead.
+    try {
       await this.#sendNext(membersOf(goodbye), { ifBotInCharge: false });
     } catch (error) {
       if (!(error instanceof RelayError) || error.isTemporary) {
@@ -183,15 +206,19 @@ export class Sender {
     return result;
   }
 
-  #notes(isLast: boolean): string | undefined {
-    const notes = [];
+  #notes(isLast: boolean): string {
+    const notes = [
+      `${CONVERSATION}${this.conversationId}`,
+      `${FROM_SEQ}${this.plan.messages[0]?.seq}`,
+      `${RESTARTS}${this.plan.restarts}`,
+    ];
     if (isLast) {
       notes.push(END_OF_TURN);
     }
     if (this.plan.ifLatest === undefined) {
       notes.push(NEVER_STALE);
     }
-    return notes.join(" ") || undefined;
+    return notes.join(" ");
   }
 
   #noteRecorded(result: SendResult): void {

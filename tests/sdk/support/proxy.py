@@ -5,6 +5,8 @@ import json
 import socket
 import threading
 
+from .frames import close_code
+
 
 class Link:
     def __init__(self, bot_side, relay_side):
@@ -13,6 +15,8 @@ class Link:
         self.is_websocket = False
         self.is_frozen = False
         self.drops_answer = False
+        # This is all that the bot has written, whether or not it has reached the relay.
+        self.written = b""
 
     def close(self):
         for side in (self.bot_side, self.relay_side):
@@ -45,6 +49,10 @@ class Proxy:
             if link.is_websocket:
                 link.close()
 
+    def close_codes(self):
+        """Returns the code that the bot has closed each WebSocket with, or `None` where it has sent none."""
+        return [close_code(link.written) for link in self._links if link.is_websocket]
+
     def close(self):
         self._listener.shutdown(socket.SHUT_RDWR)
         self._listener.close()
@@ -75,6 +83,8 @@ class Proxy:
     def _forward(self, link, source, deliver):
         with contextlib.suppress(OSError):
             while data := source.recv(65536):
+                if source is link.bot_side:
+                    link.written += data
                 if not link.is_frozen:
                     deliver(link, data)
         if not link.is_frozen:

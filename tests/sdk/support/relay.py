@@ -17,6 +17,7 @@ from .proxy import Proxy
 
 BINARY = Path(os.environ.get("REPLYLINE_BINARY", REPOSITORY / "target/debug/replyline")).resolve()
 KEY = "pk_for_the_sdk_tests_only"
+TEAMMATE = {"username": "ada", "password": "for-the-sdk-tests"}
 APP_SECRET = "app-secret"
 PHONE_NUMBER_ID = "106540352242922"
 
@@ -26,13 +27,14 @@ listen = "127.0.0.1:0"
 [[accounts]]
 id = "acme"
 api_keys = ["{key}"]
+{admin}
 
 [[numbers]]
 id = "sandbox"
 account = "acme"
 phone = "+15550100001"
 provider = "sandbox"
-recipient_interval = "0s"
+{sandbox_pace}
 
 [[numbers]]
 id = "support"
@@ -53,7 +55,7 @@ drain = "200ms"
 class Relay:
     """`tables` are further tables of settings, such as `groups={"window": 1}`."""
 
-    def __init__(self, folder, **tables):
+    def __init__(self, folder, *, has_teammate=False, sandbox_pace='recipient_interval = "0s"', **tables):
         self.meta = FakeMeta()
         self.proxy = Proxy()
         self.process = None
@@ -62,8 +64,17 @@ class Relay:
         self._http = httpx.Client(timeout=PATIENCE, trust_env=False)
         self._phones = itertools.count(15550200000)
 
+        # Hashing a password slows the start, so only the tests that need a teammate have one.
+        admin = ""
+        if has_teammate:
+            admin = 'admin = {{ username = "{username}", password = "{password}" }}'.format(**TEAMMATE)
         settings = SETTINGS.format(
-            key=KEY, phone_number_id=PHONE_NUMBER_ID, app_secret=APP_SECRET, meta_url=self.meta.url
+            admin=admin,
+            key=KEY,
+            phone_number_id=PHONE_NUMBER_ID,
+            app_secret=APP_SECRET,
+            meta_url=self.meta.url,
+            sandbox_pace=sandbox_pace,
         )
         for table, members in tables.items():
             settings += f"\n[{table}]\n"
@@ -120,6 +131,21 @@ class Relay:
     def meta_customer_says(self, text):
         self.meta_customer_writes({"type": "text", "text": {"body": text}})
 
+    def teammate_says(self, phone, text):
+        token = self._http.post(f"{self.url}/api/v1/auth/token/", json=TEAMMATE).json()["token"]
+        message = {"conversationId": phone.conversation_id, "text": text}
+        headers = {"Authorization": f"Token {token}"}
+        self._http.post(f"{self.url}/v1/messages/send", json=message, headers=headers).raise_for_status()
+
+    def add_agent(self):
+        return self.call("POST", "/api/v1/agents/", {"name": "Helper"})
+
+    def use_agent_key(self):
+        """Gives the sandbox number to a new agent, whose key the next bots get."""
+        agent = self.add_agent()
+        self.call("POST", "/api/v1/phone-numbers/sandbox/connect-agent/", {"agentId": agent["id"]})
+        self.bot_env["REPLYLINE_KEY"] = agent["apiKey"]
+
     def group(self):
         """Returns the group that takes messages."""
         (group,) = [group for group in self.call("GET", "/v1/groups")["groups"] if "messages" in group["events"]]
@@ -128,9 +154,12 @@ class Relay:
     def until_unacknowledged(self, count):
         eventually(f"{count} events to await an ack", lambda: self.group()["unacknowledged"] == count)
 
+    def until_acknowledged(self):
+        eventually("the group to be done", lambda: self.group()["lag"] == 0)
+
     def until_settled(self, parked=0):
         """Waits until the group is done with every event and no send is pending, so that nothing more can happen."""
-        eventually("the group to be done", lambda: self.group()["lag"] == 0)
+        self.until_acknowledged()
         eventually("the sends to end", lambda: not self.call("GET", "/v1/messages/pending")["messages"])
         assert self.group()["parked"] == parked
 
@@ -169,3 +198,15 @@ class Phone:
 
     def hand_back(self):
         self._relay.call("POST", f"/v1/conversations/{self.conversation_id}/handback", {})
+
+    def route_to(self, agent):
+        routing = {"mode": "agent", "agentId": agent["id"]}
+        self._relay.call("PUT", f"/api/v1/conversations/{self.conversation_id}/routing/", routing)
+
+    def gets_from_business_app(self, **content):
+        """Plays a reply that a person has sent to this customer from the WhatsApp Business app."""
+        echo = {"id": f"wamid.{uuid.uuid4().hex}", "timestamp": str(int(time.time())), **content}
+        echo["from"] = "15550100001"
+        echo["to"] = self.number.removeprefix("+")
+        change = {"field": "smb_message_echoes", "value": {"message_echoes": [echo]}}
+        self._relay.call("POST", "/v1/sandbox/changes", change)

@@ -226,8 +226,8 @@ class Bot:
     async def _drain_when_stopping(self, workers: list[Dispatcher | StatusWorker]) -> None:
         """Returns once a stop has been asked for and nothing is in hand, or the stop's time is up.
 
-        The relay counts a disconnect as a failure of each conversation's first unacknowledged message. So messages
-        that arrive during the stop are answered too, and the bot leaves at a moment when it holds none.
+        Messages that arrive during the stop are answered too, so that the bot leaves at a moment when it holds none
+        and no handler's work is thrown away.
         """
         await self._stopping.wait()
         logger.info("Stopping.")

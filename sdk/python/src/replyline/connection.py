@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+from websockets.frames import CloseCode
 
 from .address import Address
 from .content import without_none
@@ -106,14 +107,19 @@ class Connection:
         )
         self._outbox = asyncio.Queue()
         writer = asyncio.create_task(_write(socket, self._outbox))
+        # The relay counts every end but a normal closure as a failed attempt at the events in hand.
+        close_code = CloseCode.INTERNAL_ERROR
         try:
             while True:
                 self._receive(json.loads(await socket.recv()))
+        except asyncio.CancelledError:
+            close_code = CloseCode.NORMAL_CLOSURE
+            raise
         finally:
             writer.cancel()
             self._outbox = None
             self._on_disconnect()
-            await socket.close()
+            await socket.close(close_code)
 
     def _receive(self, frame: dict[str, Any]) -> None:
         data = frame.get("data", {})

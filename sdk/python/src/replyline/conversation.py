@@ -10,9 +10,11 @@ from .client import Client
 from .connection import Connection
 from .errors import RelayError
 from .history import read_history
+from .identity import Identity
 from .messages import Message
 from .options import Options
-from .planning import Plan, Settled, latest_written, plan_turn, replies_covering
+from .planning import Plan, Settled, plan_turn
+from .progress import find_leftover, latest_written, replies_covering
 from .runner import run_handler
 from .sender import Ending, Sender
 from .timing import wait_for_event
@@ -35,6 +37,7 @@ class Context:
 
     options: Options
     client: Client
+    identity: Identity
     connection: Connection
     handler: Handler
     is_per_message: bool
@@ -56,6 +59,7 @@ class Conversation:
         self._quiet_at = 0.0
         self._is_hurrying = False
         self._sender: Sender | None = None
+        # This leaves out the restarts that the turn inherits from a dropped reply.
         self._restarts = 0
         self._superseded_after: int | None = None
         # After a failure the messages are not kept alive, so that the relay delivers them again or parks them.
@@ -68,10 +72,12 @@ class Conversation:
         if message.seq in self._held:
             self._held.clear()
         self._held[message.seq] = message
+        self._changed.set()
+        if message.type in self._options.ignore:
+            return
         is_redelivery = message.raw.get("attempt", 1) > 1
         if not is_redelivery:
             self._quiet_at = time.monotonic() + self._options.quiet
-        self._changed.set()
 
         sender = self._sender
         if sender is None or sender.has_begun or sender.plan.if_latest is None:
@@ -153,13 +159,13 @@ class Conversation:
     async def _take_turn(self) -> Ending:
         if not self._held:
             return Ending.DONE
+        first = self._held[min(self._held)]
         if self._context.is_per_message:
-            seq = min(self._held)
-            return await self._run(Plan([self._held[seq]], seq, if_latest=None), history=None)
+            return await self._run(Plan(self._id, [first], [first.seq], if_latest=None), history=None)
 
         last_held = max(self._held)
         try:
-            history = await self._read_settled_history(min(self._held))
+            history = await self._read_settled_history(first)
         except RelayError as error:
             if error.code not in ("FORBIDDEN", "NOT_FOUND"):
                 raise
@@ -174,7 +180,8 @@ class Conversation:
         if isinstance(plan, Settled):
             self._acknowledge_through(plan.last_seq)
             return Ending.DONE
-        if self._restarts >= self._options.max_restarts:
+        plan = dataclasses.replace(plan, restarts=plan.restarts + self._restarts)
+        if plan.restarts >= self._options.max_restarts:
             plan = dataclasses.replace(plan, if_latest=None)
         return await self._run(plan, history)
 
@@ -185,7 +192,7 @@ class Conversation:
             return await self._read_history(plan.first_seq)
 
         context = self._context
-        sender = Sender(context.client, self._options, plan, is_per_message=context.is_per_message)
+        sender = Sender(context.client, context.identity, self._options, plan, is_per_message=context.is_per_message)
         turn = Turn(context.client, sender, history_for_handler)
         self._changed.clear()
         self._sender = sender
@@ -207,7 +214,18 @@ class Conversation:
     async def _read_history(self, back_to: int) -> list[Message]:
         return await read_history(self._context.client, self._id, limit=self._options.history_limit, back_to=back_to)
 
-    async def _read_settled_history(self, first_seq: int) -> list[Message]:
+    async def _read_turn_history(self, first_seq: int) -> list[Message]:
+        """Reads far enough back to have the messages that the turn inherits from a dropped reply."""
+        back_to = first_seq
+        while True:
+            # The reply that the first message has dropped may be just before it.
+            history = await self._read_history(back_to - 1)
+            from_seq = find_leftover(history, first_seq).from_seq
+            if from_seq >= back_to or history[0].seq <= from_seq:
+                return history
+            back_to = from_seq
+
+    async def _read_settled_history(self, first: Message) -> list[Message]:
         """Reads the history, and waits a while for two things that a plan depends on.
 
         One is the message that superseded the last run, which the relay may still hold for its file or transcript.
@@ -218,9 +236,9 @@ class Conversation:
         self._superseded_after = None
         deadline = time.monotonic() + _SETTLE_TIMEOUT
         while True:
-            history = await self._read_history(first_seq)
+            history = await self._read_turn_history(first.seq)
             lacks_message = superseded_after is not None and latest_written(history) <= superseded_after
-            lacks_outcome = any(reply.raw["status"] == "queued" for reply in replies_covering(history, first_seq))
+            lacks_outcome = any(reply.raw["status"] == "queued" for reply in replies_covering(history, first))
             if not lacks_message and not lacks_outcome:
                 return history
             if not self._held or time.monotonic() >= deadline:
@@ -228,9 +246,9 @@ class Conversation:
             await asyncio.sleep(_SETTLE_INTERVAL)
 
     def _finish(self, plan: Plan) -> None:
-        for message in plan.messages:
-            if message.seq >= plan.first_seq and message.seq not in self._held:
-                self._context.on_handled_early(message.seq)
+        for seq in plan.seqs:
+            if seq not in self._held:
+                self._context.on_handled_early(seq)
         self._acknowledge_through(plan.last_seq, first_seq=plan.first_seq)
 
     def _acknowledge_through(self, last_seq: int, *, first_seq: int = 0) -> None:

@@ -3,14 +3,18 @@
 import asyncio
 import logging
 import time
+from collections.abc import Coroutine
 from typing import Any
 
 from .address import Address
 from .client import Client
 from .connection import Connection
 from .conversation import Context, Conversation
+from .errors import RelayError
+from .identity import Identity
 from .messages import Message, read_message
 from .options import Options
+from .progress import supersedes
 from .turn import Handler
 
 logger = logging.getLogger("replyline")
@@ -44,6 +48,7 @@ class Dispatcher:
         self._context = Context(
             options=options,
             client=client,
+            identity=Identity(client),
             connection=self.connection,
             handler=handler,
             is_per_message=is_per_message,
@@ -103,7 +108,7 @@ class Dispatcher:
             self.connection.ack(data["seq"])
 
     def _take_message(self, message: Message) -> None:
-        if message.seq in self._handled_early or message.type in self._context.options.ignore:
+        if message.seq in self._handled_early or self._needs_only_ack(message):
             self.connection.ack(message.seq)
             return
 
@@ -111,17 +116,37 @@ class Dispatcher:
         if conversation is None:
             conversation = Conversation(message.conversation_id, self._context)
             self._conversations[message.conversation_id] = conversation
-            task = asyncio.create_task(self._run_conversation(message.conversation_id))
-            self._tasks.add(task)
-            task.add_done_callback(self._tasks.discard)
+            self._start(self._run_conversation(message.conversation_id))
         conversation.add(message)
+
+    def _needs_only_ack(self, message: Message) -> bool:
+        if message.type not in self._context.options.ignore:
+            return False
+        # An ignored message can still make the relay drop a waiting reply, whose turn must then run again.
+        return self._context.is_per_message or not supersedes(message)
 
     def _take_control_change(self, data: dict[str, Any]) -> None:
         conversation = self._conversations.get(data["conversationId"])
         # A per-message handler sees every message that it was given. The relay refuses its replies if need be.
-        if conversation is not None and data["inCharge"] != "bot" and not self._context.is_per_message:
-            conversation.lose_control(data["seq"])
+        if conversation is not None and not self._context.is_per_message:
+            if data["inCharge"] == "bot":
+                self._start(self._yield_to_other_bot(conversation, data))
+            else:
+                conversation.lose_control(data["seq"])
         self.connection.ack(data["seq"])
+
+    async def _yield_to_other_bot(self, conversation: Conversation, data: dict[str, Any]) -> None:
+        """Drops the conversation's messages, unless the bot that the event names is this one."""
+        try:
+            if not await self._context.identity.is_in_charge(data):
+                conversation.lose_control(data["seq"])
+        except RelayError as error:
+            logger.warning("The turn in %s goes on, though another bot may have it. %s", data["conversationId"], error)
+
+    def _start(self, job: Coroutine[None, None, None]) -> None:
+        task = asyncio.create_task(job)
+        self._tasks.add(task)
+        task.add_done_callback(self._tasks.discard)
 
     async def _run_conversation(self, conversation_id: str) -> None:
         try:
@@ -134,10 +159,7 @@ class Dispatcher:
             conversation.release_all()
 
     def _may_reconnect(self) -> bool:
-        """A turn that has lost two links is finished offline, since further losses would get its message parked.
-
-        This costs little, since the relay would now deliver that message alone, and nothing else until its `ack`.
-        """
+        """A turn that has lost two links is finished offline, since further losses would get its message parked."""
         return all(conversation.lost_links < _MAX_LOST_LINKS for conversation in self._conversations.values())
 
     def _note_handled_early(self, seq: int) -> None:

@@ -8,8 +8,10 @@ from typing import Any, NoReturn
 from .client import Client, SendResult, read_send_result
 from .content import Content, members_of, without_none
 from .errors import RelayError
+from .identity import Identity
+from .notes import CONVERSATION, END_OF_TURN, FROM_SEQ, NEVER_STALE, RESTARTS
 from .options import Options
-from .planning import END_OF_TURN, NEVER_STALE, Plan
+from .planning import Plan
 
 logger = logging.getLogger("replyline")
 
@@ -30,7 +32,9 @@ class Ending(enum.Enum):
 class Sender:
     """Sends one thing at a time, in the order of the calls."""
 
-    def __init__(self, client: Client, options: Options, plan: Plan, *, is_per_message: bool) -> None:
+    def __init__(
+        self, client: Client, identity: Identity, options: Options, plan: Plan, *, is_per_message: bool
+    ) -> None:
         self.plan = plan
         self.ending: Ending | None = None
         self.ended = asyncio.Event()
@@ -41,8 +45,9 @@ class Sender:
         self.is_handing_off = False
 
         self._client = client
+        self._identity = identity
         self._wait_seconds = options.wait_seconds
-        self._conversation_id = plan.messages[-1].conversation_id
+        self._conversation_id = plan.conversation_id
         self._is_per_message = is_per_message
         self._key_prefix = f"message:{options.group}" if is_per_message else "turn"
         self._lock = asyncio.Lock()
@@ -89,6 +94,8 @@ class Sender:
         async with self._lock:
             self._raise_if_ended()
             self.has_begun = True
+            if not self._has_handed_off and not await self._is_in_charge():
+                self._abort(Ending.DONE)
             if goodbye is not None:
                 await self._say_goodbye(goodbye)
             self.is_handing_off = True
@@ -96,13 +103,20 @@ class Sender:
             self._has_handed_off = True
             self._if_latest = None
 
-    async def _say_goodbye(self, goodbye: Content) -> None:
-        # A goodbye that waits for the provider would be dropped by the hand-off that follows it, if it had
-        # `ifBotInCharge`. So that condition is checked here instead.
+    async def _is_in_charge(self) -> bool:
         try:
             conversation = await self._client.conversation(self._conversation_id)
-            if conversation["inCharge"] != "bot":
-                self._abort(Ending.DONE)
+        except RelayError as error:
+            # An agent cannot read a conversation that it has lost.
+            if error.code in ("FORBIDDEN", "NOT_FOUND"):
+                return False
+            raise
+        return await self._identity.is_in_charge(conversation)
+
+    async def _say_goodbye(self, goodbye: Content) -> None:
+        # A goodbye that waits for the provider would be dropped by the hand-off that follows it, if it had
+        # `ifBotInCharge`. So `hand_off` has checked that condition instead.
+        try:
             await self._send_next(members_of(goodbye), if_bot_in_charge=False)
         except RelayError as error:
             if error.is_temporary:
@@ -140,13 +154,17 @@ class Sender:
         self._note_recorded(result)
         return result
 
-    def _notes(self, is_last: bool) -> str | None:
-        notes = []
+    def _notes(self, is_last: bool) -> str:
+        notes = [
+            f"{CONVERSATION}{self.plan.conversation_id}",
+            f"{FROM_SEQ}{self.plan.messages[0].seq}",
+            f"{RESTARTS}{self.plan.restarts}",
+        ]
         if is_last:
             notes.append(END_OF_TURN)
         if self.plan.if_latest is None:
             notes.append(NEVER_STALE)
-        return " ".join(notes) or None
+        return " ".join(notes)
 
     def _note_recorded(self, result: SendResult) -> None:
         self._has_recorded = True
