@@ -247,7 +247,7 @@ def test_a_dead_link_is_noticed(start_relay, start_bot):
     bot = start_bot(relay, pingInterval=1)
     relay.proxy.freeze_websockets()
     bot.process.until_printed("Connected to", times=2)
-    assert 1000 not in relay.proxy.close_codes()
+    assert 4200 not in relay.proxy.close_codes()
     relay.phone().say("Hello")
     assert bot.next_turn().text == "Hello"
 
@@ -297,7 +297,7 @@ def test_a_stop_closes_each_socket_cleanly_even_with_a_turn_in_hand(relay, start
     bot.next_turn()
     bot.process.terminate()
     assert bot.process.exit_code() == 0
-    assert relay.proxy.close_codes() == [1000, 1000]
+    assert relay.proxy.close_codes() == [4200, 4200]
 
 
 def test_a_refused_bot_exits_with_the_relays_reason(relay, start_bot):

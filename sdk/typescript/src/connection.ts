@@ -11,6 +11,7 @@ import { backoff, Flag, sleep, toMilliseconds } from "./timing.js";
 
 /** After a close code from this one up, a client must not come back in the same way. */
 const FIRST_FINAL_CLOSE_CODE = 4500;
+const STOPPING_CLOSE_CODE = 4200;
 const MAX_KEEP_ALIVE_INTERVAL = 5;
 const HANDSHAKE_TIMEOUT = 10;
 const CLOSE_TIMEOUT = 2;
@@ -109,7 +110,7 @@ export class Connection {
     // A close frame follows the frames that are queued, so a stop loses no `ack`. The relay counts every end but
     // this code as a failed attempt at the events in hand.
     const close = () => {
-      socket.close(1000);
+      socket.close(STOPPING_CLOSE_CODE);
       setTimeout(() => socket.terminate(), toMilliseconds(CLOSE_TIMEOUT)).unref();
     };
     signal.addEventListener("abort", close);

@@ -21,6 +21,7 @@ logger = logging.getLogger("replyline")
 
 # After a close code from this one up, a client must not come back in the same way.
 _FIRST_FINAL_CLOSE_CODE = 4500
+_STOPPING_CLOSE_CODE = 4200
 _MAX_KEEP_ALIVE_INTERVAL = 5.0
 _CLOSE_TIMEOUT = 2.0
 _RECONNECT_CHECK_INTERVAL = 0.1
@@ -108,12 +109,12 @@ class Connection:
         self._outbox = asyncio.Queue()
         writer = asyncio.create_task(_write(socket, self._outbox))
         # The relay counts every end but a normal closure as a failed attempt at the events in hand.
-        close_code = CloseCode.INTERNAL_ERROR
+        close_code: int = CloseCode.INTERNAL_ERROR
         try:
             while True:
                 self._receive(json.loads(await socket.recv()))
         except asyncio.CancelledError:
-            close_code = CloseCode.NORMAL_CLOSURE
+            close_code = _STOPPING_CLOSE_CODE
             raise
         finally:
             writer.cancel()
