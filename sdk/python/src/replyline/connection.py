@@ -108,7 +108,7 @@ class Connection:
         )
         self._outbox = asyncio.Queue()
         writer = asyncio.create_task(_write(socket, self._outbox))
-        # The relay counts every end but a normal closure as a failed attempt at the events in hand.
+        # The relay counts every end but a stop on purpose as a failed attempt at the events in hand.
         close_code: int = CloseCode.INTERNAL_ERROR
         try:
             while True:
