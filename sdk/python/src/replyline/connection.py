@@ -9,6 +9,7 @@ from urllib.parse import urlencode
 
 from websockets.asyncio.client import ClientConnection, connect
 from websockets.exceptions import ConnectionClosed, InvalidStatus, WebSocketException
+from websockets.frames import CloseCode
 
 from .address import Address
 from .content import without_none
@@ -20,6 +21,7 @@ logger = logging.getLogger("replyline")
 
 # After a close code from this one up, a client must not come back in the same way.
 _FIRST_FINAL_CLOSE_CODE = 4500
+_STOPPING_CLOSE_CODE = 4200
 _MAX_KEEP_ALIVE_INTERVAL = 5.0
 _CLOSE_TIMEOUT = 2.0
 _RECONNECT_CHECK_INTERVAL = 0.1
@@ -106,14 +108,19 @@ class Connection:
         )
         self._outbox = asyncio.Queue()
         writer = asyncio.create_task(_write(socket, self._outbox))
+        # The relay counts every end but a stop on purpose as a failed attempt at the events in hand.
+        close_code: int = CloseCode.INTERNAL_ERROR
         try:
             while True:
                 self._receive(json.loads(await socket.recv()))
+        except asyncio.CancelledError:
+            close_code = _STOPPING_CLOSE_CODE
+            raise
         finally:
             writer.cancel()
             self._outbox = None
             self._on_disconnect()
-            await socket.close()
+            await socket.close(close_code)
 
     def _receive(self, frame: dict[str, Any]) -> None:
         data = frame.get("data", {})
