@@ -71,7 +71,8 @@ pub fn insert_messages<'a>(
 /// Replaces a stored message's content, file and direction.
 pub fn rewrite_message(db: &DbConnection, message: &Message) -> Result<()> {
     let encoded = EncodedMessage::new(ConversationId(0), message)?;
-    let sql = "UPDATE messages SET kind = ?2, text = ?3, members = ?4, file = ?5, sender = ?6, status = ?7 WHERE id = ?1";
+    let sql = "UPDATE messages SET kind = ?2, text = ?3, members = ?4, file = ?5, sender = ?6, status = ?7
+               WHERE id = ?1";
     let values = db::params![
         message.id,
         message.content.kind,

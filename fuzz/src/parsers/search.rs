@@ -15,10 +15,7 @@ pub fn check(input: &str) {
     );
     assert!(Needle::new(text).is_none_or(|whole| whole.is_in(text)));
     assert_eq!(fold(&text.to_ascii_uppercase()), fold(text));
-    let needles = [
-        Needle::new(typed),
-        Needle::new(text),
-    ];
+    let needles = [Needle::new(typed), Needle::new(text)];
     for needle in needles.iter().flatten().filter(|needle| needle.is_in(text)) {
         for piece in needle
             .index_query(ACCOUNT)

@@ -173,7 +173,8 @@ async fn verifying_checks_the_form_of_a_number() {
 #[tokio::test]
 async fn an_import_says_what_it_has_understood_and_takes_a_named_encoding() {
     let (_relay, admin) = Relay::with_team("").await;
-    let file = b"Nombre;Apellidos;Tel\x8efono m\x97vil;WhatsApp Opt-in\r\nCaf\x8e;Nord;(11) 98765-0000;TRUE\r\n;;n/a;\r\n";
+    let file = b"Nombre;Apellidos;Tel\x8efono m\x97vil;WhatsApp Opt-in\r\n\
+                 Caf\x8e;Nord;(11) 98765-0000;TRUE\r\n;;n/a;\r\n";
     let request = |encoding| json!({ "type": "address_book", "file_encoded": base64(file), "encoding": encoding });
     let refusal = admin
         .call(Method::POST, "contact_providers", request("klingon"))

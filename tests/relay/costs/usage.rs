@@ -111,7 +111,11 @@ async fn a_message_counts_on_the_day_of_its_delivery_and_in_a_group_for_each_par
 
     let id = fresh_id();
     let items = [CUSTOMER, OTHER_CUSTOMER, CUSTOMER].map(|participant| {
-        let group = json!({ "recipient_id": "group1", "recipient_type": "group", "recipient_participant_id": participant });
+        let group = json!({
+            "recipient_id": "group1",
+            "recipient_type": "group",
+            "recipient_participant_id": participant,
+        });
         with(priced(&id, "delivered", "group_service regular"), group)
     });
     relay.webhook(&statuses(items)).await;
@@ -201,7 +205,13 @@ async fn money_is_shown_as_meta_gives_it_and_only_for_the_own_number() {
     let path = "/v1/pool-numbers/main/charges?month=2026-03";
     let answer = relay.get(path).await;
     assert_eq!(answer["currency"], "EUR");
-    let expected = json!({ "start": "2026-03-01T00:00:00.000Z", "category": "service", "type": "regular", "messages": 3, "cost": 0.165 });
+    let expected = json!({
+        "start": "2026-03-01T00:00:00.000Z",
+        "category": "service",
+        "type": "regular",
+        "messages": 3,
+        "cost": 0.165,
+    });
     assert_eq!(answer["charges"], json!([expected]));
 
     relay.get_as(RIVAL_KEY, path).await.expect(404);

@@ -190,7 +190,12 @@ async fn a_history_placeholder_and_its_file_are_one_message_in_the_placeholders_
     for (count, ((true_sender, named_sender), is_file_first)) in (1..).zip(cases) {
         let mut file = relay.meta.message_with(named_sender, "image", File::png());
         file["image"]["caption"] = format!("picture {count}").into();
-        let placeholder = json!({ "from": true_sender, "id": file["id"], "timestamp": file["timestamp"], "type": "media_placeholder" });
+        let placeholder = json!({
+            "from": true_sender,
+            "id": file["id"],
+            "timestamp": file["timestamp"],
+            "type": "media_placeholder",
+        });
         let thread = json!({ "id": CUSTOMER, "messages": [placeholder] });
         let mut values = [
             json!({ "history": [{ "threads": [thread] }] }),

@@ -18,7 +18,12 @@ pub fn capped(caps: &str) -> Setup {
 pub fn priced(id: &str, status: &str, price: &str) -> Value {
     let mut item = json!({ "id": id, "status": status, "timestamp": now().to_string(), "recipient_id": CUSTOMER });
     if let Some((category, kind)) = price.split_once(' ') {
-        item["pricing"] = json!({ "billable": kind == "regular", "pricing_model": "PMP", "category": category, "type": kind });
+        item["pricing"] = json!({
+            "billable": kind == "regular",
+            "pricing_model": "PMP",
+            "category": category,
+            "type": kind,
+        });
     }
     item
 }

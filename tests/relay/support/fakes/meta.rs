@@ -228,7 +228,13 @@ impl FakeMeta {
     }
 
     pub fn add_template(&self, name: &str, category: &str) {
-        let template = json!({ "id": name, "name": name, "language": "en_US", "status": "APPROVED", "category": category });
+        let template = json!({
+            "id": name,
+            "name": name,
+            "language": "en_US",
+            "status": "APPROVED",
+            "category": category,
+        });
         self.record.lock().templates.push(template);
     }
 
