@@ -26,6 +26,7 @@ pub enum Target {
     },
 }
 
+#[expect(clippy::large_enum_variant, reason = "nearly every request is a send")]
 pub enum Request {
     Send(Reply),
     Receipt(Receipt),

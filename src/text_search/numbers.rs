@@ -6,11 +6,12 @@ use crate::domain::phone::dialled_forms;
 const MIN_DIGITS: usize = 6;
 
 /// What comes along when a number is pasted from a link or from another program.
-const PREFIXES: [&str; 7] = [
+const PREFIXES: [&str; 8] = [
     "https://",
     "http://",
     "wa.me/",
     "api.whatsapp.com/send?phone=",
+    "api.whatsapp.com/send/?phone=",
     "tel:",
     "whatsapp:",
     "'",
@@ -30,6 +31,10 @@ pub(super) fn forms_of_typed(typed: &str) -> Option<Vec<String>> {
     let mut number = typed;
     for prefix in PREFIXES {
         number = number.strip_prefix(prefix).unwrap_or(number);
+    }
+    let is_link = number.len() < typed.len();
+    if is_link {
+        number = number.split(['?', '&']).next().unwrap_or_default();
     }
     for suffix in SUFFIXES {
         number = number.strip_suffix(suffix).unwrap_or(number);

@@ -73,7 +73,7 @@ fn take_kind(kind: &mut String, implied: &str, member: &str) -> ApiResult<()> {
     if !kind.is_empty() && kind != implied {
         return Err(invalid_member(
             member,
-            &format!("would not be sent with a message of the type `{kind}`"),
+            format!("would not be sent with a message of the type `{kind}`"),
         ));
     }
     implied.clone_into(kind);

@@ -1,6 +1,6 @@
 //! Reading the phone numbers in a table's cell, as people and spreadsheets write them.
 
-use crate::contacts::contact::without_decimals;
+use crate::contacts::contact::{LOCAL_DIGITS, without_decimals};
 use crate::domain::phone::with_ascii_digits;
 
 const MIN_DIGITS: usize = 5;
@@ -32,7 +32,10 @@ pub(super) fn phones_in(cell: &str) -> Vec<PhoneCell> {
     let values = cell
         .split(":::")
         .flat_map(|text| text.split([',', ';', '|', '\n']));
-    let values = values.flat_map(split_at_slashes).map(unmarked);
+    let values = values
+        .flat_map(split_at_slashes)
+        .flat_map(split_before_later_numbers)
+        .map(unmarked);
     values
         .filter(|value| !value.is_empty())
         .map(read_value)
@@ -49,6 +52,37 @@ fn split_at_slashes(text: &str) -> Vec<&str> {
         return parts;
     }
     vec![text]
+}
+
+/// Splits "+1 555 0100 +1 555 0101" and "555 0100 or 555 0101", in any language.
+fn split_before_later_numbers(text: &str) -> Vec<&str> {
+    let mut parts = Vec::new();
+    let mut start = 0;
+    let mut digits = 0;
+    let mut follows_word = false;
+    for (at, c) in text.char_indices() {
+        let begins_number =
+            c == '+' || (follows_word && c.is_numeric() && has_digits_of_a_phone(&text[at..]));
+        if begins_number && digits >= LOCAL_DIGITS {
+            parts.push(text[start..at].trim_end_matches(|c: char| !c.is_numeric()));
+            start = at;
+            digits = 0;
+        }
+        if c.is_numeric() {
+            digits += 1;
+            follows_word = false;
+        } else if c.is_alphabetic() {
+            follows_word = true;
+        }
+    }
+    parts.push(&text[start..]);
+    parts
+}
+
+/// Whether the text begins with more digits than an extension has.
+fn has_digits_of_a_phone(text: &str) -> bool {
+    let number = text.split(char::is_alphabetic).next().unwrap_or_default();
+    count_digits(number) >= LOCAL_DIGITS
 }
 
 fn is_digits(text: &str) -> bool {

@@ -28,7 +28,8 @@ const NAME_HEADINGS: [(NamePart, &str); 8] = [
     ),
     (
         NamePart::WholeOrPart,
-        "name|names|nombre|nombres|nome|naam|ad|adı|isim|nama|имя|ім'я|الاسم|اسم|نام|नाम|নাম|שם|名前|名字|이름|tên|\
+        "name|names|nombre|nombres|nombre del cliente|nome|nome do cliente|\
+         naam|ad|adı|isim|nama|имя|ім'я|الاسم|اسم|نام|नाम|নাম|שם|名前|名字|이름|tên|\
          ชื่อ|jina",
     ),
     (
@@ -79,11 +80,20 @@ const NUMBER_WORDS: &str =
 
 /// A heading with one of these as a word is about a phone or a name, but its column holds neither.
 const IGNORED_WORDS: &str = "type|label|phonetic|yomi|fax|telefax|факс|telex|carrier|opt|optin|optout|consent|\
-     verified|date|code|extension|ext|tipo|typ|тип|fecha|código|ramal";
+     date|extension|ext|tipo|typ|тип|fecha|ramal";
 
 const EMAIL_STEMS: &str = "mail|correo|courriel|e-posta|surel|почт|пошт|بريد|ईमेल|邮箱|メール";
 const URL_STEMS: &str =
     "website|web page|webseite|página web|sitio web|página da web|site web|page web|веб";
+
+/// A longer heading with one of these in it, such as "Billing First Name", is that part of a name.
+const FIRST_NAME_STEMS: &str = "first name|firstname|given name|vorname|prénom|primeiro nome";
+const LAST_NAME_STEMS: &str =
+    "last name|lastname|family name|surname|apellido|sobrenome|nachname|cognome";
+
+/// A name under a heading with one of these words is not the contact's own.
+const OTHER_PEOPLE_WORDS: &str =
+    "assistant|manager|spouse|owner|agent|emergency|father|mother|parent";
 
 /// Another heading that begins or ends with one of these as a word is some name.
 const NAME_WORDS: &str = "name|nombre|nome|nom|nama";
@@ -97,6 +107,9 @@ struct KnownHeadings {
     ignored_words: Vec<String>,
     email_stems: Vec<String>,
     url_stems: Vec<String>,
+    first_name_stems: Vec<String>,
+    last_name_stems: Vec<String>,
+    other_people_words: Vec<String>,
     name_words: Vec<String>,
 }
 
@@ -118,6 +131,9 @@ static KNOWN: LazyLock<KnownHeadings> = LazyLock::new(|| {
         ignored_words: entries(IGNORED_WORDS),
         email_stems: entries(EMAIL_STEMS),
         url_stems: entries(URL_STEMS),
+        first_name_stems: entries(FIRST_NAME_STEMS),
+        last_name_stems: entries(LAST_NAME_STEMS),
+        other_people_words: entries(OTHER_PEOPLE_WORDS),
         name_words: entries(NAME_WORDS),
     }
 });
@@ -155,6 +171,7 @@ impl Heading {
         let has_word = |list: &[String]| words.iter().any(|word| is_among(word, list));
         let has_stem = |list: &[String]| list.iter().any(|stem| heading.contains(stem));
         let joined = words.concat();
+        let is_own = !has_word(&KNOWN.other_people_words);
 
         let mut phone_hint = PhoneHint::Nothing;
         if has_word(&KNOWN.number_words) {
@@ -169,6 +186,10 @@ impl Heading {
             column = Some(ContactColumn::Detail(ContactDetail::Email));
         } else if has_stem(&KNOWN.url_stems) {
             column = Some(ContactColumn::Detail(ContactDetail::Url));
+        } else if has_stem(&KNOWN.first_name_stems) && is_own {
+            column = Some(ContactColumn::Name(NamePart::First));
+        } else if has_stem(&KNOWN.last_name_stems) && is_own {
+            column = Some(ContactColumn::Name(NamePart::Last));
         } else if is_among(words[0], &KNOWN.name_words)
             || is_among(words[words.len() - 1], &KNOWN.name_words)
         {

@@ -1,5 +1,7 @@
 //! Putting a person's name together from a row's columns.
 
+use std::collections::HashSet;
+
 use crate::contacts::contact::join_name;
 use crate::text_search::fold;
 
@@ -32,12 +34,12 @@ pub(super) struct RowNames<'a> {
 /// Whether `name` has the words of `part`, and more.
 fn includes(name: &str, part: &str) -> bool {
     let (name, part) = (fold(name).replace(',', " "), fold(part));
-    let words: Vec<_> = name.split_whitespace().collect();
+    let words: HashSet<_> = name.split_whitespace().collect();
     let mut wanted = part.split_whitespace();
     // Chinese and Japanese names have no spaces.
     let is_unspaced = !part.is_ascii() && part.chars().all(|c| c >= '\u{3040}');
     name != part
-        && (wanted.all(|word| words.contains(&word)) || (is_unspaced && name.contains(&part)))
+        && (wanted.all(|word| words.contains(word)) || (is_unspaced && name.contains(&part)))
 }
 
 impl<'a> RowNames<'a> {
@@ -78,6 +80,7 @@ impl<'a> RowNames<'a> {
         let joined = join_name([self.first, self.middle, self.last, self.second_last]);
         let choices = [self.whole, plain, &joined, self.other, self.company];
         let name = choices.into_iter().find(|name| !name.is_empty());
-        name.unwrap_or_default().replace(['\r', '\n'], " ")
+        let plain = name.unwrap_or_default().replace(char::is_control, " ");
+        plain.trim().to_owned()
     }
 }

@@ -57,7 +57,12 @@ pub(super) fn read_table(
             continue;
         }
         let contact = table.read_row(&row, line, &columns, report)?;
-        if contact == Contact::default() {
+        if contact.phone_numbers.is_empty() && names_a_phone_column(&row) {
+            return Err(Failure::invalid(format!(
+                "Row {line} of the address book begins a table with other headings. Import that one by itself."
+            )));
+        }
+        if contact == Contact::default() || !row.as_slice().contains(char::is_alphanumeric) {
             report.skip(line, None, "The row has no name, phone number or address.");
             continue;
         }
@@ -67,6 +72,23 @@ pub(super) fn read_table(
         }
     }
     Ok(contacts)
+}
+
+/// Whether a row is made of headings, with a phone's among them.
+fn names_a_phone_column(row: &StringRecord) -> bool {
+    let cells = row
+        .iter()
+        .take(MAX_COLUMNS)
+        .filter(|cell| !cell.trim().is_empty());
+    let headings: Vec<_> = cells.map(Heading::read).collect();
+    let known = headings.iter().filter(|heading| heading.is_known()).count();
+    let has_phone = headings
+        .iter()
+        .any(|heading| heading.column == Some(PHONE_COLUMN));
+    let has_name = headings
+        .iter()
+        .any(|heading| matches!(heading.column, Some(ContactColumn::Name(_))));
+    has_phone && has_name && 2 * known > headings.len()
 }
 
 /// Returns the file's text, in which every line ends with a line feed.
@@ -165,12 +187,12 @@ impl<'a> ContactTable<'a> {
             .skip(1)
             .filter(move |row| !is_blank(row));
         rows.map(move |row| {
-            let row = row.map_err(|error| Failure::invalid(format!("The address book cannot be read: {error}.")))?;
+            let row = row.map_err(|error| {
+                Failure::invalid(format!("The address book cannot be read: {error}."))
+            })?;
             let line = self.line_of(&row);
             if has_unpaired_quote && row.iter().any(|cell| cell.trim().contains('\n')) {
-                return Err(Failure::invalid(format!(
-                    "Row {line} of the address book runs over several lines; is a closing quote missing?"
-                )));
+                return Err(unclosed_quote(line));
             }
             Ok((line, row))
         })
@@ -225,6 +247,13 @@ impl<'a> ContactTable<'a> {
         let mut names = RowNames::default();
         for ((cell, column), heading) in row.iter().zip(columns).zip(&self.headings) {
             let description = heading.trim_end_matches(" - Value");
+            // Two stray quotes pair up, and make one cell of the rows between them.
+            if column.is_some()
+                && cell.trim().contains('\n')
+                && cell.contains(char::from(self.separator))
+            {
+                return Err(unclosed_quote(line));
+            }
             match *column {
                 Some(ContactColumn::Name(part)) => names.fill(part, cell.trim()),
                 Some(PHONE_COLUMN) => {
@@ -265,5 +294,11 @@ fn rounded(line: usize) -> Failure {
     Failure::invalid(format!(
         "Row {line} of the address book has a phone number that a spreadsheet has rounded. \
          Format that column as text, and save it again."
+    ))
+}
+
+fn unclosed_quote(line: usize) -> Failure {
+    Failure::invalid(format!(
+        "Row {line} of the address book runs over several lines; is a closing quote missing?"
     ))
 }

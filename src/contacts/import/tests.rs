@@ -151,6 +151,9 @@ fn headings_are_known_in_many_languages() {
         "firstName,last_name,phoneNumber\nCafé,Nord,N",
         "Name,Last Name,Contact\nCafé Nord,Nord,N",
         "Name,Order number,Mobile\nCafé Nord,1234567890,N",
+        "Name,Phone (with country code),Country code\nCafé Nord,N,+44",
+        "Billing First Name,Billing Last Name,Billing Phone\nCafé,Nord,N",
+        "Nombre del cliente,Apellido del cliente,Celular\nCafé,Nord,N",
         "Name,Ligne\nCafé Nord,N",
         "Phone list,,\n\nName,Phone,\nCafé Nord,N,",
     ];
@@ -193,6 +196,8 @@ fn a_phone_matches_its_person_however_the_cell_has_it() {
         ("15,550,100,003", "15550100003"),
         ("1.5550100003E+10", "15550100003"),
         ("555 010 0009 / 555 010 0003", "15550100003"),
+        ("+1 555 010 0009 or 555 010 0003", "15550100003"),
+        ("+15550100009 +15550100003", "15550100003"),
         ("(11) 98765-0000", "551187650000"),
         ("(11) 8765-0000", "5511987650000"),
         ("011 15 2345-6789", "5491123456789"),
@@ -207,6 +212,17 @@ fn a_phone_matches_its_person_however_the_cell_has_it() {
         assert!(contacts[0].has_phone(person), "{cell}");
         assert!(!contacts[0].has_phone("15550100001"), "{cell}");
     }
+}
+
+#[test]
+fn rows_that_would_be_misread_are_refused_or_reported() {
+    assert!(refusal("Name,Phone\n\"A,15550100001\n\"B,15550100002").contains("closing quote"));
+    let joined = "Name,Surname,Phone\nA,B,15550100001\nName,Phone\nC,15550100002";
+    assert!(refusal(joined).contains("Row 3"));
+
+    let with_table = card("FN:A\r\nTEL:none\r\nTEL:4.47701E+11") + "Name,Phone\nB,15550100002";
+    assert_eq!(read(&with_table), ["A: "]);
+    assert_eq!(report_of(&with_table)["skipped_count"], 4);
 }
 
 #[test]

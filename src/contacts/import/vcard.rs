@@ -2,6 +2,7 @@
 
 use encoding_rs::{Encoding, UTF_8};
 
+use super::cells::{PhoneCell, phones_in};
 use super::encoding::{BookFile, encoding_called};
 use super::report::ImportReport;
 use super::vcard_lines::{self, CardProperty};
@@ -56,7 +57,13 @@ pub(super) fn read_vcards(
                 });
             }
             (_, Some(card)) if card.inner_cards > 0 => {}
-            (_, Some(card)) => card.add(property, &decoder.decode(&property.value, charset)),
+            (name, Some(card)) => {
+                let value = decoder.decode(&property.value, charset);
+                match phone_fault(&value).filter(|_| name == "tel") {
+                    Some(reason) => report.skip(property.line, Some("TEL"), reason),
+                    None => card.add(property, &value),
+                }
+            }
             (_, None) => report.skip(property.line, None, "It is outside any card."),
         }
         follows_agent = property.name == "agent" && property.value.trim_ascii().is_empty();
@@ -68,6 +75,15 @@ pub(super) fn read_vcards(
     report.format = "vcard";
     decoder.report_to(report);
     Ok(contacts)
+}
+
+/// Returns why a `TEL` is of no use. A short number, such as a voice mailbox's, is kept.
+fn phone_fault(value: &str) -> Option<&'static str> {
+    if phones_in(value).contains(&PhoneCell::Rounded) {
+        return Some("A spreadsheet has rounded the number.");
+    }
+    let has_no_digit = !value.trim().is_empty() && !value.contains(char::is_numeric);
+    has_no_digit.then_some("The value is no phone number.")
 }
 
 /// Returns the property's `CHARSET`, unless its bytes show that the file has been converted since that was written.

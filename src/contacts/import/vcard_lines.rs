@@ -34,6 +34,8 @@ const OTHER_PROPERTIES: [&str; 13] = [
     "prodid",
 ];
 
+/// A line that is no property, and may be a table's row, has an empty name.
+#[derive(Default)]
 pub(super) struct CardProperty {
     pub line: usize,
     /// The name and the parameters are in lower case.
@@ -177,7 +179,14 @@ impl UnfoldedLine {
         if self.is_quoted_printable && self.bytes.ends_with(b"=") {
             self.bytes.pop();
         }
-        let mut property = CardProperty::parse(self.number, &self.bytes)?;
+        let Some(mut property) = CardProperty::parse(self.number, &self.bytes) else {
+            // A photo's base64 may fill many such lines, and has none of a table's separators.
+            let may_be_row = self.bytes.iter().any(|byte| b",;\t".contains(byte));
+            return may_be_row.then(|| CardProperty {
+                line: self.number,
+                ..CardProperty::default()
+            });
+        };
         if !WANTED.contains(&&*property.name) {
             return None;
         }

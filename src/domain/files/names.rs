@@ -60,7 +60,7 @@ pub fn clean_name(name: &str) -> Option<String> {
     }
     let plain: String = name.chars().filter(|c| !could_mislead(*c)).collect();
     // A name such as "Invoice 7/2026.pdf" keeps all its words.
-    let clean = shortened(&plain.replace('/', "-"));
+    let clean = shortened(&plain.replace(['/', '\\'], "-"));
     let clean = clean.trim();
     if clean.trim_matches('.').is_empty() {
         return None;
@@ -69,10 +69,8 @@ pub fn clean_name(name: &str) -> Option<String> {
 }
 
 fn is_path(name: &str) -> bool {
-    name.starts_with(['/', '.', '~'])
-        || name.contains('\\')
-        || name.contains(":/")
-        || name.contains("../")
+    let path_marks = [":/", ":\\", "../", "..\\"];
+    name.starts_with(['/', '\\', '.', '~']) || path_marks.iter().any(|mark| name.contains(mark))
 }
 
 /// Cuts a name that is too long before its ending.

@@ -168,7 +168,7 @@ async fn a_number_a_name_and_a_template_are_found_however_they_are_typed() {
             "\u{202a}+44 (0)7700\u{a0}900\u{2011}123\u{202c}",
             "447700900123",
         ),
-        ("https://wa.me/447700900123", "447700900123"),
+        ("https://wa.me/447700900123?text=Hi", "447700900123"),
         ("٠٠٤٤٧٧٠٠٩٠٠١٢٣", "447700900123"),
     ];
     let messages = [
