@@ -3,7 +3,9 @@
 use crate::contacts::contact::{LOCAL_DIGITS, without_decimals};
 use crate::domain::phone::with_ascii_digits;
 
-const MIN_DIGITS: usize = 5;
+/// A service's short code has this many digits.
+const MIN_DIGITS: usize = 3;
+const MIN_WHOLE_DIGITS: usize = 5;
 /// An international number has at most 15, and a prefix for dialling out may stand before them.
 const MAX_DIGITS: usize = 18;
 /// After this many digits a slash comes before another number. After fewer it follows an area code.
@@ -40,6 +42,15 @@ pub(super) fn phones_in(cell: &str) -> Vec<PhoneCell> {
         .filter(|value| !value.is_empty())
         .map(read_value)
         .collect()
+}
+
+/// Whether the cell has a phone number that is more than a short code, as which any small number would pass.
+pub(super) fn has_whole_phone(cell: &str) -> bool {
+    phones_in(cell).iter().any(|value| match value {
+        PhoneCell::Phone(number) => count_digits(number) >= MIN_WHOLE_DIGITS,
+        PhoneCell::Rounded => true,
+        PhoneCell::Other => false,
+    })
 }
 
 fn count_digits(text: &str) -> usize {

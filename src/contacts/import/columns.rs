@@ -1,6 +1,6 @@
 //! Deciding what each of a table's columns is used for, from its heading and its values.
 
-use super::cells::{PhoneCell, phones_in};
+use super::cells::{PhoneCell, has_whole_phone, phones_in};
 use super::headings::{ContactColumn, Heading, PHONE_COLUMN, PhoneHint};
 use crate::contacts::contact::ContactDetail;
 
@@ -10,6 +10,7 @@ pub(super) struct ColumnValues {
     filled: usize,
     phones: usize,
     phones_with_plus: usize,
+    phones_of_any_length: usize,
     emails: usize,
 }
 
@@ -18,11 +19,14 @@ impl ColumnValues {
         if cell.trim().is_empty() {
             return;
         }
-        let has_phone = phones_in(cell)
-            .iter()
-            .any(|value| *value != PhoneCell::Other);
+        let has_phone = has_whole_phone(cell);
         self.filled += 1;
         self.phones += usize::from(has_phone);
+        self.phones_of_any_length += usize::from(
+            phones_in(cell)
+                .iter()
+                .any(|value| *value != PhoneCell::Other),
+        );
         self.phones_with_plus +=
             usize::from(has_phone && cell.trim_start_matches([' ', '\'']).starts_with('+'));
         self.emails += usize::from(cell.contains('@'));
@@ -60,7 +64,8 @@ pub(super) fn choose_columns(
         let holds_phones = match heading.phone_hint {
             PhoneHint::SomeNumber => values.are_mostly(values.phones),
             PhoneHint::Nothing => column.is_none() && values.are_mostly(values.phones_with_plus),
-            PhoneHint::Phone | PhoneHint::NoPhone => false,
+            PhoneHint::Phone => values.phones_of_any_length > 0,
+            PhoneHint::NoPhone => false,
         };
         if holds_phones {
             *column = Some(PHONE_COLUMN);

@@ -5,7 +5,7 @@
 use std::borrow::Cow;
 
 use chardetng::{EncodingDetector, Iso2022JpDetection, Utf8Detection};
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE};
+use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252, WINDOWS_1254};
 
 use super::report::ImportReport;
 use crate::domain::failure::Failure;
@@ -101,17 +101,24 @@ impl<'a> BookFile<'a> {
         let mut detector = EncodingDetector::new(Iso2022JpDetection::Deny);
         let mut in_utf8 = 0;
         let mut others = 0;
+        let mut seen = [false; 256];
         for piece in pieces.filter(|piece| !piece.is_ascii()) {
             if is_mostly_utf8(piece) {
                 in_utf8 += 1;
             } else {
                 others += 1;
+                for byte in piece {
+                    seen[usize::from(*byte)] = true;
+                }
                 detector.feed(piece, false);
                 detector.feed(b"\n", false);
             }
         }
         detector.feed(b"", true);
-        let guessed = detector.guess(None, Utf8Detection::Deny);
+        let mut guessed = detector.guess(None, Utf8Detection::Deny);
+        if guessed == WINDOWS_1252 && looks_turkish(&seen) {
+            guessed = WINDOWS_1254;
+        }
         TextDecoder {
             named: self.named,
             converted_from: self.converted_from,
@@ -122,6 +129,13 @@ impl<'a> BookFile<'a> {
             has_guessed: false,
         }
     }
+}
+
+/// The detector takes a short Turkish text for Icelandic, whose own letters have the same bytes. Icelandic also has
+/// vowels with an acute accent, which Turkish lacks.
+fn looks_turkish(seen: &[bool; 256]) -> bool {
+    let has_any = |bytes: &[u8]| bytes.iter().any(|byte| seen[usize::from(*byte)]);
+    has_any(b"\xd0\xdd\xde\xf0\xfd\xfe") && !has_any(b"\xe1\xed\xf3\xfa")
 }
 
 /// Whether valid characters beyond ASCII outnumber invalid bytes. A stray byte does not decide the encoding.

@@ -2,7 +2,7 @@
 
 use csv::{ReaderBuilder, StringRecord};
 
-use super::cells::{PhoneCell, phones_in, unmarked};
+use super::cells::{PhoneCell, has_whole_phone, phones_in, unmarked};
 use super::columns::{ColumnValues, choose_columns};
 use super::encoding::{BookFile, lines_with_ends};
 use super::headings::{ContactColumn, Heading, PHONE_COLUMN};
@@ -162,12 +162,7 @@ impl<'a> ContactTable<'a> {
 
     /// A line with a phone number in it is one of data, whatever its other cells say.
     fn known_headings(&self) -> usize {
-        let is_phone = |cell: &str| {
-            phones_in(cell)
-                .iter()
-                .any(|value| *value != PhoneCell::Other)
-        };
-        if self.headings.iter().any(is_phone) {
+        if self.headings.iter().any(has_whole_phone) {
             return 0;
         }
         self.headings

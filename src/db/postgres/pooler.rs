@@ -35,13 +35,18 @@ pub async fn refuse_shared_sessions(hosts: &PostgresHosts, client: &Client) -> a
 }
 
 /// A pooler gives either the second client the connection that the first has just used, or the first a new one.
+///
+/// The first asks twice in a row, since two clients that take turns could each keep one of two connections.
 async fn shares_sessions(first: &Client, second: &Client) -> Result<bool> {
     let own = text_of(first, SELECT_PROCESS).await?;
     for _ in 0..ROUNDS {
-        if text_of(second, SELECT_PROCESS).await? == own
-            || text_of(first, SELECT_PROCESS).await? != own
-        {
+        if text_of(second, SELECT_PROCESS).await? == own {
             return Ok(true);
+        }
+        for _ in 0..2 {
+            if text_of(first, SELECT_PROCESS).await? != own {
+                return Ok(true);
+            }
         }
     }
     Ok(false)

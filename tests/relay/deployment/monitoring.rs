@@ -62,7 +62,7 @@ async fn metrics_need_their_own_token_and_count_what_happens() {
 async fn the_dashboard_and_the_alerts_use_metrics_that_exist() {
     let relay = Relay::start_with(Setup {
         backend: Some(Backend::Postgres),
-        ..Setup::default()
+        ..capped("monthly_message_limit = 10")
     })
     .await;
     relay.add_settings(&format!("metrics_token = '{TOKEN}'"));
